@@ -1,0 +1,1 @@
+"""SymPy to CasADi, compiling and C export. Internal; knows nothing of grids."""

@@ -1,0 +1,1 @@
+"""Networks, their readers and the cascade model. Internal."""

@@ -1,0 +1,95 @@
+"""Which removals split a graph. Sweeps ask this so often that general graph routines are too slow."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+
+from psigrid.symbolic.arrays import Ints
+
+Basis = tuple[int, ...]
+
+
+def _extend(basis: Basis, cycles: int) -> Basis | None:
+    """Add a vector over GF(2) to a reduced basis; None if the basis already spans it."""
+    for vector in basis:
+        cycles = min(cycles, cycles ^ vector)
+    return (*basis, cycles) if cycles else None
+
+
+class Topology:
+    """A graph given by the two ends of each edge.
+
+    Each edge has a bit for every fundamental cycle through it. Removing a set of edges splits nothing
+    exactly when their bit vectors are linearly independent.
+    """
+
+    def __init__(self, nodes: int, ends: Ints) -> None:
+        self.edges = len(ends)
+        self._neighbours: list[list[tuple[int, int]]] = [[] for _ in range(nodes)]
+        for edge, (start, end) in enumerate(ends.tolist()):
+            self._neighbours[start].append((end, edge))
+            self._neighbours[end].append((start, edge))
+
+    def _tree(self, root: int, without: frozenset[int]) -> dict[int, tuple[int, int]]:
+        """Each node that `root` reaches, with the node and edge that lead to it, breadth first."""
+        parents, queue = {root: (-1, -1)}, [root]
+        for node in queue:
+            for other, edge in self._neighbours[node]:
+                if other not in parents and edge not in without:
+                    parents[other] = (node, edge)
+                    queue.append(other)
+        return parents
+
+    def piece(self, root: int, without: Iterable[int] = ()) -> list[int]:
+        return sorted(self._tree(root, frozenset(without)))
+
+    def pieces(self, without: Iterable[int] = ()) -> list[list[int]]:
+        """The connected components, largest first."""
+        removed, seen, pieces = frozenset(without), set[int](), []
+        for node in range(len(self._neighbours)):
+            if node not in seen:
+                pieces.append(self.piece(node, removed))
+                seen.update(pieces[-1])
+        return sorted(pieces, key=len, reverse=True)
+
+    @cached_property
+    def _cycles(self) -> list[int]:
+        tree = self._tree(0, frozenset())
+        chords = sorted(set(range(self.edges)) - {edge for _, edge in tree.values()})
+        cycles = [0] * self.edges
+        for bit, chord in enumerate(chords):
+            cycles[chord] = 1 << bit
+        for node, (_, stem) in reversed(tree.items()):
+            if stem >= 0:
+                for _, edge in self._neighbours[node]:
+                    if edge != stem:
+                        cycles[stem] ^= cycles[edge]
+        return cycles
+
+    @cached_property
+    def bridges(self) -> tuple[int, ...]:
+        return tuple(edge for edge, cycles in enumerate(self._cycles) if not cycles)
+
+    @property
+    def most_removals(self) -> int:
+        """The size of the largest removal that keeps the graph connected."""
+        return self.edges - len(self._neighbours) + 1
+
+    def stays_connected(self, removed: Sequence[int]) -> bool:
+        basis: Basis | None = ()
+        for edge in removed:
+            basis = None if basis is None else _extend(basis, self._cycles[edge])
+        return basis is not None
+
+    def connected_removals(self, size: int) -> Iterator[tuple[int, ...]]:
+        """Every set of `size` edges whose removal keeps the graph connected, in lexical order."""
+
+        def grow(chosen: tuple[int, ...], basis: Basis) -> Iterator[tuple[int, ...]]:
+            for edge in range(chosen[-1] + 1 if chosen else 0, self.edges - size + len(chosen) + 1):
+                if (larger := _extend(basis, self._cycles[edge])) is None:
+                    continue
+                if len(larger) == size:
+                    yield (*chosen, edge)
+                else:
+                    yield from grow((*chosen, edge), larger)
+
+        return grow((), ())

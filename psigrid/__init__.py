@@ -1,0 +1,1 @@
+"""Equation-based modelling of cascading failures in power grids."""

@@ -1,0 +1,1 @@
+"""Equilibria, stability, capacities, cascades and sweeps. Internal."""

@@ -1,0 +1,1 @@
+"""The native engine: compiled loops over the terms of the cascade model."""
