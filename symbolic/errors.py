@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import numbers
 from collections.abc import Iterable
 from typing import Any
 
@@ -47,3 +48,9 @@ def positive(value: Any, what: str) -> float:
     if number <= 0:
         raise InputError(f"{what} is {number:g}; it must be positive.")
     return number
+
+
+def whole(value: Any, what: str, least: int = 1) -> int:
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{what} is {value!r}; give a whole number from {least}.")
+    return int(value)

@@ -1,0 +1,165 @@
+"""Checks a user's own Ψ and J, and turns them into an assembly."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from psigrid.symbolic.arrays import Floats, frozen
+from psigrid.symbolic.assembly import Assembly, Variable
+from psigrid.symbolic.errors import InputError, finite, listing, unknown
+from psigrid.symbolic.terms import Entries, group_by_kind
+
+Parameters = Mapping[sp.Symbol, float | None] | Iterable[sp.Symbol]
+State = Mapping[Any, float] | Sequence[float] | Floats
+
+
+def scalar(value: Any, what: str) -> sp.Expr:
+    """`value` as a SymPy scalar. Text is refused, because SymPy would run it."""
+    try:
+        expression = sp.sympify(value, strict=True)
+    except sp.SympifyError:
+        expression = None
+    if not isinstance(expression, sp.Expr) or expression.is_Matrix:
+        raise InputError(f"{what} must be a scalar SymPy expression, not {type(value).__name__}.")
+    if expression.has(sp.nan, sp.zoo, sp.I):
+        raise InputError(f"{what} holds a NaN, a division by zero or an imaginary number; it must be real.")
+    return expression
+
+
+def require_declared(expression: sp.Basic, declared: Collection[sp.Symbol], what: str) -> None:
+    if strays := sorted(map(str, expression.free_symbols - set(declared))):
+        twins = sorted(set(strays) & set(map(str, declared)))
+        hint = f" A declared {listing(twins)} has the same name but other assumptions." if twins else ""
+        raise InputError(
+            f"{what} has the undeclared symbol {listing(strays)}; declare it as a parameter.{hint}"
+        )
+
+
+def require_distinct(symbols: Sequence[sp.Symbol]) -> None:
+    if others := [symbol for symbol in symbols if not isinstance(symbol, sp.Symbol)]:
+        raise InputError(
+            f"States and parameters must be SymPy symbols, and {listing(map(repr, others))} is none."
+        )
+    if repeated := [name for name, count in Counter(map(str, symbols)).items() if count > 1]:
+        raise InputError(f"The symbol {listing(repeated)} is declared twice; give each its own name.")
+
+
+def parameter_values(parameters: Parameters) -> dict[sp.Symbol, float]:
+    """Each parameter's number, or NaN if it has none."""
+    given = parameters if isinstance(parameters, Mapping) else dict.fromkeys(parameters)
+    require_distinct(list(given))
+    values = {s: math.nan if v is None else finite(v, f"The parameter {s}") for s, v in given.items()}
+    for symbol, value in values.items():
+        signs = {
+            "positive": value <= 0,
+            "nonnegative": value < 0,
+            "negative": value >= 0,
+            "nonpositive": value > 0,
+        }
+        if broken := [sign for sign, wrong in signs.items() if wrong and symbol.assumptions0.get(sign)]:
+            raise InputError(
+                f"The parameter {symbol} is declared {broken[0]} but is {value:g}; change one of them."
+            )
+    return values
+
+
+def state_vector(names: Sequence[str], default: Floats, state: State | None) -> Floats:
+    """A whole state, from a sequence or from the entries that differ from `default`."""
+    if state is None:
+        return default
+    if not isinstance(state, Mapping):
+        if np.shape(state) != (len(names),):
+            raise InputError(
+                f"The state has shape {np.shape(state)}; give {len(names)} numbers: {listing(names)}."
+            )
+        state = dict(zip(names, state, strict=True))
+    vector = dict(zip(names, default, strict=True))
+    for key, value in state.items():
+        if str(key) not in vector:
+            raise InputError(unknown("state", key, names))
+        vector[str(key)] = finite(value, f"The state {key}")
+    return frozen(list(vector.values()))
+
+
+def _structure_matrix(structure: Any, size: int) -> sp.ImmutableSparseMatrix:
+    if not isinstance(structure, sp.MatrixBase):
+        try:
+            rows = [[scalar(entry, "Each entry of J") for entry in row] for row in structure]
+        except TypeError:
+            raise InputError(f"J has the wrong shape: it must be a {size}×{size} matrix.") from None
+        if len({len(row) for row in rows}) != 1:
+            raise InputError(f"J has the wrong shape: its rows differ in length. It must be {size}×{size}.")
+        structure = sp.Matrix(rows)
+    if structure.shape != (size, size):
+        raise InputError(
+            f"J has the wrong shape: it is {structure.rows}×{structure.cols}, and {size} states need {size}×{size}."
+        )
+    return sp.ImmutableSparseMatrix(structure)
+
+
+def _ranges(
+    states: Sequence[sp.Symbol], bounds: Mapping[sp.Symbol, tuple[float, float]]
+) -> tuple[Floats, Floats, Floats]:
+    """The lower and upper bound of each state, and a point between them."""
+    ranges = []
+    for state in states:
+        low, high = map(float, bounds.get(state, (0 if state.is_positive else -math.inf, math.inf)))
+        if not low < high:
+            raise InputError(f"The bounds of {state} are ({low:g}, {high:g}); the lower must come first.")
+        inside = (low + high) / 2 if math.isfinite(high - low) else min(max(0.0, low + 1), high - 1)
+        ranges.append((low, high, inside))
+    lower, upper, middle = frozen(ranges).T
+    return lower, upper, middle
+
+
+def require_inside(assembly: Assembly, state: Floats) -> None:
+    if (outside := np.flatnonzero((state <= assembly.lower) | (state >= assembly.upper))).size:
+        names = listing(assembly.states[i].name for i in outside)
+        raise InputError(f"The start of {names} lies outside its bounds; move it strictly inside.")
+
+
+def declare(
+    states: Iterable[sp.Symbol],
+    energy: sp.Expr,
+    structure: Any,
+    parameters: Parameters,
+    angles: Iterable[sp.Symbol],
+    bounds: Mapping[sp.Symbol, tuple[float, float]],
+    start: State | None,
+    name: str,
+) -> Assembly:
+    own, values, turning = list(states), parameter_values(parameters), set(angles)
+    if not own:
+        raise InputError("An energy system needs at least one state.")
+    require_distinct([*own, *values])
+    energy, matrix = scalar(energy, "Ψ"), _structure_matrix(structure, len(own))
+    require_declared(energy, [*own, *values], "Ψ")
+    require_declared(matrix, [*own, *values], "J")
+    if strays := (turning | set(bounds)) - set(own):
+        raise InputError(
+            f"`angles` and `bounds` take states, and {listing(sorted(map(str, strays)))} is none."
+        )
+
+    state_index, parameter_index = ({s: i for i, s in enumerate(group)} for group in (own, values))
+    filled = sorted(matrix.todok().items())
+    places = frozen([place for place, _ in filled], np.int64).reshape(-1, 2)
+    entries = group_by_kind([scalar(v, "Each entry of J") for _, v in filled], state_index, parameter_index)
+    lower, upper, middle = _ranges(own, bounds)
+    assembly = Assembly(
+        name=str(name),
+        states=tuple(Variable(str(s), given=s) for s in own),
+        parameters=tuple(Variable(str(s), given=s) for s in values),
+        values=frozen(list(values.values())),
+        terms=tuple(t for t, _ in group_by_kind(energy.as_ordered_terms(), state_index, parameter_index)),
+        entries=tuple(Entries(terms, *places[positions].T) for terms, positions in entries),
+        is_angle=frozen([s in turning for s in own], bool),
+        lower=lower,
+        upper=upper,
+        start=state_vector([str(s) for s in own], middle, start),
+    )
+    require_inside(assembly, assembly.start)
+    return assembly
