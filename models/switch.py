@@ -1,0 +1,210 @@
+"""The line switch: η̇ = r (f(η) − λ)."""
+
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from psigrid.symbolic.arrays import Floats, frozen
+from psigrid.symbolic.declaration import parameter_values, require_declared, require_distinct, scalar
+from psigrid.symbolic.errors import InputError, listing, positive
+from psigrid.symbolic.rewriting import array_function
+
+FAILURE_STATUS = 0.5
+TABLE_SIZE = 4096
+
+
+def _bisect(excess: Callable[[Floats], Floats], low: Any, high: Any, halvings: int = 70) -> Any:
+    """Where `excess` falls through zero, for many brackets at once."""
+    for _ in range(halvings):
+        middle = (low + high) / 2
+        above = excess(middle) > 0
+        low, high = np.where(above, middle, low), np.where(above, high, middle)
+    return (low + high) / 2
+
+
+def _logistic(z: Floats) -> Floats:
+    return 1 / (1 + np.exp(-z))
+
+
+class Switch:
+    """The function f of a line's status η, which makes a line trip when its loading λ passes 1.
+
+    f must rise without bound toward η = 0 and fall without bound toward η = 1, with one minimum and one
+    maximum between. That maximum must be 1: name a symbol as `offset`, and it is solved for to make it
+    so. `potential` is F, with F′ = f; by default SymPy integrates f.
+    """
+
+    def __init__(
+        self,
+        function: sp.Expr,
+        status: sp.Symbol,
+        parameters: Mapping[sp.Symbol, float] | None = None,
+        *,
+        offset: sp.Symbol | None = None,
+        potential: sp.Expr | None = None,
+        rate: float = 10.0,
+    ) -> None:
+        self._function, self._status = scalar(function, "The switch function"), status
+        self._rate = positive(rate, "The switch's rate")
+        self._values = parameter_values(parameters or {})
+        if missing := [symbol for symbol, value in self._values.items() if np.isnan(value)]:
+            raise InputError(f"The switch's parameter {listing(missing)} has no number; give it one.")
+        declared = [status, *self._values, *([] if offset is None else [offset])]
+        require_distinct(declared)
+        require_declared(self._function, declared, "The switch function")
+        if offset is not None:
+            if self._function.diff(offset) != -1:
+                raise InputError(f"The offset {offset} must stand alone in f, as '- {offset}'.")
+            self._values[offset] = 0.0
+        self._valley, self._fold = self._turning_points()
+        if offset is not None:
+            self._values[offset] = float(self._numeric(self._function)(self._fold)) - 1
+        self._failed, self._critical, self._normal = self._roots()
+        self._potential = (
+            self._integral() if potential is None else scalar(potential, "The switch's potential")
+        )
+        require_declared(self._potential, declared, "The switch's potential")
+        self._check_potential()
+
+    @classmethod
+    def standard(cls, a: float = 10.0, *, rate: float = 10.0) -> "Switch":
+        """The paper's switch, with b computed from a."""
+        return _standard(positive(a, "The switch's parameter a"), rate)
+
+    @property
+    def function(self) -> sp.Expr:
+        return self._function
+
+    @property
+    def potential(self) -> sp.Expr:
+        return self._potential
+
+    @property
+    def status(self) -> sp.Symbol:
+        return self._status
+
+    @property
+    def parameters(self) -> dict[sp.Symbol, float]:
+        return dict(self._values)
+
+    @property
+    def rate(self) -> float:
+        return self._rate
+
+    @property
+    def fold(self) -> float:
+        """The status at which f has its maximum, where the normal branch ends."""
+        return self._fold
+
+    @property
+    def roots(self) -> tuple[float, float, float]:
+        """The failed, critical and normal status with no load."""
+        return self._failed, self._critical, self._normal
+
+    def __repr__(self) -> str:
+        return f"Switch({self._function}, {self._status}, {self._values})"
+
+    def _repr_latex_(self) -> str:
+        return f"$f({sp.latex(self._status)}) = {sp.latex(self._function)}$"
+
+    def _numeric(self, expression: sp.Expr) -> Callable[[Any], Floats]:
+        if unknown := sorted(str(call.func) for call in expression.atoms(sp.core.function.AppliedUndef)):
+            raise InputError(f"The switch uses the unknown function {listing(unknown)}; write it out.")
+        function = array_function([self._status, *self._values], expression)
+        values = list(self._values.values())
+
+        def evaluate(status: Any) -> Floats:
+            with np.errstate(all="ignore"):
+                try:
+                    return function(np.asarray(status, float), *values) + np.zeros(np.shape(status))
+                except NameError as error:
+                    raise InputError(
+                        f"The switch uses the unknown function {error.name}; write it out."
+                    ) from None
+
+        return evaluate
+
+    def _turning_points(self) -> tuple[float, float]:
+        slope = self._numeric(self._function.diff(self._status))
+        grid = _logistic(np.linspace(-20, 20, 8001))
+        slopes = slope(grid)
+        turns = np.flatnonzero(np.diff(slopes > 0))
+        if np.isnan(slopes).any() or len(turns) != 2 or slopes[0] > 0:
+            raise InputError(
+                "The switch function must fall, rise and fall again on 0 < η < 1, and this one turns "
+                f"{len(turns)} times; change it or its parameters."
+            )
+        valley = _bisect(lambda status: -slope(status), grid[turns[0]], grid[turns[0] + 1])
+        return float(valley), float(_bisect(slope, grid[turns[1]], grid[turns[1] + 1]))
+
+    def _roots(self) -> tuple[float, float, float]:
+        f = self._numeric(self._function)
+        if abs((peak := float(f(self._fold))) - 1) > 1e-9:
+            raise InputError(
+                f"The switch's maximum is {peak:.10g}, not 1; subtract a symbol and name it as `offset`."
+            )
+        if not (f(1e-14) > f(1e-7) + 1 and f(1e-14) > 1 and f(1 - 1e-14) < min(f(1 - 1e-7) - 1, 0)):
+            raise InputError(
+                "The switch function needs poles at 0 and 1 to keep η inside; add 1/η − 1/(1−η)."
+            )
+        if not (f(self._valley) < 0 and f(FAILURE_STATUS) < 0 and self._fold > FAILURE_STATUS):
+            raise InputError(
+                "The switch needs its failed root below ½ and its critical root above; change it."
+            )
+        failed = _bisect(f, 0.0, FAILURE_STATUS)
+        critical = _bisect(lambda status: -f(status), FAILURE_STATUS, self._fold)
+        return float(failed), float(critical), float(_bisect(f, self._fold, 1.0))
+
+    def _integral(self) -> sp.Expr:
+        integral = sp.Add(
+            *(sp.integrate(term, self._status) for term in sp.Add.make_args(self._function.expand()))
+        )
+        if integral.has(sp.Integral):
+            raise InputError("SymPy cannot integrate the switch function; give its integral as `potential`.")
+        # SymPy may write ln(η − 1), which differs from the real ln(1 − η) by a constant.
+        return integral.replace(sp.log, lambda u: sp.log(-u if self._numeric(u)(0.5) < 0 else u))
+
+    def _check_potential(self) -> None:
+        grid = np.linspace(0.01, 0.99, 99)
+        slope, f = (
+            self._numeric(self._potential.diff(self._status))(grid),
+            self._numeric(self._function)(grid),
+        )
+        values = self._numeric(self._potential)(grid)
+        if not (
+            np.allclose(slope, f, rtol=1e-9, atol=1e-9) and np.isrealobj(values) and np.isfinite(values).all()
+        ):
+            raise InputError(
+                "The switch's potential F must be real with F′ = f on 0 < η < 1; correct `potential`."
+            )
+
+    @cached_property
+    def _tables(self) -> Floats:
+        """The two stable branches, on even grids in √(1 − λ) and 1/(1 + λ), in which they are smooth."""
+        f, grid = self._numeric(self._function), np.linspace(0, 1, TABLE_SIZE + 1)
+        normal = _bisect(lambda status: f(status) - (1 - grid**2), self._fold, self._normal, 45)
+        loading = 1 / np.maximum(grid, 1e-15) - 1
+        failed = _logistic(_bisect(lambda z: f(_logistic(z)) - loading, -60.0, 0.0, 50))
+        return frozen([normal, failed])
+
+    def _branch_status(self, loading: Floats, failed: Any) -> Floats:
+        """A close estimate of the steady status. An overloaded line stays at the fold."""
+        loading, grid = np.maximum(loading, 0), np.arange(TABLE_SIZE + 1.0)
+        normal = np.interp(np.sqrt(np.maximum(1 - loading, 0)) * TABLE_SIZE, grid, self._tables[0])
+        return np.where(failed, np.interp(TABLE_SIZE / (1 + loading), grid, self._tables[1]), normal)
+
+
+@cache
+def _standard(steepness: float, rate: float) -> Switch:
+    eta, a, b = sp.symbols("eta a b", positive=True)
+    return Switch(
+        (1 / eta - 1 / (1 - eta)) / a + a * eta**4 - b,
+        eta,
+        {a: steepness},
+        offset=b,
+        potential=(sp.log(eta) + sp.log(1 - eta)) / a + a * eta**5 / 5 - b * eta,
+        rate=rate,
+    )
