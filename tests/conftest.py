@@ -1,5 +1,7 @@
+import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -19,3 +21,19 @@ def shared():
     if not (folder / "cases").is_dir():
         pytest.skip("needs the case files in ../shared")
     return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process. With --json, `.json` is its parsed output."""
+    from psigrid._cli.main import main
+
+    def run(*words):
+        capsys.readouterr()
+        code = main([str(word) for word in words])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(
+            code=code, out=out, err=err, json=json.loads(out) if "--json" in words and out else None
+        )
+
+    return run

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test test-slow lint benchmarks clean
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[dev,dask,pandapower]'
+	touch $@
+
+demo: $(VENV)/.installed
+	$(BIN)/psigrid landscape ieee14 --max-removals 7 --out out/demo
+	@echo "The energy levels are drawn in out/demo/levels.png"
+
+test: $(VENV)/.installed
+	$(BIN)/pytest -n auto -m 'not slow'
+
+test-slow: $(VENV)/.installed
+	$(BIN)/pytest -n auto -m slow
+
+lint: $(VENV)/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	MYPY=$(abspath $(BIN))/mypy sh .ci/typecheck
+
+benchmarks: $(VENV)/.installed
+	$(BIN)/python benchmarks/run.py
+
+clean:
+	rm -rf $(VENV) build dist out *.egg-info

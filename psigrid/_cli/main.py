@@ -1,0 +1,74 @@
+"""The `psigrid` command."""
+
+import importlib.util
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from psigrid._cli.display import reporting
+from psigrid.symbolic.errors import InputError, SolverError
+
+COMMANDS = (
+    "info equilibrium landscape verify simulate sweep rescue modes census barriers loadability export convert"
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("psigrid", version("psigrid"))
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Equation-based modelling of cascading failures in power grids."""
+
+
+def _application() -> typer.Typer:
+    settings = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, callback=_root, context_settings=settings)
+    for name in COMMANDS.split():
+        if importlib.util.find_spec(f"psigrid._cli.{name}"):
+            app.command(name)(getattr(importlib.import_module(f"psigrid._cli.{name}"), name))
+    return app
+
+
+def _complain(message: object, code: int) -> int:
+    print("Error:", " ".join(str(message).split()), file=sys.stderr)
+    return code
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit 0: answered. Exit 1: a check or a solver failed. Exit 2: bad input."""
+    # The matrices are small or sparse, and sweeps use processes: BLAS threads only get in the way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        with reporting():
+            return typer.main.get_command(_application()).main(words, "psigrid", standalone_mode=False) or 0
+    except InputError as error:
+        return _complain(error, 2)
+    except SolverError as error:
+        return _complain(error, 1)
+    except OSError as error:
+        return _complain(f"{error.filename or 'A file'} cannot be used: {error.strerror or error}.", 2)
+    except MemoryError:
+        return _complain("Out of memory; ask for less, or use fewer --jobs.", 1)
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except Exception as error:
+        # Typer has no public name for the base of its usage errors.
+        if not hasattr(error, "format_message"):
+            raise
+        return _complain(f"{error.format_message()} See --help.", 2)

@@ -1,0 +1,95 @@
+"""Arguments and options that several commands share."""
+
+import contextlib
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from psigrid.symbolic.errors import InputError
+
+CASE_HELP = "A built-in case (ieee9, ieee14, ieee39, ieee57, pegase89, ieee118) or a file."
+Case = Annotated[str, Argument(metavar="CASE", help=CASE_HELP, show_default=False)]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of a table.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write result files to this folder.")]
+Remove = Annotated[list[str] | None, Option(metavar="LINES", help="Lines to remove, such as 2-3,4-5.")]
+Jobs = Annotated[int | None, Option(help="Worker processes.  [default: all cores]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+
+_CASE_OPTIONS = {
+    "capacity": (str, "RULE", "n-1 (default), n-1-tight, rating, or a CSV file of capacities."),
+    "margin": (float, "X", "Factor on capacities.  [default: 1.1 for the n-1 rules, else 1]"),
+    "balance": (str, "RULE", "auto (default), slack or proportional."),
+    "inertia": (float, "M", "Inertia of every generator.  [default: the case's, else 5]"),
+    "damping": (float, "D", "Damping of every generator.  [default: the case's, else 5]"),
+    "load_damping": (float, "T", "Load damping of every bus.  [default: 1]"),
+    "transient_reactance": (float, "X", "x' of every generator.  [default: the case's, else 0.001]"),
+    "dynamics": (Path, "FILE", "Generator data: a CSV table or a PSS/E .dyr file."),
+    "largest_piece": (bool, None, "Keep only the largest piece of a disconnected case."),
+}
+_RUN_OPTIONS = {
+    "engine": (str, "NAME", "auto (default), idas or native."),
+    "islands": (str, "RULE", "rebalance (default) or drift."),
+    "horizon": (
+        float,
+        "SECONDS",
+        "How long to wait after a removal for the grid to settle.  [default: 1000]",
+    ),
+    "tolerance": (float, "X", "The integrator's tolerance.  [default: the engine's]"),
+}
+
+
+def _adding(table: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """A decorator that adds the table's options to a command. Those given arrive in its `**options`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def with_options(**arguments: Any) -> None:
+            command(
+                **{name: value for name, value in arguments.items() if name not in table or value is not None}
+            )
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
+        for name, (kind, metavar, text) in table.items():
+            option = Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+            annotation = Annotated[kind | None, option]
+            own.append(
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            )
+        with_options.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+        with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+        return with_options
+
+    return decorate
+
+
+case_options = _adding(_CASE_OPTIONS)
+run_options = _adding(_RUN_OPTIONS)
+
+
+def lines(values: list[str] | None) -> str:
+    """An option that may be repeated, as one list of lines."""
+    return ",".join(values or ())
+
+
+@contextlib.contextmanager
+def cluster(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install it with: pip install 'dask[distributed]'") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"No Dask scheduler answers at {address}; start one with `dask scheduler`."
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)

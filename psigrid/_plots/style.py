@@ -1,0 +1,37 @@
+"""What all figures share. They are made without pyplot, so they touch no global state."""
+
+import io
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW, RED = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#C9BC1F",
+    "#D55E00",
+)
+GREY = "#9A9A9A"
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW)
+
+
+class _NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return _NotebookFigure(figsize=(width, height), layout="constrained")
+
+
+def tidy(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
+    """The title may hold users' text, so it is never read as mathematics."""
+    axes.set_title(title, loc="left", fontsize=11, parse_math=False)
+    axes.set(xlabel=x, ylabel=y)
+    axes.spines[["top", "right"]].set_visible(False)
