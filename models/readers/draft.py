@@ -1,19 +1,14 @@
-"""A case as its file gives it, and its reduction to a network. Every reader fills in a draft."""
+"""A case as its file gives it. Every reader fills in a draft."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from types import MappingProxyType
+from typing import NamedTuple
 
-import numpy as np
-
-from psigrid.models.components import Bus, BusName, Generator, Line
-from psigrid.models.network import IDLE_OUTPUT_MW, Network
+from psigrid.models.components import BusName
 from psigrid.models.readers import limits
 from psigrid.models.readers.source import Place, Source, describe
-from psigrid.models.topology import Topology
-from psigrid.symbolic.errors import InputError, listing
-
-T = TypeVar("T")
 
 # A generator's inertia, damping and transient_reactance in the model's units, as far as they are known.
 Machine = Mapping[str, float]
@@ -32,9 +27,9 @@ class GeneratorRow(NamedTuple):
     place: Place
     number: int
     bus: BusName
-    output: float
+    output: float | None  # None for a slack source that the file gives no output
     in_service: bool = True
-    machine: Machine = {}
+    machine: Machine = MappingProxyType({})
     # What a .dyr file needs: the machine's base, its identifier on its bus, and its source reactance.
     base_mva: float | None = None
     unit: str | None = None
@@ -75,38 +70,18 @@ class Draft:
         if present := [name for name, used in features.items() if used]:
             self.notes.append(f"Not in the model, so left out: {', '.join(present)}.")
 
-    def network(self, largest_piece: bool = False) -> Network:
-        self._check_names()
-        buses, generators, branches, notes = self._in_service()
-        pieces = _pieces(buses, branches)
-        if len(pieces) > 1:
-            notes.append(self._about_pieces(pieces, generators, largest_piece))
-            kept = {bus.name for bus in pieces[0]}
-            buses = pieces[0]
-            generators = [row for row in generators if row.bus in kept]
-            branches = [row for row in branches if row.start in kept]
-        if not generators:
-            raise self.source.error(
-                self.generator_table,
-                f"the {'largest piece' if len(pieces) > 1 else 'case'} has no generator in service; "
-                "it needs at least one.",
-            )
-        if idle := [row.number for row in generators if row.output == 0]:
-            notes.append(f"A generator with zero output gives {IDLE_OUTPUT_MW:g} MW: {listing(idle)}.")
-        parts = self._built(buses, _bus), self._built(generators, _generator), self._built(branches, _line)
-        try:
-            return Network(
-                *parts,
-                name=self.name,
-                base_mva=self.base_mva,
-                balance=self.balance,
-                credit=self.credit,
-                notes=tuple(dict.fromkeys([*self.earlier_notes, *self.notes, *notes])),
-            )
-        except InputError as error:
-            raise self.source.error(None, str(error)) from None
+    def add_loads(self, loads: Iterable[tuple[Place, BusName, float]]) -> None:
+        """Add each load to its bus, for the formats that list loads apart."""
+        index = {bus.name: position for position, bus in enumerate(self.buses)}
+        for place, name, load in loads:
+            if name not in index:
+                raise self.source.error(place, missing_bus("load", name))
+            if not math.isfinite(load):
+                raise self.source.error(place, f"this load is {load}; give a finite number.")
+            bus = self.buses[index[name]]
+            self.buses[index[name]] = bus._replace(load=bus.load + load)
 
-    def _check_names(self) -> None:
+    def check_names(self) -> None:
         if len(self.buses) > limits.BUSES:
             raise self.source.error(None, f"more than the limit of {limits.BUSES:,} buses; reduce the case.")
         places: dict[BusName, Place] = {}
@@ -124,79 +99,11 @@ class Draft:
             if name not in places:
                 raise self.source.error(place, missing_bus(user, name))
 
-    def _in_service(self) -> tuple[list[BusRow], list[GeneratorRow], list[BranchRow], list[str]]:
-        live = {bus.name for bus in self.buses if bus.in_service}
-        generators = [row for row in self.generators if row.in_service and row.bus in live]
-        closed = [row for row in self.branches if row.in_service and row.start in live and row.end in live]
-        branches = [row for row in closed if row.start != row.end]
-        # A bus that no line reaches but that has a load or a generator is a piece, not a leftover.
-        used = {end for row in branches for end in (row.start, row.end)} | {row.bus for row in generators}
-        used |= {bus.name for bus in self.buses if bus.in_service and bus.load}
-        notes = []
-        counts = (
-            counted(len(self.generators) - len(generators), "generator"),
-            counted(len(self.branches) - len(closed), "branch", "branches"),
-        )
-        if any(counts):
-            notes.append(f"Out of service, so dropped: {', '.join(filter(None, counts))}.")
-        if isolated := [bus for bus in self.buses if bus.name not in used]:
-            lost = sum(bus.load for bus in isolated) * self.base_mva
-            load = f", with {lost:g} MW of load" if lost else ""
-            notes.append(f"Isolated, so dropped: bus {listing(bus.name for bus in isolated)}{load}.")
-        if loops := [row.start for row in closed if row.start == row.end]:
-            notes.append(f"A branch from a bus to itself carries nothing, so dropped: at {listing(loops)}.")
-        return [bus for bus in self.buses if bus.name in used], generators, branches, notes
-
-    def _about_pieces(self, pieces: list[list[BusRow]], generators: list[GeneratorRow], keep: bool) -> str:
-        apart = [bus for piece in pieces[1:] for bus in piece]
-        names = listing(bus.name for bus in apart)
-        if not keep:
-            raise self.source.error(
-                apart[0].place,
-                f"the case is disconnected: it is in {len(pieces)} pieces, and no line in service joins bus "
-                f"{names} to the largest ({counted(len(pieces[0]), 'bus', 'buses')}). Join them, or keep the "
-                "largest with --largest-piece (in Python, largest_piece=True).",
-            )
-        gone = {bus.name for bus in apart}
-        return (
-            f"Kept the largest of {len(pieces)} pieces. Dropped: bus {names}, with "
-            f"{sum(bus.load for bus in apart) * self.base_mva:g} MW of load and "
-            f"{counted(sum(row.bus in gone for row in generators), 'generator') or 'no generator'}."
-        )
-
-    def _built(self, rows: list[Any], build: Callable[[Any], T]) -> list[T]:
-        components = []
-        for row in rows:
-            try:
-                components.append(build(row))
-            except InputError as error:
-                raise self.source.error(row.place, str(error)) from None
-        return components
-
 
 def counted(count: int, one: str, many: str = "") -> str:
-    """ "1 line" or "2 lines", and nothing for none."""
+    """A count with its noun, or nothing for none."""
     return "" if not count else f"{count} {one if count == 1 else many or one + 's'}"
 
 
 def missing_bus(user: str, name: object) -> str:
     return f"this {user} is attached to bus {name}, which is missing from the bus table; correct or add it."
-
-
-def _pieces(buses: list[BusRow], branches: list[BranchRow]) -> list[list[BusRow]]:
-    index = {bus.name: position for position, bus in enumerate(buses)}
-    ends = np.array([(index[row.start], index[row.end]) for row in branches], np.int64).reshape(-1, 2)
-    return [[buses[position] for position in piece] for piece in Topology(len(buses), ends).pieces()]
-
-
-def _bus(row: BusRow) -> Bus:
-    damping = {} if row.load_damping is None else {"load_damping": row.load_damping}
-    return Bus(row.name, row.load, slack=row.slack, **damping)
-
-
-def _generator(row: GeneratorRow) -> Generator:
-    return Generator(row.bus, row.output, number=row.number, **row.machine)
-
-
-def _line(row: BranchRow) -> Line:
-    return Line(row.start, row.end, row.reactance, rating=row.rating)

@@ -1,6 +1,7 @@
 """psigrid's own JSON, which holds a network exactly."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -48,8 +49,8 @@ def to_json(network: Network) -> str:
     return "{\n" + ",\n".join(entries) + "\n}\n"
 
 
-def is_native(document: Any) -> bool:
-    return isinstance(document, dict) and document.get("format") == FORMAT
+def is_native(document: Mapping[str, Any]) -> bool:
+    return str(document.get("format")) == FORMAT
 
 
 def read_native(document: dict[str, Any], source: Source, name: str) -> Draft:

@@ -27,6 +27,8 @@ class Source:
     """A file, or an object in memory, as messages name it."""
 
     label: str
+    # Where a message points when something is absent from the whole file.
+    last_line: int | None = None
 
     def error(self, place: Place, message: str) -> InputError:
         where = "" if place is None else f", {describe(place)}"
@@ -60,7 +62,7 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def read_text(path: Path) -> str:
+def read_source(path: Path) -> tuple[str, Source]:
     """The text of a file in any common encoding, with every kind of line end made a line feed."""
     source, data = Source(str(path)), read_bytes(path)
     encoding = _encoding(data)
@@ -77,7 +79,7 @@ def read_text(path: Path) -> str:
         raise source.error(line, "this is binary data, not text; give the file in a text format.")
     if not text.strip():
         raise source.error(1, "the file is empty; check that it was saved or copied whole.")
-    return text
+    return text, Source(source.label, text.rstrip().count("\n") + 1)
 
 
 def _encoding(data: bytes) -> str:

@@ -1,0 +1,85 @@
+"""The free-format records of PSS/E's files."""
+
+import math
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+from psigrid.models.readers.source import Source, quoted
+
+_PIECE = re.compile(r"""'[^']*+'|"[^"]*+"|[^\s,/'"]++|[,/'"]""")
+_NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
+
+
+def split(text: str, line: int, source: Source) -> tuple[list[str], str | None]:
+    """The fields of a line, parted by commas or blanks, and the comment after its slash if it has one."""
+    fields: list[str] = []
+    awaited = True
+    for match in _PIECE.finditer(text):
+        piece = match[0]
+        if piece == "/":
+            return fields, text[match.end() :]
+        if piece in ("'", '"'):
+            raise source.error(
+                line, f"a text opened with {piece} is not closed; close it, or remove the quote."
+            )
+        if piece != ",":
+            fields.append(piece[1:-1].strip() if piece[0] in "'\"" else piece)
+        elif awaited:
+            fields.append("")
+        awaited = piece == ","
+    return fields, None
+
+
+class Record(NamedTuple):
+    """Fields are counted from 1. One that is empty or left off takes its default."""
+
+    source: Source
+    line: int
+    fields: list[str]
+    comment: str | None = None
+
+    def text(self, position: int, default: str = "") -> str:
+        return (self.fields[position - 1] if position <= len(self.fields) else "") or default
+
+    def number(self, position: int, name: str, default: float | None = None) -> float:
+        text = self.text(position)
+        if not text and default is not None:
+            return default
+        if not text:
+            raise self.source.error(
+                self.line, f"the record stops short of {name} (field {position}); complete it."
+            )
+        if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.lower().replace("d", "e"))):
+            raise self.source.error(self.line, f"{name} (field {position}) is {quoted(text)}; give a number.")
+        return value
+
+    def positive(self, position: int, name: str, default: float | None = None) -> float:
+        """A base, for which zero also asks for the default."""
+        value = self.number(position, name, default) or default or 0.0
+        if not 1e-30 < value < 1e30:
+            raise self.source.error(
+                self.line, f"{name} (field {position}) is {value:g}; it must be positive."
+            )
+        return value
+
+    def code(self, position: int, name: str, allowed: Collection[int], default: int) -> int:
+        if (value := self.number(position, name, default)) not in allowed:
+            wanted = " or ".join(map(str, allowed))
+            raise self.source.error(
+                self.line,
+                f"{name} (field {position}) is {value:g}, not {wanted}; check the record and the version.",
+            )
+        return int(value)
+
+    def bus(self, position: int, default: int | None = None) -> int:
+        """A bus number. A minus sign only marks the metered end."""
+        value = abs(self.number(position, "the bus number", default))
+        if value != int(value) or value > 1e15:
+            raise self.source.error(
+                self.line, f"the bus number (field {position}) is {value:g}; give a whole number."
+            )
+        return int(value)
+
+    def uses(self, *positions: int) -> bool:
+        return any(self.number(position, "a value", 0.0) for position in positions)

@@ -1,0 +1,27 @@
+"""A PYPOWER dictionary, as the struct that MATPOWER would hold."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from psigrid.models.readers.matlab_values import Matrix, Struct, Unknown, Value
+
+
+def as_struct(case: Mapping[Any, Any]) -> Struct:
+    return Struct(
+        {name: _matrix(case[name]) for name in ("baseMVA", "bus", "gen", "branch", "dcline") if name in case}
+    )
+
+
+def _matrix(value: Any) -> Value:
+    try:
+        array = np.array(value, ndmin=2)
+    except ValueError:
+        return Unknown("the rows are ragged", remedy="give every row the same number of columns")
+    # pandapower's converter has written complex tables.
+    if array.dtype.kind == "c" and not array.imag.any():
+        array = array.real
+    if array.dtype.kind not in "biuf" or array.ndim != 2:
+        return Unknown("there is something other than real numbers", remedy="give a matrix of numbers")
+    return Matrix(array.astype(float))

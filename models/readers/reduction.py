@@ -1,0 +1,127 @@
+"""From a draft to a network: dropping what is out of service, and saying so."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from psigrid.models.components import Bus, Generator, Line
+from psigrid.models.network import IDLE_OUTPUT_MW, Network
+from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow, counted
+from psigrid.models.topology import Topology
+from psigrid.symbolic.errors import InputError, listing
+
+T = TypeVar("T")
+
+
+def reduced(draft: Draft, largest_piece: bool) -> Network:
+    draft.check_names()
+    buses, generators, branches, notes = _in_service(draft)
+    pieces = _pieces(buses, branches)
+    if len(pieces) > 1:
+        notes.append(_about_pieces(draft, pieces, generators, largest_piece))
+        kept = {bus.name for bus in pieces[0]}
+        buses = pieces[0]
+        generators = [row for row in generators if row.bus in kept]
+        branches = [row for row in branches if row.start in kept]
+    if not generators:
+        raise draft.source.error(
+            draft.generator_table,
+            f"the {'largest piece' if len(pieces) > 1 else 'case'} has no generator in service; "
+            "it needs at least one.",
+        )
+    generators = _scheduled(generators, buses)
+    if idle := [row.number for row in generators if row.output == 0]:
+        notes.append(f"Zero output became {IDLE_OUTPUT_MW:g} MW for generator {listing(idle)}.")
+    parts = _built(draft, buses, _bus), _built(draft, generators, _generator), _built(draft, branches, _line)
+    try:
+        return Network(
+            *parts,
+            name=draft.name,
+            base_mva=draft.base_mva,
+            balance=draft.balance,
+            credit=draft.credit,
+            notes=tuple(dict.fromkeys([*draft.earlier_notes, *draft.notes, *notes])),
+        )
+    except InputError as error:
+        raise draft.source.error(None, str(error)) from None
+
+
+def _in_service(draft: Draft) -> tuple[list[BusRow], list[GeneratorRow], list[BranchRow], list[str]]:
+    live = {bus.name for bus in draft.buses if bus.in_service}
+    generators = [row for row in draft.generators if row.in_service and row.bus in live]
+    closed = [row for row in draft.branches if row.in_service and row.start in live and row.end in live]
+    branches = [row for row in closed if row.start != row.end]
+    # A bus that no line reaches but that has a load or a generator is a piece, not a leftover.
+    used = {end for row in branches for end in (row.start, row.end)} | {row.bus for row in generators}
+    used |= {bus.name for bus in draft.buses if bus.in_service and bus.load}
+    notes = []
+    counts = (
+        counted(len(draft.generators) - len(generators), "generator"),
+        counted(len(draft.branches) - len(closed), "branch", "branches"),
+    )
+    if any(counts):
+        notes.append(f"Out of service, so dropped: {', '.join(filter(None, counts))}.")
+    if isolated := [bus for bus in draft.buses if bus.name not in used]:
+        lost = sum(bus.load for bus in isolated) * draft.base_mva
+        load = f", with {lost:g} MW of load" if lost else ""
+        notes.append(f"Isolated, so dropped: bus {listing(bus.name for bus in isolated)}{load}.")
+    if loops := [row.start for row in closed if row.start == row.end]:
+        notes.append(f"A branch from a bus to itself carries nothing, so dropped: at {listing(loops)}.")
+    return [bus for bus in draft.buses if bus.name in used], generators, branches, notes
+
+
+def _about_pieces(
+    draft: Draft, pieces: list[list[BusRow]], generators: list[GeneratorRow], keep: bool
+) -> str:
+    apart = [bus for piece in pieces[1:] for bus in piece]
+    names = listing(bus.name for bus in apart)
+    if not keep:
+        raise draft.source.error(
+            apart[0].place,
+            f"the case is disconnected: it is in {len(pieces)} pieces, and no line in service joins bus "
+            f"{names} to the largest ({counted(len(pieces[0]), 'bus', 'buses')}). Join them, or keep the "
+            "largest with --largest-piece (in Python, largest_piece=True).",
+        )
+    gone = {bus.name for bus in apart}
+    return (
+        f"Kept the largest of {len(pieces)} pieces. Dropped: bus {names}, with "
+        f"{sum(bus.load for bus in apart) * draft.base_mva:g} MW of load and "
+        f"{counted(sum(row.bus in gone for row in generators), 'generator') or 'no generator'}."
+    )
+
+
+def _built(draft: Draft, rows: list[Any], build: Callable[[Any], T]) -> list[T]:
+    components = []
+    for row in rows:
+        try:
+            components.append(build(row))
+        except InputError as error:
+            raise draft.source.error(row.place, str(error)) from None
+    return components
+
+
+def _pieces(buses: list[BusRow], branches: list[BranchRow]) -> list[list[BusRow]]:
+    index = {bus.name: position for position, bus in enumerate(buses)}
+    ends = np.array([(index[row.start], index[row.end]) for row in branches], np.int64).reshape(-1, 2)
+    return [[buses[position] for position in piece] for piece in Topology(len(buses), ends).pieces()]
+
+
+def _scheduled(generators: list[GeneratorRow], buses: list[BusRow]) -> list[GeneratorRow]:
+    """Sources without an output share the load that the others leave."""
+    open_rows = sum(row.output is None for row in generators)
+    left = max(sum(bus.load for bus in buses) - sum(row.output or 0.0 for row in generators), 0.0)
+    return [row._replace(output=left / open_rows) if row.output is None else row for row in generators]
+
+
+def _bus(row: BusRow) -> Bus:
+    damping = {} if row.load_damping is None else {"load_damping": row.load_damping}
+    return Bus(row.name, row.load, slack=row.slack, **damping)
+
+
+def _generator(row: GeneratorRow) -> Generator:
+    return Generator(row.bus, row.output or 0.0, number=row.number, **row.machine)
+
+
+def _line(row: BranchRow) -> Line:
+    return Line(row.start, row.end, row.reactance, rating=row.rating)
