@@ -3,12 +3,13 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from psigrid.models.network import Network
 from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow
-from psigrid.models.readers.source import Place, Source, quoted
-from psigrid.symbolic.errors import unknown
+from psigrid.models.readers.source import Place, Source, parse_json, quoted, read_source
+from psigrid.symbolic.errors import InputError, unknown
 
 FORMAT = "psigrid-network"
 VERSION = 1
@@ -51,6 +52,14 @@ def to_json(network: Network) -> str:
 
 def is_native(document: Mapping[str, Any]) -> bool:
     return str(document.get("format")) == FORMAT
+
+
+def holds_native(path: Path) -> bool:
+    try:
+        document = parse_json(*read_source(path))
+    except InputError:
+        return False
+    return isinstance(document, dict) and is_native(document)
 
 
 def read_native(document: dict[str, Any], source: Source, name: str) -> Draft:

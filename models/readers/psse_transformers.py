@@ -21,7 +21,7 @@ def add_transformers(draft: Draft, raw: RawFile, voltages: dict[int, float]) -> 
                 raise raw.source.error(head.line, missing_bus("transformer", bus))
         impedances, *windings = (raw.record("transformer") for _ in range(len(buses) + 1))
         if any(record.fields in (["0"], ["Q"]) for record in (impedances, *windings)):
-            raise raw.source.error(head.line, "this transformer is truncated; add its missing line.")
+            raise raw.source.error(head.line, "this transformer is truncated; complete it.")
         ratio_code, impedance_code = head.code(5, "CW", (1, 2, 3), 1), head.code(6, "CZ", (1, 2, 3), 1)
         ratios = [_ratio(w, ratio_code, voltages[bus]) for w, bus in zip(windings, buses, strict=True)]
         status = head.code(12, "the status", range(2 if len(buses) == 2 else 5), 1)

@@ -1,0 +1,55 @@
+"""`convert`: a case in psigrid's own JSON."""
+
+import logging
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Unpack
+
+from psigrid._api.cases import Case, CaseOptions, FilePath, network_of
+from psigrid._api.output import output_folder, replacing
+from psigrid.models.network import Network
+from psigrid.models.readers.load import case_file
+from psigrid.models.readers.native import holds_native, to_json
+from psigrid.symbolic.errors import InputError, listing
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """The file that was written, and the size of the network in it."""
+
+    file: Path
+    buses: int
+    generators: int
+    lines: int
+    network: Network = field(repr=False)
+
+
+def convert(case: Case, path: FilePath, **options: Unpack[CaseOptions]) -> Conversion:
+    """Write a case, with the options of `load` applied, as JSON that reads back exactly.
+
+    The only file that it replaces is an earlier conversion, and never the case itself.
+    """
+    file = Path(path)
+    _check_target(file, case)
+    network = network_of(case, **options)
+    if unsaved := [name for name in ("capacity", "margin", "switch") if options.get(name) is not None]:
+        logging.getLogger("psigrid").warning("Not part of a network, so not saved: %s.", listing(unsaved))
+    output_folder(file.parent)
+    try:
+        with replacing(file.resolve()) as scratch:
+            scratch.write_text(to_json(network), "utf-8", "backslashreplace", newline="\n")
+    except OSError as error:
+        raise InputError(f"Cannot write {file} ({error.strerror}); choose another file.") from None
+    return Conversion(file, len(network.buses), len(network.generators), len(network.lines), network)
+
+
+def _check_target(file: Path, case: Case) -> None:
+    if file.suffix.lower() != ".json":
+        raise InputError(f"convert writes JSON, but the name {str(file)!r} does not end in .json; rename it.")
+    if not file.exists():
+        return
+    if isinstance(case, str | os.PathLike) and (origin := case_file(case)).exists() and origin.samefile(file):
+        raise InputError(f"{file} is the case itself; choose another name for the result.")
+    if not (file.is_file() and (file.stat().st_size == 0 or holds_native(file))):
+        raise InputError(f"{file} exists and is not a converted case; choose another name, or delete it.")
