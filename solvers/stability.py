@@ -1,36 +1,77 @@
 """Stability from the eigenvalues of J·H."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError, eigs
+from scipy.linalg import eig
 
 from psigrid.models.grid import GridModel
+from psigrid.solvers.pencil import pencil_of
+from psigrid.solvers.rightmost import rightmost
+from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
 from psigrid.symbolic.system import EnergySystem
 
-_LARGEST_QUICK_DENSE = 1000
+LARGEST_QUICK_DENSE = 1000
 _LARGEST_DENSE = 6000
 
 
+class Eigenmode(NamedTuple):
+    value: complex
+    vector: Any
+    participation: Floats
+    """Adds up to 1. For a grid it runs over generators, buses and lines; otherwise over the states."""
+
+
+def _dense(jacobian: Any) -> Floats:
+    if (size := jacobian.shape[0]) > _LARGEST_DENSE:
+        raise SolverError(
+            f"The eigenvalues of {size} states need a sparse method. There is one for a grid with no extra "
+            "term in ω, and for a J that is constant, diagonal and negative."
+        )
+    return jacobian.toarray()
+
+
 def leading_real_part(system: EnergySystem, jacobian: Any, *, at_minimum: bool) -> float:
-    """The largest real part among the eigenvalues of the sparse matrix J·H."""
+    """The largest real part among the eigenvalues of the sparse matrix J·H, at a minimum of Ψ or not."""
     size = jacobian.shape[0]
-    if (
-        size > _LARGEST_QUICK_DENSE
-        and at_minimum
-        and isinstance(system, GridModel)
-        and system._extra_energy == 0
-    ):
-        # A grid's complex eigenvalues all have a real part below this. So at a minimum of Ψ, a real
-        # eigenvalue that is above it, and nearest to zero, leads.
-        bound = -min(g.damping / (2 * g.inertia) for g in system.network.generators)
-        try:
-            nearest = eigs(jacobian, 3, sigma=0, v0=np.cos(np.arange(size)), return_eigenvectors=False)
-        except (ArpackError, RuntimeError) as error:
-            raise SolverError(f"The eigenvalue solver did not converge: {error}") from None
-        if np.abs(nearest).min() < -bound:
-            return float(nearest.real.max())
-    if size > _LARGEST_DENSE:
-        raise SolverError(f"The leading eigenvalue among {size} could not be singled out.")
-    return float(np.linalg.eigvals(jacobian.toarray()).real.max())
+    pencil = pencil_of(system, jacobian) if size > LARGEST_QUICK_DENSE else None
+    if pencil is not None:
+        return max(float(value.real) for value, _ in rightmost(jacobian, pencil, 1))
+    return float(np.linalg.eigvals(_dense(jacobian)).real.max())
+
+
+def eigenmodes(
+    system: EnergySystem, jacobian: Any, count: int, largest_dense: int = LARGEST_QUICK_DENSE
+) -> list[Eigenmode]:
+    """The `count` rightmost modes, from the right, and one more if that completes a conjugate pair."""
+    size, pencil = jacobian.shape[0], pencil_of(system, jacobian)
+    if pencil is not None and size > largest_dense and (count < size / 20 or size > _LARGEST_DENSE):
+        pairs = rightmost(jacobian, pencil, count)
+    else:
+        values, left, right = eig(_dense(jacobian), left=True)
+        pairs = list(zip(values.tolist(), right.T, strict=True))
+    modes: list[Eigenmode] = []
+    for position in sorted(range(len(pairs)), key=lambda i: (-pairs[i][0].real, pairs[i][0].imag)):
+        value, vector = pairs[position]
+        if value.imag < 0 or len(modes) >= count:
+            continue
+        if pencil is not None:
+            weights = pencil.participation(value, vector)
+        else:
+            weights = _by_component(system, np.abs(left[:, position] * vector))
+        # A defective eigenvalue can have left and right vectors with no state in common.
+        weights = weights if weights.any() else _by_component(system, np.abs(vector))
+        modes.append(Eigenmode(complex(value), vector, weights / weights.sum()))
+        if value.imag:
+            modes.append(modes[-1]._replace(value=value.conjugate(), vector=vector.conj()))
+    return modes
+
+
+def _by_component(system: EnergySystem, weights: Floats) -> Floats:
+    if not isinstance(system, GridModel):
+        return weights
+    generators = len(system.network.generators)
+    merged = np.insert(weights[generators:], 0, 0)
+    merged[:generators] += weights[:generators]
+    return merged
