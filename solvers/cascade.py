@@ -74,17 +74,16 @@ class Cascades:
         """Removing a line that is already out does nothing."""
         if not (lost := [line for line in lines if line not in moment.out]):
             return moment
-        state, first_status = moment.state.copy(), self.engine.system.status.start
-        for line in lost:
-            state[first_status + line] = self.model.switch.roots[0]
         in_dead_islands = all(moment.regime.mode[line] == OPEN for line in lost)
-        return self._lose(moment._replace(state=state, settled=moment.settled and in_dead_islands), lost)
+        return self._lose(moment._replace(settled=moment.settled and in_dead_islands), lost, removed=True)
 
-    def _lose(self, moment: Moment, lost: list[int]) -> Moment:
-        out = (*moment.out, *lost)
-        return moment._replace(
-            out=out, regime=islands.after_loss(self.network, moment.regime, out, lost, self.island_rule)
-        )
+    def _lose(self, moment: Moment, lost: list[int], *, removed: bool) -> Moment:
+        out, state = (*moment.out, *lost), moment.state.copy()
+        regime = islands.after_loss(self.network, moment.regime, out, lost, self.island_rule)
+        # A failed line that leaves the equations would otherwise stay on record at η = ½.
+        reset = [line for line in out if regime.mode[line] == OPEN or (removed and line in lost)]
+        state[self.engine.system.status][reset] = self.model.switch.roots[0]
+        return moment._replace(state=state, regime=regime, out=out)
 
     def follow(
         self,
@@ -118,7 +117,7 @@ class Cascades:
                 )
                 if to_first_failure:
                     break
-                moment = self._lose(moment, fallen)
+                moment = self._lose(moment, fallen, removed=False)
         return moment
 
     def after(self, moment: Moment, lines: Sequence[int], *, to_first_failure: bool = False) -> Run[Moment]:

@@ -65,7 +65,8 @@ def after_loss(
             continue
         anchor[nodes], frame[nodes] = nodes[0], 0
         if rule == "drift" or not _rebalance(network, power, nodes):
-            frame[nodes] = -math.fsum(power[nodes].tolist()) / network._damping[nodes].sum()
+            imbalance = math.fsum(power[nodes].tolist())
+            frame[nodes] = -imbalance / network._damping[nodes].sum() if abs(imbalance) > 1e-13 else 0
     first, second = anchor[ends[:, 0]], anchor[ends[:, 1]]
     mode[(first != second) | (first == DEAD)] = OPEN
     return Regime(mode, power, frame, anchor)

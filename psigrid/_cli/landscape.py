@@ -5,7 +5,7 @@ from typer import Option
 
 import psigrid
 from psigrid._cli.display import fail_on, print_json, print_table
-from psigrid._cli.options import Case, Jobs, Json, Out, Scheduler, case_options, cluster, run_options
+from psigrid._cli.options import Case, Jobs, Json, MaxSets, Out, Scheduler, case_options, cluster, run_options
 
 
 @case_options
@@ -14,7 +14,7 @@ def landscape(
     case: Case,
     max_removals: Annotated[int, Option(metavar="K", help="The largest number of lines removed.")],
     reach: Annotated[bool, Option("--reach", help="Also simulate which levels are reached.")] = False,
-    max_sets: Annotated[int, Option(help="Refuse more sets than this.")] = 5_000_000,
+    max_sets: MaxSets = 5_000_000,
     out: Out = None,
     as_json: Json = False,
     jobs: Jobs = None,

@@ -18,6 +18,7 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object instead of a
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write result files to this folder.")]
 Remove = Annotated[list[str] | None, Option(metavar="LINES", help="Lines to remove, such as 2-3,4-5.")]
 Jobs = Annotated[int | None, Option(help="Worker processes.  [default: all cores]")]
+MaxSets = Annotated[int, Option(help="Refuse more sets of removals than this.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
 
 _CASE_OPTIONS = {

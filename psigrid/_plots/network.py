@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from psigrid._plots.style import BLUE, GREY, ORANGE, new_figure, tidy
 from psigrid.models.network import Network
-from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.arrays import Floats, Ints
 
 _LARGEST_RELAXED = 400
 _LARGEST_LABELLED = 60
@@ -34,7 +34,21 @@ def _positions(network: Network) -> Floats:
     points = points / np.abs(points).max() + np.random.default_rng(0).normal(0, 0.004, points.shape)
     if count <= _LARGEST_RELAXED:
         points = np.array(list(nx.kamada_kawai_layout(graph, pos=dict(enumerate(points))).values()))
+    if len(network.buses) <= _LARGEST_LABELLED:
+        _clear_edges(points, np.array(graph.edges))
     return points
+
+
+def _clear_edges(points: Floats, edges: Ints) -> None:
+    """Push nodes off the edges that pass through them, where they would seem to be joined."""
+    clearance = 0.33 * np.median(np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1))
+    foreign = (np.arange(len(points))[:, None, None] != edges).all(axis=2)
+    for _ in range(40):
+        along, offset = points[edges[:, 1]] - points[edges[:, 0]], points[:, None] - points[edges[:, 0]]
+        share = np.clip((offset * along).sum(axis=2) / (along**2).sum(axis=1), 0, 1)
+        away = offset - share[..., None] * along
+        distance = np.linalg.norm(away, axis=2) + 1e-12
+        points += 0.2 * (away * (foreign * np.maximum(clearance / distance - 1, 0))[..., None]).sum(axis=1)
 
 
 def draw_network(

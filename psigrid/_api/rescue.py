@@ -1,0 +1,104 @@
+"""`rescue`: extra removals that shrink or prevent a cascade."""
+
+import contextlib
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Unpack
+
+from psigrid._api.cases import Case, CaseOptions, model_of, network_of
+from psigrid._api.records import LineEvent, Unsolved, line_events
+from psigrid.models.network import LineNames
+from psigrid.solvers import progress
+from psigrid.solvers.cascade import Cascades
+from psigrid.solvers.sweep import End, Row, Sweeper, sweep_rows
+from psigrid.symbolic.errors import InputError, SolverError
+
+_UNSETTLED = "The run had not settled at the horizon; raise --horizon."
+
+
+@dataclass(frozen=True)
+class Rescue:
+    """What happens if `line` is removed at the same instant."""
+
+    line: str
+    failures: tuple[LineEvent, ...]
+    largest_island: int
+    load_lost_mw: float
+
+
+@dataclass(frozen=True)
+class Rescues:
+    """The cascade without help, and the `rescues`: by largest C′, then fewest failures, then least load lost."""
+
+    removed: tuple[str, ...]
+    failures: tuple[LineEvent, ...]
+    largest_island: int
+    load_lost_mw: float
+    rescues: tuple[Rescue, ...]
+    errors: tuple[Unsolved, ...]
+
+
+def rescue(
+    case: Case,
+    remove: LineNames,
+    *,
+    engine: str = "auto",
+    islands: str = "rebalance",
+    horizon: float = 1000.0,
+    tolerance: float | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    **options: Unpack[CaseOptions],
+) -> Rescues:
+    """Try removing each other line together with the lines `remove`.
+
+    A rescue leaves a larger C′, or the same C′ with fewer failures. Opening a line that would have failed
+    anyway does not count as saving it.
+    """
+    network = network_of(case, **options)
+    if not (removal := network._find_lines(remove)):
+        raise InputError("No line is removed; name one, as in --remove 2-3.")
+    cascades = Cascades(model_of(case, network, options), engine, islands, horizon, tolerance)
+    (unaided,) = Sweeper(cascades).together([removal])
+    if unaided.error or not unaided.ends[0].settled:
+        raise SolverError(unaided.error or _UNSETTLED)
+    (base,) = unaided.ends
+
+    def helps(line: int, end: End) -> bool:
+        lost = len(end.failures) + any(line == failed for failed, _ in base.failures)
+        return (end.largest_island, -lost) > (base.largest_island, -len(base.failures))
+
+    candidates = [
+        (*removal, line) for line in range(len(network.lines)) if base.failures and line not in removal
+    ]
+    rows: list[Row] = []
+    with contextlib.closing(sweep_rows(cascades, candidates, jobs, executor, only_together=True)) as batches:
+        for batch in batches:
+            rows += batch
+            progress.report("Rescues", len(rows), len(candidates))
+    rows = sorted(
+        (row for row in rows if row.error or helps(row.removal[-1], row.ends[0])), key=lambda row: row.removal
+    )
+    found = [
+        Rescue(
+            network._line_names[row.removal[-1]],
+            line_events(network, end.failures),
+            end.largest_island,
+            end.load_lost_mw,
+        )
+        for row in rows
+        for end in row.ends
+        if end.settled
+    ]
+    return Rescues(
+        removed=network._name_lines(removal),
+        failures=line_events(network, base.failures),
+        largest_island=base.largest_island,
+        load_lost_mw=base.load_lost_mw,
+        rescues=tuple(sorted(found, key=lambda r: (-r.largest_island, len(r.failures), r.load_lost_mw))),
+        errors=tuple(
+            Unsolved(network._name_lines(row.removal), row.error or _UNSETTLED)
+            for row in rows
+            if row.error or not row.ends[0].settled
+        ),
+    )

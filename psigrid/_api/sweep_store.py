@@ -1,0 +1,101 @@
+"""A sweep's folder: sweep.json holds its settings, and sweep.csv its rows so far."""
+
+import contextlib
+import csv
+import io
+import json
+import os
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from psigrid._api.output import replacing
+from psigrid._api.sweep_rows import SweepRow, from_cells, header, to_cells
+from psigrid.symbolic.errors import InputError
+
+FORMAT = {"format": "psigrid-sweep", "version": 1}
+_ELSEWHERE = "give another --out folder, or delete this one's sweep.csv and sweep.json"
+
+
+def _text(rows: Iterable[Iterable[str]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
+
+
+class SweepStore:
+    def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
+        self._table, self._settings_file = folder / "sweep.csv", folder / "sweep.json"
+        self._settings, self._order = FORMAT | settings, settings["order"]
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        lock = FileLock(self._table.with_name(".sweep.lock"), timeout=3)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"Another sweep is writing to {self._table.parent}; wait, or give another --out."
+            ) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def _check_settings(self) -> None:
+        try:
+            stored = json.loads(self._settings_file.read_bytes())
+        except (FileNotFoundError, ValueError):
+            stored = None
+        if not isinstance(stored, dict) or stored.get("format") != FORMAT["format"]:
+            raise InputError(
+                f"{self._table.parent} holds sweep files that psigrid cannot resume; {_ELSEWHERE}."
+            )
+        if stored.get("version") != FORMAT["version"]:
+            raise InputError(
+                f"{self._settings_file} has format version {stored.get('version')}; upgrade psigrid."
+            )
+        if changed := [key for key, value in self._settings.items() if stored.get(key) != value]:
+            told = [f"{key} was {stored.get(key)}" for key in changed if key != "model"]
+            raise InputError(
+                f"{self._table.parent} holds a sweep with other settings "
+                f"({', '.join(told) or 'the network or its parameters differ'}); repeat those, {_ELSEWHERE}."
+            )
+
+    def resume(self, wanted: Collection[tuple[str, ...]]) -> list[SweepRow]:
+        """The finished rows. A last line cut short by a kill is dropped, and rows with errors run again."""
+        if self._table.exists() or self._settings_file.exists():
+            self._check_settings()
+        else:
+            with replacing(self._settings_file) as scratch:
+                scratch.write_text(json.dumps(self._settings, indent=2) + "\n", encoding="utf-8")
+        content = self._table.read_bytes() if self._table.exists() else b""
+        rows = []
+        # No cell holds a line break, so each line is one row.
+        for number, line in enumerate(content.split(b"\n")[:-1], 1):
+            try:
+                text = line.decode().removesuffix("\r")
+                cells = next(csv.reader([text])) if '"' in text else text.split(",")
+                if number > 1:
+                    rows.append(from_cells(cells, self._order))
+                if cells != header(self._order) if number == 1 else rows[-1].removed not in wanted:
+                    raise ValueError("not of this sweep")
+            except (ValueError, csv.Error):
+                raise InputError(
+                    f"{self._table}, line {number}, was changed since it was written; remove that line, {_ELSEWHERE}."
+                ) from None
+        finished = [row for row in rows if not row.error]
+        self.rewrite(finished)
+        return finished
+
+    def append(self, rows: Iterable[SweepRow]) -> None:
+        with self._table.open("ab") as file:
+            file.write(_text(map(to_cells, rows)))
+
+    def rewrite(self, rows: Iterable[SweepRow]) -> None:
+        with replacing(self._table) as scratch, scratch.open("wb") as file:
+            file.write(_text([header(self._order)]) + _text(map(to_cells, rows)))
+            file.flush()
+            os.fsync(file.fileno())

@@ -1,0 +1,64 @@
+"""The course of a simulation."""
+
+import csv
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from psigrid._api.output import replacing
+from psigrid.models.absolute import AbsoluteSystem
+from psigrid.solvers.recording import Record
+from psigrid.symbolic.arrays import Floats, Named, frozen
+
+
+def _nothing() -> Named:
+    return Named((), ())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory:
+    """Arrays with a row for each time. All but the first three are empty unless the system is a grid.
+
+    Angles are measured from the first generator. `island_energy` is Ψ of each live island, in its own
+    rotating frame, under the name of its first generator, and NaN until the island exists; `energy` is their sum.
+    """
+
+    time: Floats
+    energy: Floats
+    state: Named
+    frequency: Named = field(default_factory=_nothing)
+    angle: Named = field(default_factory=_nothing)
+    status: Named = field(default_factory=_nothing)
+    loading: Named = field(default_factory=_nothing)
+    island_energy: Named = field(default_factory=_nothing)
+
+    def __repr__(self) -> str:
+        return f"Trajectory({len(self.time)} times, to {self.time[-1]:g} s)"
+
+
+def grid_trajectory(system: AbsoluteSystem, record: Record) -> Trajectory:
+    network, states = system.network, record.state
+    states[:, system.angle] -= states[:, [system.angle.start]]
+    return Trajectory(
+        time=frozen(record.time),
+        energy=frozen(np.nansum(record.island_energy, axis=1)),
+        state=Named([state.name for state in system.model._assembly.states], system.to_paper(states)),
+        frequency=Named(network._generator_names, states[:, system.frequency]),
+        angle=Named(network._node_names, states[:, system.angle]),
+        status=Named(network._line_names, states[:, system.status]),
+        loading=Named(network._line_names, record.loading),
+        island_energy=Named([network._node_names[anchor] for anchor in record.anchors], record.island_energy),
+    )
+
+
+def write_trajectory(trajectory: Trajectory, path: Path) -> None:
+    # A spreadsheet would read a user's symbol name that begins with one of these as a formula.
+    states = [f"'{name}" if name[:1] in "=+-@\t\r" else name for name in trajectory.state]
+    with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        header = ["time", "energy", *states, *(f"lambda_{line}" for line in trajectory.loading)]
+        csv.writer(file, lineterminator="\n").writerow(header)
+        template = ",".join(["%r", "%r", *["%.12g"] * (len(header) - 2)]) + "\n"
+        for row, pair in enumerate(zip(trajectory.time.tolist(), trajectory.energy.tolist(), strict=True)):
+            loading = trajectory.loading.array[row].tolist() if trajectory.loading else ()
+            file.write(template % (*pair, *trajectory.state.array[row].tolist(), *loading))
