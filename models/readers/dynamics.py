@@ -32,7 +32,7 @@ def read_dynamics(path: Path, network: Network, last_row: int) -> tuple[dict[int
     notes = list(sheet.notes)
     if dropped := sorted(machines.keys() - present):
         notes.append(f"Not in service, so skipped in {path.name}: generator {listing(dropped)}.")
-    for name in sheet.columns:
+    for name in QUANTITIES:
         if unset := sorted(number for number in present if name not in machines.get(number, {})):
             notes.append(
                 f"{path.name} gives no {name} for generator {listing(unset)}, so it stays as it was."

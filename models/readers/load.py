@@ -97,7 +97,9 @@ def _draft(case: str | os.PathLike[str] | Mapping[str, Any], dyr: Path | None, h
                 if beside
                 else "a .dyr file can be given with --dynamics"
             )
-            draft.notes.append(f"A .raw file has no machine dynamics; {remedy}.")
+            draft.notes.append(
+                f"A .raw file has no M, D or x′, so those not given are the defaults; {remedy}."
+            )
     if dyr:
         add_dyr(draft, *read_source(dyr))
     return draft

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from psigrid.models.readers.matlab_assignment import Workspace
-from psigrid.models.readers.matlab_blocks import Block, blocks, signature
+from psigrid.models.readers.matlab_blocks import Block, Clause, blocks, signature
 from psigrid.models.readers.matlab_expressions import evaluate
 from psigrid.models.readers.matlab_library import COLUMN_NAMES
 from psigrid.models.readers.matlab_tokens import Statement, outside_brackets, statements
@@ -15,6 +15,7 @@ _HARMLESS = {"disp", "display", "fprintf", "printf", "sprintf", "warning", "asse
 _HARMLESS |= {"clc", "close", "format", "more", "tic", "toc", "break", "continue"}
 # Functions that can change variables from inside any expression.
 _INTRUSIVE = {"eval", "evalc", "evalin", "assignin", "feval", "builtin", "run", "source"}
+_ALL_COLUMNS = {name: scalar(number) for names in COLUMN_NAMES.values() for name, number in names.items()}
 
 
 class Script(NamedTuple):
@@ -59,16 +60,12 @@ class _Follower:
                 self.lose_all(
                     Unknown("a statement that shares a line with a condition is not followed", header[0].line)
                 )
-        while (
-            keyword.text == "if"
-            and not doubt
-            and clauses
-            and (holds := self.holds(clauses[0].header)) is not None
-        ):
+        if keyword.text == "if" and not doubt:
+            first, holds = self.first_possible(clauses)
             if holds:
-                self.follow(clauses[0].body, None)
+                self.follow(clauses[first].body, None)
                 return
-            clauses = clauses[1:]
+            clauses = clauses[first:]
         # A second pass sees the indices that the first put in doubt, as a loop's second round would.
         passes = 1 if doubt else 2
         doubt = doubt or Unknown(f"the course of this {keyword.text!r} block is not followed", keyword.line)
@@ -78,13 +75,17 @@ class _Follower:
         for _, body in clauses * passes:
             self.follow(body, doubt)
 
-    def holds(self, header: Statement) -> bool | None:
-        if header[0].text == "else":
-            return True
-        value = evaluate(header[1:], self.workspace.variables, self.workspace.budget)
-        if not isinstance(value, Matrix) or value.unknown_columns or value.values.size != 1:
-            return None
-        return bool(value.values.item())
+    def first_possible(self, clauses: list[Clause]) -> tuple[int, bool]:
+        """The first clause of an `if` whose condition is not known to be false, and whether it is true."""
+        for position, (header, _) in enumerate(clauses):
+            if header[0].text == "else":
+                return position, True
+            value = evaluate(header[1:], self.workspace.variables, self.workspace.budget)
+            if not isinstance(value, Matrix) or value.unknown_columns or value.values.size != 1:
+                return position, False
+            if value.values.item():
+                return position, True
+        return len(clauses), False
 
     def statement(self, tokens: Statement, doubt: Unknown | None) -> None:
         first, workspace = tokens[0], self.workspace
@@ -98,8 +99,7 @@ class _Follower:
             self.returned = not doubt
             self.may_have_returned = doubt
         elif first.text == "define_constants":
-            for columns in COLUMN_NAMES.values():
-                workspace.variables |= {name: scalar(number) for name, number in columns.items()}
+            workspace.variables |= _ALL_COLUMNS
         elif first.text in ("clear", "clearvars") and not doubt:
             self.clear(tokens)
         elif not (first.text in _HARMLESS or (first.text == "error" and doubt) or self.only_shows(tokens)):

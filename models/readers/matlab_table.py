@@ -1,6 +1,5 @@
 """A matrix of a case, read by columns that are numbered from 1 as in the formats' manuals."""
 
-import math
 from collections.abc import Collection
 
 import numpy as np
@@ -84,11 +83,7 @@ class Table:
 
 def positive_number(value: Value | None, name: str, source: Source) -> float:
     table = Table(value, name, source)
-    if (
-        len(table) != 1
-        or table.width != 1
-        or not (math.isfinite(number := table.column(1)[0]) and number > 0)
-    ):
+    if len(table) != 1 or table.width != 1 or not (1e-30 < (number := table.column(1)[0]) < 1e30):
         raise source.error(
             table.start or source.last_line,
             f"{name} is missing or is not one positive number; set it, as in {name} = 100.",

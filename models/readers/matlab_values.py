@@ -82,7 +82,7 @@ def stack(rows: Sequence[tuple[int, Matrix | str]], budget: Budget) -> Matrix:
     lines: list[int] = []
     for line, row in rows:
         if isinstance(row, str):
-            blocks.append(np.array(row.replace(",", " ").split(), float, ndmin=2))
+            blocks.append(np.fromstring(row.replace(",", " "), sep=" ")[np.newaxis])
             lines.append(line)
         elif row.values.size:
             blocks.append(row.known)

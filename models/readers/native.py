@@ -63,10 +63,10 @@ def holds_native(path: Path) -> bool:
 
 
 def read_native(document: dict[str, Any], source: Source, name: str) -> Draft:
-    if document.get("version") != VERSION:
+    if type(document.get("version")) in _NUMBER and document["version"] != VERSION:
         raise source.error(
             None,
-            f"the format's version is {quoted(document.get('version'))}, and this psigrid reads version "
+            f"the format's version is {str(document['version'])[:20]}, and this psigrid reads version "
             f"{VERSION}; upgrade psigrid, or convert the original case again.",
         )
     case = _checked(document, _CASE, source, None)
@@ -93,13 +93,18 @@ def _checked(record: Any, keys: tuple[_Keys, _Keys], source: Source, place: Plac
         raise source.error(place, f"{quoted(record)} is not a JSON object; write it as {{...}}.")
     required, optional = keys
     kinds = required | optional
+    checked = {}
     for key, value in record.items():
         if key not in kinds:
-            raise source.error(place, unknown("key", key[:40], kinds))
-        if value is not None and type(value) not in kinds[key]:
-            raise source.error(place, f"{key} is {quoted(value)}; give {_WORDS[kinds[key]]}.")
+            raise source.error(place, unknown("key", str(key)[:40], kinds))
+        if type(value) is float and float not in kinds[key] and value.is_integer():
+            value = int(value)  # some tools write every number with a point
+        if type(value) not in kinds[key] and (key, value) != ("rating", None):
+            shown = "null" if value is None else quoted(value)
+            raise source.error(place, f"{key} is {shown}; give {_WORDS[kinds[key]]}.")
         if type(value) is int and abs(value) > 10**300:
             raise source.error(place, f"{key} is too large to compute with; check it.")
-    if absent := [key for key in required if record.get(key) is None]:
+        checked[key] = value
+    if absent := [key for key in required if key not in record]:
         raise source.error(place, f"the key {absent[0]!r} is missing; add it.")
-    return {key: value for key, value in record.items() if value is not None}
+    return checked

@@ -1,7 +1,7 @@
 """PSS/E power-flow files."""
 
 from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow
-from psigrid.models.readers.psse_records import Record
+from psigrid.models.readers.psse_records import Quoted, Record
 from psigrid.models.readers.psse_sections import RawFile
 from psigrid.models.readers.psse_transformers import add_transformers
 from psigrid.models.readers.source import Source
@@ -20,6 +20,7 @@ def read_raw(text: str, source: Source, name: str) -> Draft:
     kinds = [bus.code(4, "the bus type IDE", (1, 2, 3, 4), 1) for bus in buses]
     for bus, kind in zip(buses, kinds, strict=True):
         draft.buses.append(BusRow(bus.line, bus.bus(1), slack=kind == _SLACK, in_service=kind != _ISOLATED))
+    draft.check_names()
     draft.add_loads((load.line, load.bus(1), _demand(load) / raw.base_mva) for load in raw.section("load"))
     shunts = (
         list(raw.section("fixed shunt")) if raw.version >= 31 else [bus for bus in buses if bus.uses(5, 6)]
@@ -76,6 +77,11 @@ def _add_branches(draft: Draft, raw: RawFile) -> set[str]:
     rating, shunts, status = (8, 20, 24) if raw.version >= 34 else (7, 10, 14)
     used = set()
     for record in raw.section("branch"):
+        if raw.version >= 34 and record.text(7)[:1].isdigit() and not isinstance(record.text(7), Quoted):
+            raise raw.source.error(
+                record.line,
+                f"field 7 is a number, but version {raw.version} has a name there; correct the version.",
+            )
         draft.branches.append(_branch(record, raw.base_mva, 5, rating, status))
         present = record.uses(4), record.uses(6), record.uses(*range(shunts, shunts + 4))
         used |= {feature for feature, there in zip(_FEATURES, present, strict=False) if there}

@@ -11,6 +11,10 @@ _PIECE = re.compile(r"""'[^']*+'|"[^"]*+"|[^\s,/'"]++|[,/'"]""")
 _NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
 
 
+class Quoted(str):
+    """A field that stood in quotes, and so is a name even if it looks like a number."""
+
+
 def split(text: str, line: int, source: Source) -> tuple[list[str], str | None]:
     """The fields of a line, parted by commas or blanks, and the comment after its slash if it has one."""
     fields: list[str] = []
@@ -24,7 +28,7 @@ def split(text: str, line: int, source: Source) -> tuple[list[str], str | None]:
                 line, f"a text opened with {piece} is not closed; close it, or remove the quote."
             )
         if piece != ",":
-            fields.append(piece[1:-1].strip() if piece[0] in "'\"" else piece)
+            fields.append(Quoted(piece[1:-1].strip()) if piece[0] in "'\"" else piece)
         elif awaited:
             fields.append("")
         awaited = piece == ","

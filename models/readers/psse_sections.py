@@ -17,6 +17,7 @@ _ANNOUNCED = {
     "switching device": "(?:SYSTEM )?SWITCHING",
     "transformer": "TRANSFORMER",
 }
+_SETTING = re.compile("[A-Za-z_]{2,}")
 _DC, _SHUNTS = "DC lines", "shunts"
 _LATER = [None, _DC, _DC, None, _DC, None, None, None, None, "FACTS devices"]
 _LATER_SINCE_31 = [*_LATER, _SHUNTS, "GNE devices", "induction machines and their load"]
@@ -71,7 +72,8 @@ class RawFile:
         return record
 
     def _skip_system_data(self) -> None:
-        while self._peek().text(1)[:1].isalpha() and self._peek().text(1) != "Q":
+        """Since version 34, records of solver settings may stand before the buses."""
+        while _SETTING.fullmatch(self._peek().text(1)):
             self._next()
         if self._peek().text(1) == "0" and "LOAD" not in (self._peek().comment or "").upper():
             self._next()

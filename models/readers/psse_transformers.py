@@ -26,7 +26,7 @@ def add_transformers(draft: Draft, raw: RawFile, voltages: dict[int, float]) -> 
         ratios = [_ratio(w, ratio_code, voltages[bus]) for w, bus in zip(windings, buses, strict=True)]
         status = head.code(12, "the status", range(2 if len(buses) == 2 else 5), 1)
         if len(buses) == 2:
-            # The impedance lies between the two ratios. A branch with one tap has it on the second bus's side.
+            # The impedance lies between two ratios; a branch with one tap has it at the second bus.
             reactance = _reactance(impedances, 0, impedance_code, base) * ratios[1] * ratios[1]
             rating = _rating(windings[0], base)
             draft.branches.append(BranchRow(head.line, buses[0], buses[1], reactance, rating, bool(status)))

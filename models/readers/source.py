@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,7 +31,7 @@ class Source:
 
     def error(self, place: Place, message: str) -> InputError:
         where = "" if place is None else f", {describe(place)}"
-        return InputError(f"{self.label}{where}: {message}")
+        return InputError(" ".join(f"{self.label}{where}: {message}".splitlines()))
 
 
 def describe(place: Place) -> str:
@@ -73,12 +72,17 @@ def read_source(path: Path) -> tuple[str, Source]:
             raise source.error(None, f"is not valid {encoding.upper()}; save it again as UTF-8.") from None
         # Code pages differ only in letters, and those stand in comments and labels.
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
-    text = re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise source.error(line, "this is binary data, not text; give the file in a text format.")
     if not text.strip():
         raise source.error(1, "the file is empty; check that it was saved or copied whole.")
+    if text.count("\n") > limits.LINES:
+        raise source.error(
+            None, f"has more than the limit of {limits.LINES:,} lines; check that it is a case."
+        )
     return text, Source(source.label, text.rstrip().count("\n") + 1)
 
 
@@ -102,6 +106,10 @@ def parse_json(text: str, source: Source) -> Any:
             record[key] = value
         return record
 
+    if text.count("{") + text.count("[") > limits.JSON_RECORDS:
+        raise source.error(
+            None, f"has more than the limit of {limits.JSON_RECORDS:,} records; reduce the case."
+        )
     try:
         return json.loads(text, object_pairs_hook=without_repeats)
     except InputError:

@@ -28,7 +28,6 @@ class Row(NamedTuple):
 
 class Sheet(NamedTuple):
     rows: list[Row]
-    columns: list[str]
     notes: list[str]
 
 
@@ -72,7 +71,7 @@ def read_sheet(path: Path, key: str, quantities: Sequence[str]) -> Sheet:
         for line, cells in body
     ]
     notes = [f"Not used in {path.name}: column {listing(map(quoted, others))}."] if others else []
-    return Sheet(rows, list(columns), notes)
+    return Sheet(rows, notes)
 
 
 def _cells(text: str, delimiter: str, source: Source) -> Iterator[tuple[int, list[str]]]:
@@ -99,7 +98,7 @@ def _header(text: str, source: Source, key: str, quantities: Sequence[str]) -> t
             names = [re.sub("[ -]", "_", cell.lower().lstrip("# ")) for cell in cells]
             if key in names and any(quantity in names for quantity in quantities):
                 return delimiter, line, names
-            if len(names) > 1 and any(name in (key, *quantities) for name in names):
+            if any(name in (key, *quantities) for name in names):
                 partial = partial or (line, names)
     wanted = f"{key!r} and {' or '.join(map(repr, quantities))}"
     if partial:
@@ -132,7 +131,7 @@ def _check_widths(
                 if commas
                 else "give it one for each column"
             )
-            raise source.error(line, f"this row has {len(cells)} cells under a header of {named}; {remedy}.")
+            raise source.error(line, f"the header has {named} cells and this row {len(cells)}; {remedy}.")
 
 
 def _decimal_marks(cells: list[str], delimiter: str) -> set[str]:
