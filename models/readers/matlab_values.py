@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from psigrid.models.readers import limits
 
 Array = NDArray[Any]
+# Even an operation on one number takes as long as this many cells of a large one.
+_CELLS_PER_STEP = 500
 
 
 class Unknown(Exception):
@@ -70,7 +72,7 @@ class Budget:
     def spend(self, cells: float) -> None:
         if not cells <= limits.MATRIX_CELLS:
             raise Unknown(f"a matrix here exceeds the limit of {limits.MATRIX_CELLS:,} cells")
-        self._spent += cells
+        self._spent += max(cells, _CELLS_PER_STEP)
         if self._spent > limits.COMPUTED_CELLS:
             raise Unknown(f"the file's arithmetic exceeds the limit of {limits.COMPUTED_CELLS:,} cells")
 

@@ -30,6 +30,7 @@ def read_matpower(case: Struct, prefix: str, source: Source, name: str) -> Draft
             "taps": branch.uses(9, neutral=(0, 1)),
             "phase shifts": branch.uses(10),
             "DC lines": has_rows(case.get("dcline")),
+            "three-phase buses and their load": has_rows(case.get("bus3p")),
         }
     )
     return draft
