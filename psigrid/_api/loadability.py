@@ -1,0 +1,139 @@
+"""`loadability`: how far load and generation can grow before the stable state is lost."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+
+from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
+from psigrid._api.output import output_folder, save_figure
+from psigrid.models.grid import GridModel
+from psigrid.models.network import LineNames
+from psigrid.solvers import islands as island_rules
+from psigrid.solvers.engine import Engine
+from psigrid.solvers.engines import make_engine
+from psigrid.solvers.levels import Removal
+from psigrid.solvers.loadability import LoadBranch, linear_drive, load_branch, weakest_edge
+from psigrid.solvers.operating import level_or_reason, regime_of, removal_of, start_of
+from psigrid.solvers.surface import Surface
+from psigrid.symbolic.arrays import Floats, Named
+from psigrid.symbolic.declaration import State
+from psigrid.symbolic.errors import InputError, positive, unknown
+from psigrid.symbolic.system import EnergySystem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ENDINGS = {
+    "trips": "{} trips",
+    "slips": "{} slips poles",
+    "settles": "{} gives way, and the grid settles in another state",
+    "open": "{} moves most; the run just past the limit did not end",
+}
+
+
+@dataclass(frozen=True)
+class Loadability:
+    """The stable state is lost at `factor` times the load, at `state`. `reason` says what gives way.
+
+    The `limiting_line` is `confirmed` if it failed first in a run just past the limit. It is None where
+    a generator falls out of step instead, and for systems that are not grids.
+
+    The branch has a point for each of `factors`, with its state in `branch` and its stability in `stable`.
+    """
+
+    factor: float
+    limiting_line: str | None
+    confirmed: bool
+    reason: str
+    removed: tuple[str, ...]
+    state: Named = field(repr=False)
+    factors: tuple[float, ...] = field(repr=False)
+    stable: tuple[bool, ...] = field(repr=False)
+    branch: Named = field(repr=False)
+    _name: str = field(repr=False)
+    _drawn: Named = field(repr=False)
+
+    def plot(self) -> "Figure":
+        from psigrid._plots.branch import branch_figure
+
+        return branch_figure(self)
+
+
+def loadability(
+    case: Case,
+    remove: LineNames = (),
+    *,
+    start: State | None = None,
+    out: FilePath | None = None,
+    engine: str = "auto",
+    islands: str = "rebalance",
+    horizon: float = 1000.0,
+    tolerance: float | None = None,
+    **options: Unpack[CaseOptions],
+) -> Loadability:
+    """Scale all loads and outputs together, with capacities fixed and the lines `remove` failed.
+
+    A factor below 1 means that the present load is too much. For another energy system, the terms of Ψ that
+    are linear in the states are scaled, from the minimum near `start`. With `out`, draw branch.png there.
+    """
+    horizon = positive(horizon, "The horizon")
+    tolerance = None if tolerance is None else positive(tolerance, "The tolerance")
+    if islands not in island_rules.RULES:
+        raise InputError(unknown("island rule", islands, island_rules.RULES))
+    system, folder = system_of(case, **options), output_folder(out)
+    removal = removal_of(system, remove)
+    if not isinstance(system, GridModel):
+        first, surface = start_of(system._assembly, start), Surface(system._assembly)
+        result = _result(system, surface, load_branch(surface, linear_drive(system._assembly), first, first))
+    elif start is not None:
+        raise InputError("A grid's branch does not depend on a start; choose it with `remove`.")
+    else:
+        result = _of_grid(make_engine(system, engine), removal, horizon, tolerance)
+    if folder:
+        save_figure(result.plot(), folder / "branch.png")
+    return result
+
+
+def _result(system: EnergySystem, surface: Surface, branch: LoadBranch) -> Loadability:
+    names = tuple(state.name for state in system._assembly.states)
+    states = np.array([point.state for point in branch.points])
+    softest = int(np.argmax(np.abs(branch.soft) / surface.units(branch.limit.state)))
+    return Loadability(
+        factor=1 + branch.limit.t,
+        limiting_line=None,
+        confirmed=False,
+        reason=f"{names[softest]} moves most",
+        removed=(),
+        state=Named(names, branch.limit.state),
+        factors=tuple(1 + point.t for point in branch.points),
+        stable=tuple(point.negatives == 0 for point in branch.points),
+        branch=Named(names, states),
+        _name=system.name,
+        _drawn=Named([names[softest]], states[:, [softest]]),
+    )
+
+
+def _of_grid(engine: Engine, removal: Removal, horizon: float, tolerance: float | None) -> Loadability:
+    system, model, network = engine.system, engine.system.model, engine.system.network
+    level, regime = level_or_reason(engine, removal), regime_of(model, removal)
+    operating = None if isinstance(level, str) else system.to_paper(level)
+    surface, drive = Surface(model._assembly), linear_drive(model._layout.assembly)
+    branch = load_branch(surface, drive, operating, system.to_paper(system.flat_state(regime.mode)))
+    edge, ending = weakest_edge(engine, regime, branch, horizon, tolerance or engine.default_tolerance)
+
+    result, line = _result(model, surface, branch), edge - len(network.generators)
+    states = system.from_paper(result.branch.array)
+    name = (
+        f"line {network._line_names[line]}" if line >= 0 else f"generator {network.generators[edge].number}"
+    )
+    drawn: dict[str, Floats] = {f"Status η of {name}": states[:, system.status][:, line]} if line >= 0 else {}
+    drawn[f"Angle across {name} (degrees)"] = np.degrees(np.abs(system.edge_angles(states)[:, edge]))
+    return replace(
+        result,
+        limiting_line=network._line_names[line] if line >= 0 else None,
+        confirmed=ending == "trips",
+        reason=_ENDINGS[ending].format(name),
+        removed=network._name_lines(removal),
+        _drawn=Named(list(drawn), np.column_stack(list(drawn.values()))),
+    )

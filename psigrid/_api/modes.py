@@ -1,0 +1,141 @@
+"""`modes`: the eigenvalues of J·H, and what takes part in each."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+
+from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
+from psigrid._api.output import output_folder, save_figure
+from psigrid.codegen.runtime import Evaluator
+from psigrid.models.grid import GridModel
+from psigrid.models.network import LineNames
+from psigrid.solvers.engines import make_engine
+from psigrid.solvers.levels import Removal, intact_state
+from psigrid.solvers.operating import level_or_reason, removal_of, start_of
+from psigrid.solvers.rootfinding import RootFinder
+from psigrid.solvers.stability import LARGEST_QUICK_DENSE, Eigenmode, eigenmodes
+from psigrid.symbolic.arrays import Floats, Named
+from psigrid.symbolic.declaration import State
+from psigrid.symbolic.errors import InputError, SolverError, whole
+from psigrid.symbolic.system import EnergySystem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FEW = 10
+_MOST_PARTICIPANTS = 10
+_LEAST_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Mode:
+    """An eigenvalue, in 1/s, with its `frequency` in Hz. A zero eigenvalue has a `damping_ratio` of 0.
+
+    `participation` has the share of every generator, bus and line, or else of every state, and adds up to 1.
+    `participants` are the largest shares, in falling order.
+    """
+
+    real: float
+    imag: float
+    frequency: float
+    damping_ratio: float
+    participants: Named
+    participation: Named = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Modes:
+    """`modes` run from the right. If no equilibrium `exists`, there are none and `reason` says why."""
+
+    modes: tuple[Mode, ...]
+    exists: bool
+    stable: bool
+    states: int
+    removed: tuple[str, ...] = ()
+    reason: str = ""
+    _name: str = field(default="", repr=False)
+
+    def plot(self) -> "Figure":
+        from psigrid._plots.modes import modes_figure
+
+        return modes_figure(self)
+
+
+def modes(
+    case: Case,
+    remove: LineNames = (),
+    *,
+    count: int | None = None,
+    start: State | None = None,
+    out: FilePath | None = None,
+    **options: Unpack[CaseOptions],
+) -> Modes:
+    """The modes of a grid's stable state with the lines `remove` failed.
+
+    With `start`, and for other energy systems, those of the equilibrium that Newton's method reaches, stable
+    or not. `count` keeps the rightmost ones: by default all, or 10 above 1000 states. With `out`, draw
+    modes.png in that folder.
+    """
+    count = None if count is None else whole(count, "The number of modes")
+    system, folder = system_of(case, **options), output_folder(out)
+    removal, size = removal_of(system, remove), len(system._assembly.states)
+    removed = system.network._name_lines(removal) if isinstance(system, GridModel) else ()
+    state = _equilibrium(system, removal, start)
+    if isinstance(state, str):
+        result = Modes((), False, False, size, removed, state, system.name)
+    else:
+        jacobian = Evaluator(system._assembly).jacobian(state)
+        if not np.isfinite(jacobian.data).all():
+            raise SolverError("J is not finite at the root that was found; give `bounds`, or another start.")
+        found = eigenmodes(
+            system, jacobian, min(size, count or (size if size <= LARGEST_QUICK_DENSE else _FEW))
+        )
+        # Rounding leaves an undamped mode with a tiny real part of either sign.
+        is_level = isinstance(system, GridModel) and start is None
+        rounding = 0.0 if is_level else 1e-13 * float(np.abs(jacobian.data).max(initial=0))
+        names = _participant_names(system)
+        described = tuple(_described(mode, names) for mode in found)
+        result = Modes(described, True, described[0].real < -rounding, size, removed, "", system.name)
+    if folder:
+        save_figure(result.plot(), folder / "modes.png")
+    return result
+
+
+def _equilibrium(system: EnergySystem, removal: Removal, start: State | None) -> Floats | str:
+    if isinstance(system, GridModel) and start is None:
+        engine = make_engine(system)
+        state = level_or_reason(engine, removal) if removal else intact_state(engine)
+        return state if isinstance(state, str) else engine.system.to_paper(state)
+    if removal:
+        raise InputError("A start already says which lines have failed; give it or `remove`, not both.")
+    if (root := RootFinder(system._assembly).solve(start_of(system._assembly, start))) is None:
+        raise SolverError("Newton's method did not converge from this start; give another, or use `census`.")
+    return root
+
+
+def _participant_names(system: EnergySystem) -> tuple[str, ...]:
+    if not isinstance(system, GridModel):
+        return tuple(state.name for state in system._assembly.states)
+    network = system.network
+    return (
+        *(f"generator {generator.number}" for generator in network.generators),
+        *(f"bus {bus.name}" for bus in network.buses),
+        *(f"line {line.name}" for line in network.lines),
+    )
+
+
+def _described(mode: Eigenmode, names: Sequence[str]) -> Mode:
+    value, shares = mode.value, mode.participation
+    largest = np.argsort(-shares, kind="stable")[:_MOST_PARTICIPANTS]
+    largest = largest[shares[largest] >= _LEAST_SHARE * shares.max()]
+    return Mode(
+        real=value.real,
+        imag=value.imag,
+        frequency=abs(value.imag) / math.tau,
+        damping_ratio=-value.real / abs(value) if value else 0.0,
+        participants=Named([names[i] for i in largest], shares[largest]),
+        participation=Named(names, shares),
+    )
