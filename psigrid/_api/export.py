@@ -1,0 +1,160 @@
+"""`export`: a model as C functions for someone else's program."""
+
+import contextlib
+import logging
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+
+from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
+from psigrid._api.output import output_folder, replacing
+from psigrid.codegen import seal
+from psigrid.codegen.c_text import require_name
+from psigrid.codegen.export import Constant, Subject, casadi_file, file_names, render
+from psigrid.codegen.operating_point import Points
+from psigrid.models.grid import GridModel
+from psigrid.solvers.engines import make_engine
+from psigrid.solvers.levels import intact_state
+from psigrid.solvers.rootfinding import RootFinder
+from psigrid.symbolic.assembly import Assembly
+from psigrid.symbolic.declaration import State, require_inside, state_vector
+from psigrid.symbolic.errors import InputError, listing
+
+_log = logging.getLogger("psigrid")
+_GRID_REMARKS = (
+    "x is the frequency omega of each generator, the angle delta of each node but the first generator, from "
+    "which angles are measured, and the status eta of each line, which lies strictly between 0 and 1. The "
+    "operating point is the stable state of the intact network.",
+    "P is a bus's load, or minus a generator's output. The first generator supplies whatever the other P add "
+    "up to. The capacities W stay as they are when P or B changes.",
+    "These are the equations of one connected network. A line fails when its eta falls through 1/2; what "
+    "happens once failures split the network is up to the caller.",
+)
+_SYSTEM_REMARK = "The operating point is where Newton's method led from the start. It need not be stable."
+
+
+@dataclass(frozen=True)
+class Export:
+    """The `files` of an export, and the lengths of x and p.
+
+    Unless it `has_operating_point`, NAME_operating_point fills x with NaN.
+    """
+
+    name: str
+    files: tuple[Path, ...]
+    states: int
+    parameters: int
+    has_operating_point: bool
+
+
+def export(
+    case: Case,
+    name: str,
+    out: FilePath,
+    *,
+    force: bool = False,
+    casadi: bool = False,
+    start: State | None = None,
+    **options: Unpack[CaseOptions],
+) -> Export:
+    """Write Ψ, ∇Ψ, J∇Ψ, H and J·H as C99 into the folder `out`, with `name` as the prefix of every symbol.
+
+    `casadi` adds CasADi's calling convention and a MEX entry point. Only with `force` is a file replaced
+    that no export wrote, or that was edited since. For a system that is no grid, Newton's method seeks the
+    operating point from `start`; if it finds none, the functions are exported without one.
+    """
+    require_name(name)
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(f"`out` is {out!r}; give the folder to write to.")
+    folder, names = Path(out), file_names(name, casadi=casadi)
+    _require_replaceable(folder, names, force)
+    system = system_of(case, **options)
+    if isinstance(system, GridModel) and start is not None:
+        raise InputError("A grid's operating point does not depend on a start; leave `start` out.")
+    subject = _grid(system) if isinstance(system, GridModel) else _own_system(system._assembly, start)
+    contents = render(name, subject, casadi=casadi)
+    # Asked again, since a large case leaves time to edit a file.
+    _require_replaceable(folder, names, force)
+    _write(folder, contents)
+    if not casadi:
+        _retire(folder / casadi_file(name))
+    sizes = len(subject.assembly.states), len(subject.assembly.parameters)
+    return Export(name, tuple(folder / file for file in names), *sizes, subject.operating_point is not None)
+
+
+def _grid(model: GridModel) -> Subject:
+    engine, network = make_engine(model, "idas"), model.network
+    lines, states = len(network.lines), len(model._assembly.states)
+    constants = [
+        Constant("GENERATORS", len(network.generators), "x begins with their frequencies"),
+        Constant("BUSES", len(network.buses), "their angles follow those of the generators"),
+        Constant("LINES", lines, "x ends with their statuses"),
+        Constant("FIRST_STATUS", states - lines, "the index in x of the first line's eta"),
+        Constant("REMOVED_STATUS", model.switch.roots[0], "to remove a line, set its eta to this"),
+    ]
+    point = Points(model._assembly).repeatable(engine.system.to_paper(intact_state(engine)))
+    return Subject(model._assembly, point, _GRID_REMARKS, constants, network.credit)
+
+
+def _own_system(assembly: Assembly, start: State | None) -> Subject:
+    first = state_vector([state.name for state in assembly.states], assembly.start, start)
+    require_inside(assembly, first)
+    if missing := [assembly.parameters[i].name for i in np.flatnonzero(np.isnan(assembly.values))]:
+        _log.warning(
+            "The parameter %s has no number, so its default and the operating point are NaN.",
+            listing(missing),
+        )
+        return Subject(assembly, None)
+    points = Points(assembly)
+    root = first if points.is_equilibrium(first) else RootFinder(assembly).solve(first)
+    if root is None or not points.is_equilibrium(root) or points.ran_flat(first, root):
+        _log.warning(
+            "No equilibrium was found, so the operating point is NaN. If one exists, give a `start`."
+        )
+        return Subject(assembly, None)
+    return Subject(assembly, points.repeatable(root), [_SYSTEM_REMARK])
+
+
+def _is_ours(path: Path) -> bool:
+    return path.is_file() and not path.is_symlink() and seal.is_intact(path.name, path.read_bytes())
+
+
+def _require_replaceable(folder: Path, names: Iterable[str], force: bool) -> None:
+    present = [folder / name for name in names if os.path.lexists(folder / name)]
+    if folders := [path for path in present if path.is_dir() and not path.is_symlink()]:
+        raise InputError(
+            f"{listing(folders)} is a folder where a file belongs; move it, or export elsewhere."
+        )
+    try:
+        foreign = [] if force else [path.name for path in present if not _is_ours(path)]
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename} ({error.strerror}); export elsewhere.") from None
+    if foreign:
+        raise InputError(
+            f"In {folder}, {listing(foreign)} was edited or not written by an export, so nothing was "
+            "written. Use --force (force=True) to overwrite, or another folder."
+        )
+
+
+def _write(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """No file takes its place until all are written, so a full disk leaves the earlier export whole."""
+    output_folder(folder)
+    try:
+        with contextlib.ExitStack() as pending:
+            for name, content in contents.items():
+                pending.enter_context(replacing(folder / name)).write_bytes(content)
+    except OSError as error:
+        raise InputError(f"Cannot write to the folder {folder} ({error.strerror}); choose another.") from None
+
+
+def _retire(wrapper: Path) -> None:
+    """An earlier export's wrapper holds that model's sparsity, and would give wrong numbers with this one."""
+    if _is_ours(wrapper):
+        wrapper.unlink()
+        _log.info("Removed %s, which an earlier export wrote; --casadi writes it anew.", wrapper)
+    elif wrapper.exists():
+        _log.warning("%s is no part of this export, and may not fit it.", wrapper)
