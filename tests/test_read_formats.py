@@ -259,6 +259,7 @@ def test_what_is_no_case_is_named(case, options, message):
         ("a.m", "mpc.bus(5e6, 5e6) = 1;"),
         ("a.m", "x = ones(9, 9);" + "x = [x x];" * 99 + "mpc.bus = x;"),
         ("a.raw", "1\n" * (limits.LINES + 1)),
+        ("a.raw", "1," * limits.PSSE_LINE_LENGTH),
         ("a.json", "[" * 100_000),
         ("a.json", "[" + "[]," * limits.JSON_RECORDS),
     ],

@@ -17,9 +17,9 @@ class Token(NamedTuple):
 Statement = list[Token]
 
 _PLAIN = r"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+|[Ii]nf|NaN|nan)"
-# Nearly all of a case is rows of plain numbers. Taking each as one token makes reading 20 times quicker.
+# Nearly all of a case is rows of plain numbers. For speed, each is taken as one token.
 _ROW = re.compile(
-    rf"[ \t]*+({_PLAIN}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_PLAIN})*+)[ \t]*+,?+[ \t]*+(?:;?+\n|;|(?=[\]%]))",
+    rf"[ \t]*+({_PLAIN}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_PLAIN}){{0,999}}+)[ \t]*+,?+[ \t]*+(?:;?+\n|;|(?=[\]%]))",
     re.ASCII,
 )
 _TOKEN = re.compile(

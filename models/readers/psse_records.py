@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
+from psigrid.models.readers import limits
 from psigrid.models.readers.source import Source, quoted
 
 _PIECE = re.compile(r"""'[^']*+'|"[^"]*+"|[^\s,/'"]++|[,/'"]""")
@@ -17,6 +18,10 @@ class Quoted(str):
 
 def split(text: str, line: int, source: Source) -> tuple[list[str], str | None]:
     """The fields of a line, parted by commas or blanks, and the comment after its slash if it has one."""
+    if len(text) > limits.PSSE_LINE_LENGTH:
+        raise source.error(
+            line, f"longer than the limit of {limits.PSSE_LINE_LENGTH:,} characters; check it."
+        )
     fields: list[str] = []
     awaited = True
     for match in _PIECE.finditer(text):

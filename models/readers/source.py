@@ -48,13 +48,13 @@ def read_bytes(path: Path) -> bytes:
     source = Source(str(path))
     try:
         with path.open("rb") as file:
-            # A pipe or a device reports no size, so the read is bounded as well.
-            too_large = path.stat().st_size > limits.FILE_BYTES
-            data = b"" if too_large else file.read(limits.FILE_BYTES + 1)
+            # A pipe or a device has no size, so then the read itself is bounded.
+            size = path.stat().st_size if path.is_file() else 0
+            data = b"" if size > limits.FILE_BYTES else file.read(size or limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise source.error(None, f"cannot be read ({cause}); check the path.") from None
-    if too_large or len(data) > limits.FILE_BYTES:
+    if max(size, len(data)) > limits.FILE_BYTES:
         raise source.error(
             None, f"is larger than the limit of {limits.FILE_BYTES // 10**6} MB; check that it is a case."
         )
