@@ -19,7 +19,8 @@ Statement = list[Token]
 _PLAIN = r"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+|[Ii]nf|NaN|nan)"
 # Nearly all of a case is rows of plain numbers. For speed, each is taken as one token.
 _ROW = re.compile(
-    rf"[ \t]*+({_PLAIN}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_PLAIN}){{0,999}}+)[ \t]*+,?+[ \t]*+(?:;?+\n|;|(?=[\]%]))",
+    rf"[ \t]*+({_PLAIN}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_PLAIN}){{0,999}}+)"
+    r"[ \t]*+,?+[ \t]*+(?:;?+\n|;|(?=[\]%]))",
     re.ASCII,
 )
 _TOKEN = re.compile(
