@@ -1,6 +1,7 @@
 """The equilibria of one system, stable or not, distinct up to turns of 2π."""
 
 import bisect
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -21,8 +22,9 @@ from psigrid.symbolic.system import EnergySystem
 _SAME = 1e-7
 _SAME_IF_DEGENERATE = 1e-2
 _FIRST_RELAXATIONS = 50
+_MOST_EXACT_CHECKS = 20
 _PATIENCE = 200
-_BOXES_PER_START = 100
+_BOXES_PER_START = 50
 
 
 class Found(NamedTuple):
@@ -48,7 +50,7 @@ class Search:
             edges = model._layout.angle[np.concatenate([model.network._virtual_ends, model.network._ends])]
         self.graph = AngleGraph(assembly.is_angle, turning_angles(self.surface), edges)
         self.found: list[Found] = []
-        self.starts = self.converged = 0
+        self.starts = self.converged = self._mirages = 0
         self._singular: list[Found] = []
         self._keys: list[tuple[float, int]] = []
         self._phases, self._is_small = np.arange(len(assembly.start)) ** 2, len(assembly.start) <= 60
@@ -61,7 +63,7 @@ class Search:
         sources = [starts.systematic(), starts.shuffled(), starts.quasi_random()]
         if self._model:
             engine, known = make_engine(self._model), dict[Removal, Floats]()
-            first = level_starts(engine, (0, 1), known)
+            first = itertools.islice(level_starts(engine, (0, 1), known), max(100, budget // 2))
             sources.append(
                 level_starts(engine, range(2, self._model.network._topology.most_removals + 1), known)
             )
@@ -104,7 +106,10 @@ class Search:
         if self._is_known(root):
             self.converged += 1
             return False
-        return not curvature.is_mirage(self.surface, root) and self._admit(root)
+        if curvature.is_mirage(self.surface, root, exact=self._mirages < _MOST_EXACT_CHECKS):
+            self._mirages += 1
+            return False
+        return self._admit(root)
 
     def distinct(self) -> list[Found]:
         """What was found, less the singular points of continua that were met before the continuum."""
@@ -149,22 +154,18 @@ class Search:
         failed = np.flatnonzero(x[model._layout.status] < FAILURE_STATUS) + len(model.network.generators)
         return self.graph.principal(x, tuple(failed.tolist()))
 
-    def _admit(self, root: Floats) -> bool:
+    def _admit(self, root: Floats, *, refined: bool = False) -> bool:
         surface, x = self.surface, self._principal(root)
-        shape = curvature.curvature(surface, x)
-        if (
-            shape
-            and self._is_small
-            and shape.softness < 1e-6
-            and (finer := curvature.relax(surface, x)) is not None
-        ):
-            x, shape = finer, curvature.curvature(surface, finer)
-        if shape is None or not np.isfinite(energy := surface.evaluator.energy(x)):
+        shape, energy = curvature.curvature(surface, x), surface.evaluator.energy(x)
+        if shape is None or not np.isfinite(energy):
             return False
+        is_new = not (shape.degenerate and any(self._belongs(x, energy, other) for other in self._singular))
+        # Next to a continuum, a rough root can pass for an isolated one.
+        is_rough = is_new and not refined and self._is_small and shape.softness < 1e-6
+        if is_rough and (finer := curvature.relax(surface, x)) is not None:
+            return self._admit(finer, refined=True)
         self.converged += 1
-        if shape.degenerate and any(self._belongs(x, energy, other) for other in self._singular):
-            return False
-        if self._is_known(x):
+        if not is_new or self._is_known(x):
             return False
         continuum = shape.degenerate and (
             not self._is_small or curvature.lies_on_continuum(surface, x, shape.soft)

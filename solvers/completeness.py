@@ -147,11 +147,14 @@ def _subdivide(surface: Surface, graph: AngleGraph, roots: Floats, most_boxes: i
     whole = Interval(
         np.where(graph.turning, -2.0, assembly.lower), np.where(graph.turning, 4.2832, assembly.upper)
     )
-    pending, missed = np.array([whole]), list[Floats]()
+    pending, missed, spent = np.array([whole]), list[Floats](), 0.0
     while len(pending):
-        pending, batch = pending[:-_BATCH], pending[-_BATCH:]
-        if (most_boxes := most_boxes - max(len(batch), _BATCH // 16)) < 0 or len(missed) > 100:
+        # On a torus the work is spread evenly, so a proof that will not finish shows that early.
+        cleared = 1 - _widths(Interval(pending[:, 0], pending[:, 1]), whole).prod(axis=1).sum()
+        if spent > 1 or len(missed) > 100 or (graph.turning.all() and spent > max(0.25, 3 * cleared)):
             return missed or None
+        pending, batch = pending[:-_BATCH], pending[-_BATCH:]
+        spent += max(len(batch), _BATCH // 16) / most_boxes
         batch = batch[_holds_zero(_bounds(assembly, Interval(batch[:, 0], batch[:, 1])))]
         image = _krawczyk(assembly, Interval(batch[:, 0], batch[:, 1]))
         low, high = np.maximum(batch[:, 0], image.low), np.minimum(batch[:, 1], image.high)

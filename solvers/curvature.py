@@ -96,15 +96,24 @@ def lies_on_continuum(surface: Surface, x: Floats, soft: Floats) -> bool:
     return moved is not None and bool(np.abs((moved - x) / surface.units(x)).max() > 0.01)
 
 
-def is_mirage(surface: Surface, x: Floats) -> bool:
-    """Whether ∇Ψ is zero here only by underflow or cancellation, as far out on exp(−x²)."""
+def is_mirage(surface: Surface, x: Floats, *, exact: bool) -> bool:
+    """Whether ∇Ψ is zero here only by underflow or cancellation, as far out on exp(−x²).
+
+    The `exact` check is slow. Without it, any place where Ψ is flat all round counts as one.
+    """
     assembly, hessian = surface.assembly, surface.slopes(x)[1]
     far = ~assembly.is_angle & (np.abs(x) > _FAR * np.maximum(1, np.abs(assembly.start)))
     flat = surface.pattern.times(np.abs(hessian), np.ones(len(x))) < 1e-250
     if not (rows := np.flatnonzero(far | flat).tolist()):
         return False
+    scale = force_scale(surface, x, hessian)
+    if not exact and (scale < 1e-250).any():
+        return True
     symbols = (*assembly.state_symbols, *assembly.parameter_symbols)
-    exact = {s: sp.Float(value, 60) for s, value in zip(symbols, [*x, *assembly.values], strict=True)}
-    allowed = 1e3 * BACKWARD_ERROR * force_scale(surface, x, hessian)
-    slopes = ((assembly.gradient[row].xreplace(exact), allowed[row]) for row in rows)
-    return not all(slope.is_real and abs(slope) <= most for slope, most in slopes)
+    values = {s: sp.Rational(value) for s, value in zip(symbols, [*x, *assembly.values], strict=True)}
+    allowed = 1e3 * BACKWARD_ERROR * scale
+    try:
+        slopes = {row: assembly.gradient[row].evalf(subs=values, strict=True) for row in rows}
+    except sp.PrecisionExhausted:
+        return not all(assembly.gradient[row].xreplace(values) == 0 for row in rows)
+    return not all(slope.is_real and abs(slope) <= allowed[row] for row, slope in slopes.items())

@@ -69,21 +69,22 @@ def load_branch(surface: Surface, drive: Floats, operating: Floats | None, unloa
                 raise SolverError("The state is still stable")
     except SolverError as error:
         raise SolverError(f"{error} at the factor {1 + points[-1].t:.6g}, so no limit is known.") from None
-    limit = points[-2]
+    limit, earlier = points[-2], points[len(points) // 4]
     with contextlib.suppress(SolverError):
         points.extend(itertools.islice(onward, _POINTS_PAST_THE_LIMIT))
-    return LoadBranch(points, limit, _soft_direction(surface, limit.state))
+    return LoadBranch(points, limit, _soft_direction(surface, limit.state, earlier.state))
 
 
-def _soft_direction(surface: Surface, x: Floats) -> Floats:
-    """By inverse iteration. At a branch point it is not the tangent of the branch."""
-    hessian, units = surface.slopes(x)[1], surface.units(x)
-    factors = symmetric_factors(surface.sparse(hessian))
+def _soft_direction(surface: Surface, limit: Floats, earlier: Floats) -> Floats:
+    """That in which H has softened most, by inverse iteration. At a branch point it is not the tangent."""
+    factors, units = symmetric_factors(surface.sparse(surface.slopes(limit)[1])), surface.units(limit)
     assert factors is not None
-    weight = surface.pattern.times(np.abs(hessian), units) / units
-    direction = np.random.default_rng(0).standard_normal(len(x)) * units
+    stiff, direction = (
+        surface.slopes(earlier)[1],
+        np.random.default_rng(0).standard_normal(len(limit)) * units,
+    )
     for _ in range(4):
-        direction = factors.solve(weight * direction)
+        direction = factors.solve(surface.pattern.times(stiff, direction))
         direction /= np.abs(direction / units).max()
     return direction
 

@@ -17,13 +17,14 @@ from psigrid.symbolic.terms import Entries, Kind, Terms
 _NUDGE = 1e-3
 _ARRIVED = 1e-5
 _MOST_SPANS = 200
+_DOUBT = "the far side was not seen to lead away"
 
 
 class Pass(NamedTuple):
     state: Floats
     """The copy of the saddle that lies next to the minimum."""
     height: float
-    confirmed: bool
+    doubt: str
 
 
 def _steepest_descent(assembly: Assembly) -> Assembly:
@@ -60,7 +61,11 @@ class Rim:
                 # Both sides may lead to copies of the minimum. The saddle is lowest from the higher copy.
                 near = max(home, key=energy)
                 parts = len(ends) == 2 and (len(home) == 1 or np.abs(home[0] - home[1]).max() > 1)
-                passes.append(Pass(saddle + self._minimum - near, energy(saddle) - energy(near), bool(parts)))
+                passes.append(
+                    Pass(
+                        saddle + self._minimum - near, energy(saddle) - energy(near), "" if parts else _DOUBT
+                    )
+                )
             else:
                 left_open += len(ends) < 2
             progress.report("Saddles", done, len(saddles))

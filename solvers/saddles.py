@@ -22,7 +22,8 @@ _LARGEST_DENSE = 100
 class Guard(NamedTuple):
     saddle: Floats
     height: float
-    confirmed: bool
+    doubt: str
+    """What the two runs did that they should not; empty if they confirm the saddle."""
 
 
 class Guards:
@@ -120,16 +121,21 @@ class Guards:
             return one
         if isinstance(other, SolverError):
             return other
-        returns = self._is_back(one) or self._is_back(other)
-        if not returns and any(not end.settled and not end.failures for end in (one, other)):
+        # The near side is the one that returns or, failing that, the one on which this line holds.
+        near, far = sorted((one, other), key=lambda end: (not self._is_back(end), line in dict(end.failures)))
+        if not near.settled and not near.failures:
             return SolverError("A run from the saddle was still unsettled at the horizon; raise --horizon")
-        far = one if self._is_back(other) else other
-        first = far.failures[0][0] if far.failures else None
-        if first == line or line in self._critical_lines(saddle):
-            return Guard(saddle, self._height(saddle), returns and first == line)
-        if first is None:
-            return "as it weakens, the angles slip and no line trips"
-        return f"as it weakens, line {self._cascades.network._line_names[first]} trips first"
+        trips = line in dict(far.failures)
+        if not trips and line not in self._critical_lines(saddle):
+            return f"as it weakens, {self._ending(far)}"
+        doubts = [] if self._is_back(near) else [f"on the way back, {self._ending(near)}"]
+        doubts += [] if trips else [f"on the far side, {self._ending(far)}"]
+        return Guard(saddle, self._height(saddle), "; ".join(doubts))
+
+    def _ending(self, end: Moment) -> str:
+        if end.failures:
+            return f"line {self._cascades.network._line_names[end.failures[0][0]]} trips first"
+        return "the grid settles with no trip" if end.settled else "nothing trips or settles by the horizon"
 
     def _is_back(self, end: Moment) -> bool:
         return bool(end.settled and np.abs(self._system.to_paper(end.state) - self.stable).max() < 1e-6)

@@ -1,12 +1,12 @@
 """Where a census starts Newton's method: from the system's structure, and from quasi-random points."""
 
 import itertools
-import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import sympy as sp
 from scipy import sparse
-from scipy.sparse.linalg import MatrixRankWarning, spsolve
+from scipy.sparse.linalg import splu
 
 from psigrid.models.absolute import line_energy
 from psigrid.models.grid import GridModel
@@ -20,7 +20,7 @@ from psigrid.symbolic.arrays import Floats, Ints
 # The ways in which a start departs from the operating point, each on one edge.
 _FLIP, _BRANCH, _WINDING = range(3)
 _NORMAL, _FAILED, _CRITICAL = range(3)
-_MOST_SOBOL_DIMENSIONS = 2000
+_LARGEST_DENSE = 150
 
 Departure = tuple[int, int, int]
 """The way, the edge, and the value."""
@@ -45,6 +45,8 @@ class Starts:
         places = np.repeat(np.arange(edges), 2), graph.edges.ravel() % (len(graph.is_angle) + 1)
         shape = edges, len(graph.is_angle) + 1
         self._incidence = sparse.csr_array((np.tile([1.0, -1.0], edges), places), shape)[:, self._angles]
+        self._is_small = len(graph.is_angle) <= _LARGEST_DENSE
+        self._incidence = self._incidence.toarray() if self._is_small else self._incidence
         self._first_line = len(model.network.generators) if model else edges
         self._choices = self._list_choices()
 
@@ -76,13 +78,12 @@ class Starts:
 
     def quasi_random(self) -> Iterator[Floats]:
         """Even over angles and bounded states, and with long tails round the start for the others."""
-        from scipy.stats import qmc
-
-        assembly, random = self._surface.assembly, np.random.default_rng(self._seed)
+        assembly = self._surface.assembly
         start, lower, upper, size = assembly.start, assembly.lower, assembly.upper, len(assembly.start)
-        sobol = qmc.Sobol(size, seed=random) if size <= _MOST_SOBOL_DIMENSIONS else None
+        # Richtmyer's sequence has no limit on its dimension, and spares the slow import of scipy.stats.
+        stride, shift = np.sqrt(sp.sieve[1 : size + 1]), np.random.default_rng(self._seed).random(size)
         for draw in itertools.count():
-            u = np.clip(sobol.random(1)[0] if sobol else random.random(size), 1e-9, 1 - 1e-9)
+            u = np.clip((shift + draw * stride) % 1, 1e-9, 1 - 1e-9)
             with np.errstate(all="ignore"):
                 odds = (u / (1 - u)) ** (1 + draw % 2)
                 ranges = [
@@ -111,21 +112,26 @@ class Starts:
             half_turns[child] = (half_turns[parent] + (link is not None and flipped[link])) % 2
         twist = np.pi * ((self._graph.across(half_turns[:-1]) - flipped) % 2) + TURN * winding
         x[self._angles] = np.pi * half_turns[self._angles] + shake
-        if len(stiffness):
-            weighted = self._incidence.T * stiffness
-            with warnings.catch_warnings(action="ignore", category=MatrixRankWarning):
-                flow = spsolve(
-                    (weighted @ self._incidence).tocsc(), -gradient[self._angles] - weighted @ twist
-                )
-            x[self._angles] += flow if np.abs(flow).max() < 1e3 else 0
+        x[self._angles] += self._flow(stiffness, twist, gradient[self._angles])
         return self._on_branches(x, branches)
+
+    def _flow(self, stiffness: Floats, twist: Floats, drive: Floats) -> Floats | float:
+        """Zero where flipped and plain edges cancel, so that the linear flow has no solution."""
+        weighted = self._incidence.T * stiffness
+        laplacian, right = weighted @ self._incidence, -drive - weighted @ twist
+        try:
+            flow = (
+                np.linalg.solve(laplacian, right) if self._is_small else splu(laplacian.tocsc()).solve(right)
+            )
+        except (np.linalg.LinAlgError, RuntimeError):
+            return 0.0
+        return flow if np.abs(flow).max(initial=0) < 1e3 else 0.0
 
     def _edge_stiffness(self, hessian: Floats) -> Floats:
         low, high = np.sort(self._graph.edges, axis=1).T
-        to_pinned = self._surface.pattern.times(hessian, self._graph.is_angle.astype(float))[high]
-        return (
-            np.where(low < 0, to_pinned, -self._surface.sparse(hessian)[low, high]) if len(low) else to_pinned
-        )
+        matrix = self._surface.dense(hessian) if self._is_small else self._surface.sparse(hessian)
+        to_pinned = (matrix @ self._graph.is_angle.astype(float))[high]
+        return np.where(low < 0, to_pinned, -matrix[low, high]) if len(low) else to_pinned
 
     def _on_branches(self, x: Floats, branches: Ints) -> Floats:
         """x with each η near its steady value on the given branch."""

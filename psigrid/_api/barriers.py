@@ -32,13 +32,14 @@ class Barrier:
     """An index-1 saddle, `height` above the stable state in Ψ. `line` and its `loading` λ are for grids.
 
     It is `confirmed` if one side of its unstable direction leads back to the stable state and the other
-    away: in a grid, to the failure of this line before any other.
+    away: in a grid, to the failure of this line before any other. If not, `doubt` says what happened.
     """
 
     line: str | None
     height: float
     loading: float | None
     confirmed: bool
+    doubt: str
     residual: float
     state: Named = field(repr=False)
 
@@ -128,10 +129,10 @@ def _of_grid(cascades: Cascades, removal: Removal, lines: list[int]) -> Barriers
             elif isinstance(guard, str):
                 unguarded.append(Unguarded(names[line], guard))
             else:
-                saddle, height, confirmed = guard
+                saddle, height, doubt = guard
                 loading, residual = float(guards.loading[line]), guards.surface.residual(saddle)
                 found.append(
-                    Barrier(names[line], height, loading, confirmed, residual, Named(states, saddle))
+                    Barrier(names[line], height, loading, not doubt, doubt, residual, Named(states, saddle))
                 )
         progress.report("Barriers", len(found) + len(unguarded) + len(errors), len(lines))
     energy = guards.surface.evaluator.energy(guards.stable)
@@ -154,8 +155,8 @@ def _of_system(system: EnergySystem, start: State | None, budget: int | None) ->
     with np.errstate(all="ignore"):
         passes, left_open = Rim(search, minimum).passes()
     found = [
-        Barrier(None, height, None, confirmed, surface.residual(saddle), Named(states, saddle))
-        for saddle, height, confirmed in passes
+        Barrier(None, height, None, not doubt, doubt, surface.residual(saddle), Named(states, saddle))
+        for saddle, height, doubt in passes
     ]
     errors = (Unguarded(None, "The descent from a saddle did not end."),) * left_open
     return Barriers(_ranked(found), (), errors, True, surface.evaluator.energy(minimum), _name=system.name)

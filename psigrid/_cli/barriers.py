@@ -30,7 +30,9 @@ def barriers(
         print(f"There is no stable state, because {result.reason}.")
     else:
         shown = result.barriers if chosen else result.barriers[:_SHOWN]
-        rows = [(b.line, f"{b.height:.5e}", f"{b.loading:.1%}", b.confirmed) for b in shown]
+        rows = [
+            (b.line, f"{b.height:.5e}", f"{b.loading:.1%}", b.confirmed or f"no: {b.doubt}") for b in shown
+        ]
         print_table(rows, ("line", "height", "loading", "confirmed"))
         if len(shown) < len(result.barriers):
             print(f"\nThese are the lowest {len(shown)} of {len(result.barriers):,}; --json lists them all.")

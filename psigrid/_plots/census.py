@@ -18,7 +18,7 @@ _MOST_LABELS = 12
 
 
 def _bands(points: Sequence["CriticalPoint"]) -> list[Sequence["CriticalPoint"]]:
-    """Two bands, the upper first, if a wide gap would flatten the lower: a generator turned round costs 2/x′."""
+    """Two, the upper first, if a wide gap would flatten the lower: a generator turned round costs 2/x′."""
     ranked = sorted(points, key=lambda point: point.energy)
     energies = np.array([point.energy for point in ranked])
     gaps = np.diff(energies)
