@@ -11,7 +11,7 @@ BusName = int | str
 
 def _bus_name(name: object) -> BusName:
     """Names are plain words, so that they can stand in a line's name, a CSV cell or a formula."""
-    if isinstance(name, numbers.Integral) and int(name) >= 0:
+    if isinstance(name, int | numbers.Integral) and int(name) >= 0:
         return int(name)
     if isinstance(name, str) and re.fullmatch(r"0|[1-9][0-9]{0,17}", name):
         return int(name)

@@ -5,14 +5,16 @@ from functools import cached_property
 
 from psigrid.symbolic.arrays import Ints
 
-Basis = tuple[int, ...]
+Candidates = list[tuple[int, int]]
+"""Edges that could be removed next, each with its bit vector reduced by those removed so far."""
 
 
-def _extend(basis: Basis, cycles: int) -> Basis | None:
-    """Add a vector over GF(2) to a reduced basis; None if the basis already spans it."""
-    for vector in basis:
-        cycles = min(cycles, cycles ^ vector)
-    return (*basis, cycles) if cycles else None
+def _after(cycles: int, candidates: Candidates) -> Candidates:
+    """One step of Gaussian elimination over GF(2). A vector that cancels belongs to a new bridge."""
+    pivot = cycles & -cycles
+    return [
+        (edge, other ^ cycles if other & pivot else other) for edge, other in candidates if other != cycles
+    ]
 
 
 class Topology:
@@ -75,21 +77,31 @@ class Topology:
         return self.edges - len(self._neighbours) + 1
 
     def stays_connected(self, removed: Sequence[int]) -> bool:
-        basis: Basis | None = ()
-        for edge in removed:
-            basis = None if basis is None else _extend(basis, self._cycles[edge])
-        return basis is not None
+        candidates = [(edge, self._cycles[edge]) for edge in removed if self._cycles[edge]]
+        for left in range(len(removed), 0, -1):
+            if len(candidates) < left:
+                return False
+            candidates = _after(candidates.pop()[1], candidates)
+        return True
+
+    def _stems(self, length: int) -> Iterator[tuple[tuple[int, ...], Candidates]]:
+        """The connected removals of this length, each with the later edges that can extend it."""
+
+        def grow(
+            chosen: tuple[int, ...], candidates: Candidates
+        ) -> Iterator[tuple[tuple[int, ...], Candidates]]:
+            if len(chosen) == length:
+                yield chosen, candidates
+                return
+            for position in range(len(candidates) - length + len(chosen)):
+                edge, cycles = candidates[position]
+                yield from grow((*chosen, edge), _after(cycles, candidates[position + 1 :]))
+
+        return grow((), [(edge, cycles) for edge, cycles in enumerate(self._cycles) if cycles])
 
     def connected_removals(self, size: int) -> Iterator[tuple[int, ...]]:
         """Every set of `size` edges whose removal keeps the graph connected, in lexical order."""
+        return ((*stem, edge) for stem, candidates in self._stems(size - 1) for edge, _ in candidates)
 
-        def grow(chosen: tuple[int, ...], basis: Basis) -> Iterator[tuple[int, ...]]:
-            for edge in range(chosen[-1] + 1 if chosen else 0, self.edges - size + len(chosen) + 1):
-                if (larger := _extend(basis, self._cycles[edge])) is None:
-                    continue
-                if len(larger) == size:
-                    yield (*chosen, edge)
-                else:
-                    yield from grow((*chosen, edge), larger)
-
-        return grow((), ())
+    def count_connected_removals(self, size: int) -> int:
+        return sum(len(candidates) for _, candidates in self._stems(size - 1))

@@ -1,4 +1,4 @@
-from psigrid._cli.main import main
+from psigrid._cli.main import program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(program())

@@ -25,7 +25,7 @@ def count_removals(topology: Topology, size: int) -> Size:
     if size > topology.most_removals:
         return Size(0, True)
     if (subsets := math.comb(len(candidates), size)) <= _LARGEST_COUNTED:
-        return Size(sum(1 for _ in topology.connected_removals(size)), True)
+        return Size(topology.count_connected_removals(size), True)
     generator = random.Random(0)
     hits = sum(topology.stays_connected(generator.sample(candidates, size)) for _ in range(_SAMPLES))
     return Size(subsets * max(hits, 1) // _SAMPLES, False)

@@ -42,7 +42,7 @@ def after_loss(
     mode = regime.mode.copy()
     lost = [line for line in lost if mode[line] != OPEN]
     mode[lost] = FAILED
-    if network._topology.stays_connected(out):
+    if not regime.anchor.any() and network._topology.stays_connected(out):
         return regime._replace(mode=mode)
 
     generators, ends = len(network.generators), network._ends

@@ -1,5 +1,6 @@
 """Energy levels: the stable equilibrium in which exactly the given lines have failed."""
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -18,7 +19,8 @@ Removal = tuple[int, ...]
 
 
 def parents_of(removal: Removal) -> list[Removal]:
-    return [removal[:i] + removal[i + 1 :] for i in range(len(removal))]
+    """The sets with one line fewer: without the first, then without the second, and so on."""
+    return list(itertools.combinations(removal, len(removal) - 1))[::-1] if removal else []
 
 
 def _modes(system: AbsoluteSystem, removals: Sequence[Removal]) -> Modes:
@@ -109,9 +111,8 @@ def intact_state(engine: Engine) -> Floats:
         if margin
         else "no margin helps; lower the load or give larger capacities"
     )
-    raise InputError(
-        f"The intact network overloads line {listing(overloaded_lines(system, (), states[0]))}; {remedy}."
-    )
+    lines = listing(overloaded_lines(system, (), states[0]), 40)
+    raise InputError(f"The intact network overloads line {lines}; {remedy}.")
 
 
 def _sufficient_margin(engine: Engine, overloaded: Floats) -> float | None:

@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
 from types import TracebackType
 from typing import Any, Generic, TypeVar
@@ -73,6 +73,13 @@ class Workers(Generic[Context]):
             raise SolverError(
                 "A worker process died, perhaps for lack of memory; run again with fewer --jobs."
             )
+
+    def shares(self, items: Sequence[Task], least: int, most: int) -> Iterator[Sequence[Task]]:
+        """Large tasks first, which waste least, then smaller ones, so that all workers finish together."""
+        parts, first = 2 * self._jobs if self._executor in (None, self._own) else 32, 0
+        while first < len(items):
+            size = max(1, min(most, max(least, (len(items) - first) // parts)))
+            yield items[first : (first := first + size)]
 
     def _submit(self, function: Callable[[Context, Task], Result], task: Task) -> "Future[Result]":
         if self._executor is None:

@@ -11,7 +11,7 @@ from psigrid.solvers.parallel import Workers, chunks
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
 
-_STATES_PER_NATIVE_TASK = 100_000
+_STATES_PER_NATIVE_TASK = 300_000
 _STATES_PER_IDAS_TASK = 400
 
 
@@ -57,6 +57,13 @@ class Sweeper:
     def _together(self, removal: Removal) -> Run[End]:
         return self._end((yield from self.cascades.after(self.cascades.start, removal)))
 
+    def _schedules(self, first: int, second: int) -> list[Run[End]]:
+        return [
+            self._one_by_one(first, second),
+            self._one_by_one(second, first),
+            self._together((first, second)),
+        ]
+
     def _rows(self, removals: Sequence[Removal], runs: Sequence[Run[End]]) -> list[Row]:
         results, rows = chunks(self.cascades.complete(runs), len(runs) // len(removals)), []
         for removal, ends in zip(removals, results, strict=True):
@@ -75,16 +82,7 @@ class Sweeper:
             rows = self.together(removals)
         else:
             self._prepare(line for removal in removals for line in removal)
-            runs = [
-                run
-                for first, second in removals
-                for run in (
-                    self._one_by_one(first, second),
-                    self._one_by_one(second, first),
-                    self._together((first, second)),
-                )
-            ]
-            rows = self._rows(removals, runs)
+            rows = self._rows(removals, [run for pair in removals for run in self._schedules(*pair)])
         verdicts = find_levels(self.cascades.engine, removals, self._levels).verdict.tolist()
         return [_with_level(row, verdict) for row, verdict in zip(rows, verdicts, strict=True)]
 
@@ -108,7 +106,7 @@ def sweep_rows(
 ) -> Generator[list[Row], None, None]:
     """Batches of rows, as they finish. No row depends on which others share its batch."""
     budget = _STATES_PER_NATIVE_TASK if cascades.engine.name == "native" else _STATES_PER_IDAS_TASK
-    per_task = max(1, min(budget // cascades.engine.system.size, max(32, len(removals) // 32)))
     with Workers(Sweeper(cascades), jobs, executor) as workers:
         work = Sweeper.together if only_together else Sweeper.all_schedules
-        yield from workers.map(work, chunks(removals, per_task), in_order=False)
+        tasks = workers.shares(removals, 32, budget // cascades.engine.system.size)
+        yield from workers.map(work, tasks, in_order=False)

@@ -1,6 +1,7 @@
 """The `psigrid` command."""
 
-import importlib.util
+import gc
+import importlib
 import os
 import sys
 from collections.abc import Sequence
@@ -36,8 +37,7 @@ def _application() -> typer.Typer:
     settings = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
     app = typer.Typer(add_completion=False, rich_markup_mode=None, callback=_root, context_settings=settings)
     for name in COMMANDS.split():
-        if importlib.util.find_spec(f"psigrid._cli.{name}"):
-            app.command(name)(getattr(importlib.import_module(f"psigrid._cli.{name}"), name))
+        app.command(name)(getattr(importlib.import_module(f"psigrid._cli.{name}"), name))
     return app
 
 
@@ -48,11 +48,6 @@ def _complain(message: object, code: int) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit 0: answered. Exit 1: a check or a solver failed. Exit 2: bad input."""
-    # The matrices are small or sparse, and sweeps use processes: BLAS threads only get in the way.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         with reporting():
@@ -72,3 +67,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not hasattr(error, "format_message"):
             raise
         return _complain(f"{error.format_message()} See --help.", 2)
+
+
+def program() -> int:
+    """`main`, with the settings that only a process of our own may change."""
+    # The matrices are small or sparse, and sweeps use processes: BLAS threads only get in the way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    # Imports make many objects and no garbage; scanning them again and again slows short commands.
+    gc.set_threshold(200_000)
+    code = main()
+    gc.freeze()
+    return code
