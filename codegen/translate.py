@@ -7,6 +7,7 @@ from typing import Any
 
 import casadi as ca
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from psigrid.symbolic.errors import InputError
 from psigrid.symbolic.rewriting import without_cancellation
@@ -41,7 +42,6 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
     sp.csc: lambda x: 1 / ca.sin(x),
     sp.sech: lambda x: 1 / ca.cosh(x),
     sp.coth: lambda x: 1 / ca.tanh(x),
-    sp.erfc: lambda x: 1 - ca.erf(x),
     sp.Heaviside: lambda x, at_zero=0.5: (x > 0) + at_zero * (x == 0),
     sp.Lt: operator.lt,
     sp.Le: operator.le,
@@ -79,6 +79,11 @@ class Translator:
                 return ca.sqrt(base) if node.exp > 0 else 1 / ca.sqrt(base)
             return base ** self._visit(node.exp)
         if type(node) not in _OPERATIONS:
+            node = (
+                next(iter(node.atoms(AppliedUndef)), node)
+                if isinstance(node, sp.Derivative | sp.Subs)
+                else node
+            )
             kinked = type(node) in (sp.DiracDelta, sp.Derivative, sp.re, sp.im)
             remedy = (
                 "Ψ must be twice differentiable in real symbols"

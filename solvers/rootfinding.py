@@ -11,6 +11,7 @@ from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.assembly import Assembly
 
 BACKWARD_ERROR = 1e-12
+_FAR = 1e3
 
 
 class Unbounded:
@@ -64,7 +65,7 @@ class RootFinder:
         p, weight = settings[: model.p.numel()], settings[model.p.numel() :]
         x, slope, _ = self._coordinates.symbolic(u)
         gradient, hessian = slopes(x, p)
-        residual = weight * gradient
+        residual = ca.densify(weight * gradient)
         jacobian = ca.diag(weight) @ hessian @ ca.diag(slope * (weight != 0)) + ca.diag(weight == 0)
         equations = ca.Function("equations", [u, settings], [residual])
         linearised = ca.Function("jac_g_x", [u, settings], [jacobian, residual])
@@ -92,7 +93,12 @@ class RootFinder:
         if not ((self._assembly.lower < x) & (x < self._assembly.upper)).all():
             return False
         gradient, hessian = self.slopes(x, p)
-        small = np.abs(gradient) <= BACKWARD_ERROR * self._scale(x, hessian)
+        scale = self._scale(x, hessian)
+        small = np.abs(gradient) <= BACKWARD_ERROR * scale
+        if (far := np.abs(x) > _FAR).any():
+            # That error bound holds only if H is steady over it. A sine far from zero is not.
+            drift = self.slopes(np.where(far, x * (1 + 1e3 * BACKWARD_ERROR), x), p)[1] - hessian
+            small &= self._scale(x, drift) <= 1e-4 * scale
         return bool(np.isfinite(hessian).all() and small[slice(None) if unknown is None else unknown].all())
 
     def solve(self, start: Floats, p: Floats | None = None, unknown: Bools | None = None) -> Floats | None:
