@@ -119,14 +119,22 @@ class GridModel(EnergySystem):
 
     @cached_property
     def _fingerprint(self) -> str:
-        """The same for two models exactly when they have the same equations and numbers."""
+        """Tells models apart. Sweep folders store it, so what goes into it is part of their format."""
         network, switch = self._network, self._switch
-        numbers = [network._power, network._susceptance, network._virtual_susceptance, network._inertia]
-        numbers += [network._damping, self._capacity]
-        # Capacities are computed, so their last digits may differ between machines.
-        parts = [" ".join(f"{value:.9e}" for value in array.tolist()) for array in numbers]
-        parts += map(
-            repr, (network._node_names, network._line_names, network._virtual_ends.tolist(), network.base_mva)
-        )
-        parts += map(repr, (switch, switch.potential, switch.rate, self._extra_energy, self._extra_values))
+        numbers: list[Any] = [
+            network._power,
+            network._susceptance,
+            network._virtual_susceptance,
+            network._inertia,
+        ]
+        numbers += [network._damping, [network.base_mva, self._margin, switch.rate]]
+        numbers += [list(switch.parameters.values()), list(self._extra_values.values())]
+        # The n-1 capacities follow from the rest, and their last digits differ between machines.
+        numbers += [] if self._sizing.rule.startswith("n-1") else [self._capacity]
+        parts = [" ".join(f"{value + 0.0:.10e}" for value in array) for array in numbers]
+        parts += [" ".join(network._node_names + network._line_names), str(network._virtual_ends.tolist())]
+        parts += [self._sizing.rule, str(self._extra_energy)]
+        parts += [
+            " ".join(f"{value:.8e}" for value in switch._numeric(switch.function)([0.1, 0.3, 0.6, 0.8]))
+        ]
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()
