@@ -5,8 +5,8 @@ from importlib.resources import files
 
 import sympy as sp
 
-_LIBM = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf")
-_LIBM += ("asinh", "acosh", "atanh")
+_LIBM = ["exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf"]
+_LIBM += ["asinh", "acosh", "atanh"]
 
 
 class UnsupportedError(Exception):

@@ -146,7 +146,8 @@ class Switch:
             raise InputError(
                 f"The switch's maximum is {peak:.10g}, not 1; subtract a symbol and name it as `offset`."
             )
-        if not (f(1e-14) > f(1e-7) + 1 and f(1e-14) > 1 and f(1 - 1e-14) < min(f(1 - 1e-7) - 1, 0)):
+        at_zero, near_zero, near_one, at_one = f([1e-14, 1e-7, 1 - 1e-7, 1 - 1e-14]).tolist()
+        if not (at_zero > max(near_zero + 1, 1) and at_one < min(near_one - 1, 0)):
             raise InputError(
                 "The switch function needs poles at 0 and 1 to keep η inside; add 1/η − 1/(1−η)."
             )

@@ -71,6 +71,6 @@ def descend(
             return Verdict.STABLE
         if length > longest:
             step, length = step * (longest / length), longest
-        fall = -gradient @ step
+        fall = float(-gradient @ step)
         state += step
     return Verdict.UNCONVERGED

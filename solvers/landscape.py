@@ -54,7 +54,7 @@ class _Answer(NamedTuple):
 def _reach(
     cascades: Cascades, removals: list[Removal], known: Mapping[Removal, Reach]
 ) -> tuple[dict[Removal, Reach], dict[Removal, str]]:
-    """Orders with a common prefix share its run: only the last removal is simulated, from the parent's state."""
+    """Orders share the run of a common prefix: only the last removal is simulated, from the parent."""
     steps, runs = [], []
     for removal in removals:
         for line, parent in zip(removal, parents_of(removal), strict=True):

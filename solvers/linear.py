@@ -34,7 +34,7 @@ class SymmetricPattern:
         return np.bincount(self.rows, values * vector[self.columns], self.size).astype(float)
 
     def factor(self, values: Floats, unknown: Bools) -> Solve | None:
-        """A solver in which states that are not `unknown` stay put; None unless the rest is positive definite."""
+        """A solver for the `unknown` states, or None unless their block is positive definite."""
         if not np.isfinite(values).all():
             return None
         size, kept = self.size, values * (unknown[self.rows] & unknown[self.columns])

@@ -97,7 +97,8 @@ def _level(model: GridModel, removal: levels.Removal) -> Equilibrium:
                 f"The search for the level of {listing(removed)} did not converge; try `simulate`."
             )
         if verdict == Verdict.SLIPS:
-            reason = f"the load cannot be served: {levels.slipping_line(system, removal, state)} cannot carry its share"
+            weakest = levels.slipping_line(system, removal, state)
+            reason = f"the load cannot be served: {weakest} cannot carry its share"
             return Equilibrium(False, False, removed=removed, reason=reason)
         if verdict == Verdict.OVERLOADED:
             reason = f"line {listing(levels.overloaded_lines(system, removal, state))} would be overloaded"

@@ -57,7 +57,7 @@ def _adding(table: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[.
         own = [p for p in inspect.signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
         for name, (kind, metavar, text) in table.items():
             option = Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
-            annotation = Annotated[kind | None, option]
+            annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
             own.append(
                 inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
             )

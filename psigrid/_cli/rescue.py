@@ -34,6 +34,7 @@ def rescue(
     elif not result.failures:
         print(f"Removing {listing(result.removed)} causes no further failure, so it needs no rescue.")
     else:
+        outcomes: dict[str, Any] = {"(nothing)": result} | {found.line: found for found in result.rescues}
         rows = [
             (
                 name,
@@ -41,7 +42,7 @@ def rescue(
                 outcome.load_lost_mw,
                 listing(f.line for f in outcome.failures) or "none",
             )
-            for name, outcome in [("(nothing)", result), *((found.line, found) for found in result.rescues)]
+            for name, outcome in outcomes.items()
         ]
         print_table(rows, ["also remove", "largest island", "load lost (MW)", "failures"])
         if not result.rescues and not result.errors:

@@ -29,7 +29,7 @@ def sweep(
         )
     counts = ["N", "N_T", *["N_OM", "N_E", "N_B", "N_C"] * (order == 2), "unpredicted", "unsettled"]
     summary = {name: getattr(result, name) for name in counts}
-    cascades = [
+    cascades: list[dict[str, Any]] = [
         {
             "removed": row.removed[0],
             "failures": row.outcomes[0].failures,

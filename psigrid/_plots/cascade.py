@@ -37,7 +37,7 @@ def _last_of_interest(result: "Simulation") -> float:
 
 def _grid_figure(result: "Simulation", network: Network) -> Figure:
     figure, trajectory = new_figure(11, 7), result.trajectory
-    side, right = figure.subfigures(1, 2, width_ratios=[1, 1.15])
+    side, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 1.15])[0]
     frequency, status, loading, energy = panels = right.subplots(4, 1, sharex=True)
     colours, live = [GREY] * len(network._power), [i for i in result.islands if i.condition != "dead"]
     for rank, island in enumerate(live):

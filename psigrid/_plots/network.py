@@ -61,6 +61,7 @@ def draw_network(
     """`colours` has one for each node. `marked` maps a legend label to lines and their style."""
     points, generators = _positions(network), len(network.generators)
     colours, marked = colours or [BLUE] * len(points), marked or {}
+    x, y = points.T
     labelled = len(network.buses) <= _LARGEST_LABELLED
     area = float(np.clip(3200 / len(points), 1.0, 150)) * (1.0 if len(points) < 30 or not labelled else 1.7)
     width = float(np.clip(area / 25, 0.25, 1.2))
@@ -78,10 +79,17 @@ def draw_network(
             axes.add_collection(LineCollection(list(points[network._ends[list(lines)]]), zorder=2, **style))
             handles.append(Line2D([], [], label=label, **style))
     axes.scatter(
-        *points[:generators].T, s=0.5 * area, c=colours[:generators], marker="s", linewidths=0, zorder=3
+        x[:generators],
+        y[:generators],
+        s=0.5 * area,
+        c=colours[:generators],
+        marker="s",
+        linewidths=0,
+        zorder=3,
     )
     axes.scatter(
-        *points[generators:].T,
+        x[generators:],
+        y[generators:],
         s=area,
         c="white",
         edgecolors=colours[generators:],
@@ -90,9 +98,9 @@ def draw_network(
     )
     if labelled:
         size = 7 if len(points) < 30 else 5.5
-        for name, (x, y) in zip(network._node_names[generators:], points[generators:], strict=True):
+        for name, (left, up) in zip(network._node_names[generators:], points[generators:], strict=True):
             axes.text(
-                x, y, name, ha="center", va="center_baseline", fontsize=size, zorder=4, parse_math=False
+                left, up, name, ha="center", va="center_baseline", fontsize=size, zorder=4, parse_math=False
             )
     axes.legend(
         handles=[*handles, *legend],
