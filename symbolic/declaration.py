@@ -11,6 +11,7 @@ import sympy as sp
 from psigrid.symbolic.arrays import Floats, frozen
 from psigrid.symbolic.assembly import Assembly, Variable
 from psigrid.symbolic.errors import InputError, finite, listing, unknown
+from psigrid.symbolic.gain import require_no_gain
 from psigrid.symbolic.terms import Entries, group_by_kind
 
 Parameters = Mapping[sp.Symbol, float | None] | Iterable[sp.Symbol]
@@ -96,7 +97,8 @@ def _structure_matrix(structure: Any, size: int) -> sp.ImmutableSparseMatrix:
         structure = sp.Matrix(rows)
     if structure.shape != (size, size):
         raise InputError(
-            f"J has the wrong shape: it is {structure.rows}×{structure.cols}, and {size} states need {size}×{size}."
+            f"J has the wrong shape: it is {structure.rows}×{structure.cols}, and {size} states need "
+            f"{size}×{size}."
         )
     return sp.ImmutableSparseMatrix(structure)
 
@@ -107,9 +109,15 @@ def _ranges(
     """The lower and upper bound of each state, and a point between them."""
     ranges = []
     for state in states:
-        low, high = map(float, bounds.get(state, (0 if state.is_positive else -math.inf, math.inf)))
+        declared = 0 if state.is_nonnegative else -math.inf, 0 if state.is_nonpositive else math.inf
+        try:
+            low, high = map(float, bounds.get(state, declared))
+        except (TypeError, ValueError):
+            raise InputError(f"The bounds of {state} are {bounds[state]!r}; give two numbers.") from None
         if not low < high:
             raise InputError(f"The bounds of {state} are ({low:g}, {high:g}); the lower must come first.")
+        if low < declared[0] or high > declared[1]:
+            raise InputError(f"The bounds of {state} go against its declared sign; change one of them.")
         inside = (low + high) / 2 if math.isfinite(high - low) else min(max(0.0, low + 1), high - 1)
         ranges.append((low, high, inside))
     lower, upper, middle = frozen(ranges).T
@@ -162,4 +170,5 @@ def declare(
         start=state_vector([str(s) for s in own], middle, start),
     )
     require_inside(assembly, assembly.start)
+    require_no_gain(assembly)
     return assembly

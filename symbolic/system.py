@@ -16,6 +16,7 @@ class EnergySystem:
     `parameters` maps each other symbol to its number; a bare list will do for proofs. `angles` are the
     states that are the same after a turn of 2π, `bounds` gives a state an open range, and `start` is
     where solvers begin. The derivatives are symbolic; `.xreplace(system.values)` puts the numbers in.
+    A J whose numbers show that it can add energy raises InputError; `verify` proves that it cannot.
     """
 
     _assembly: Assembly
@@ -85,3 +86,8 @@ class EnergySystem:
     def __repr__(self) -> str:
         sizes = f"{len(self._assembly.states)} states, {len(self._assembly.parameters)} parameters"
         return f"{type(self).__name__}({self.name!r}: {sizes})"
+
+    def _repr_latex_(self) -> str:
+        from psigrid.symbolic.report import notebook_formula
+
+        return notebook_formula(self._assembly)
