@@ -49,7 +49,8 @@ def landscape(_: argparse.Namespace) -> None:
     worst = max(abs(levels[name] / energy - 1) for name, energy in answer["levels"].items() if name in levels)
     lost = len(answer["levels"].keys() - levels.keys())
     print(
-        f"Levels: ours {len(levels)}, fsolve's {len(answer['levels'])}, lost {lost}; they differ by {worst:.0e} at most.\n"
+        f"Levels: ours {len(levels)}, fsolve's {len(answer['levels'])}, lost {lost}; "
+        f"they differ by {worst:.0e} at most.\n"
     )
 
 
@@ -127,9 +128,7 @@ def sweeps(arguments: argparse.Namespace) -> None:
 
 def table_s2(_: argparse.Namespace) -> None:
     run = measure([sys.executable, HERE.parent / "examples" / "table_s2.py"])
-    print(
-        f"{run.output}\nTable S2 took {run.seconds:.0f} s, with a peak of {run.megabytes:.0f} MB in one process.\n"
-    )
+    print(f"{run.output}\nTable S2 took {run.seconds:.0f} s and {run.megabytes:.0f} MB.\n")
 
 
 def large(arguments: argparse.Namespace) -> None:

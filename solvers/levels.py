@@ -102,9 +102,10 @@ def intact_state(engine: Engine) -> Floats:
         )
     margin = _sufficient_margin(engine, states[0])
     if margin is None and verdicts[0] == Verdict.SLIPS:
+        weakest = slipping_line(system, (), states[0])
         raise InputError(
-            f"The load cannot be served: no power flow exists, as {slipping_line(system, (), states[0])} cannot "
-            "carry its share. Lower the load or the reactances, and check that both are per unit."
+            f"The load cannot be served: no power flow exists, as {weakest} cannot carry its share. "
+            "Lower the load or the reactances, and check that both are per unit."
         )
     remedy = (
         f"--margin {margin:g} would do"

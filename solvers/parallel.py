@@ -11,6 +11,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from functools import partial
 from types import TracebackType
 from typing import Any, Generic, TypeVar
 
@@ -21,6 +22,7 @@ Context = TypeVar("Context")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+_SECONDS_PER_BATCH = 3.0
 _held = threading.local()
 
 
@@ -30,6 +32,11 @@ def _run(key: str, packed: bytes, function: Callable[[Any, Any], Any], task: Any
         stay_quiet()
         _held.context, _held.key = pickle.loads(packed), key
     return function(_held.context, task)
+
+
+def _timed(function: Callable[[Any, Any], Any], context: Any, batch: Sequence[Any]) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return function(context, batch), len(batch) / max(time.perf_counter() - start, 1e-9)
 
 
 def _start_worker(parent: int) -> None:
@@ -55,7 +62,7 @@ class Workers(Generic[Context]):
         self._own: ProcessPoolExecutor | None = None
         self._key, self._packed = uuid.uuid4().hex, b""
         # Nothing tells how many workers a user's executor has, so keep many busy.
-        self._in_flight = 3 * self._jobs if executor is None else max(256, 3 * self._jobs)
+        self._in_flight = 2 * self._jobs if executor is None else max(256, 2 * self._jobs)
 
     def __enter__(self) -> "Workers[Context]":
         return self
@@ -73,13 +80,6 @@ class Workers(Generic[Context]):
             raise SolverError(
                 "A worker process died, perhaps for lack of memory; run again with fewer --jobs."
             )
-
-    def shares(self, items: Sequence[Task], least: int, most: int) -> Iterator[Sequence[Task]]:
-        """Large tasks first, which waste least, then smaller ones, so that all workers finish together."""
-        parts, first = 2 * self._jobs if self._executor in (None, self._own) else 32, 0
-        while first < len(items):
-            size = max(1, min(most, max(least, (len(items) - first) // parts)))
-            yield items[first : (first := first + size)]
 
     def _submit(self, function: Callable[[Context, Task], Result], task: Task) -> "Future[Result]":
         if self._executor is None:
@@ -119,6 +119,33 @@ class Workers(Generic[Context]):
             if self._own is None:
                 for future in running:
                     future.cancel()
+
+    def map_batches(
+        self,
+        function: Callable[[Context, Sequence[Task]], Result],
+        items: Sequence[Task],
+        least: int,
+        most: int,
+    ) -> Iterator[Result]:
+        """`function` on batches of the items, as they finish.
+
+        Large batches waste least. But none should take so long that a kill loses much, and the last ones
+        shrink so that all workers finish together.
+        """
+        parts, affordable = 2 * self._jobs, least
+        if self._executor is not None:
+            # A cluster's first tasks all go out before any has been timed.
+            parts, affordable = self._in_flight // 4, 4 * least
+
+        def batches() -> Iterator[Sequence[Task]]:
+            first = 0
+            while first < len(items):
+                size = min(most, max(least, min(affordable, (len(items) - first) // parts)))
+                yield items[first : (first := first + size)]
+
+        for result, items_per_second in self.map(partial(_timed, function), batches(), in_order=False):
+            affordable = int(items_per_second * _SECONDS_PER_BATCH)
+            yield result
 
 
 def chunks(items: Iterable[Task], size: int) -> Iterator[list[Task]]:

@@ -11,8 +11,8 @@ from psigrid.solvers.parallel import Workers, chunks
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
 
-_STATES_PER_NATIVE_TASK = 300_000
-_STATES_PER_IDAS_TASK = 400
+_STATES_PER_BATCH = 400_000
+_FILLS_THE_LANES = 48
 
 
 class End(NamedTuple):
@@ -105,8 +105,8 @@ def sweep_rows(
     only_together: bool = False,
 ) -> Generator[list[Row], None, None]:
     """Batches of rows, as they finish. No row depends on which others share its batch."""
-    budget = _STATES_PER_NATIVE_TASK if cascades.engine.name == "native" else _STATES_PER_IDAS_TASK
+    most = max(1, _STATES_PER_BATCH // cascades.engine.system.size)
+    least = min(most, _FILLS_THE_LANES) if cascades.engine.name == "native" else 1
     with Workers(Sweeper(cascades), jobs, executor) as workers:
         work = Sweeper.together if only_together else Sweeper.all_schedules
-        tasks = workers.shares(removals, 32, budget // cascades.engine.system.size)
-        yield from workers.map(work, tasks, in_order=False)
+        yield from workers.map_batches(work, removals, least, most)
