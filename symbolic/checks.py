@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from psigrid.symbolic.domain import Domain, value_at
-from psigrid.symbolic.exact import is_small, multiplied_out, simplified
+from psigrid.symbolic.exact import is_small, multiplied_out, readable, simplified
 
 Verdict = Literal["holds", "fails", "undecided"]
 Residuals = Iterable[tuple[str, sp.Expr]]
@@ -23,7 +23,7 @@ class _Printer(StrPrinter):
 
 
 def plain(expression: sp.Expr) -> str:
-    return _Printer({"order": None if is_small(expression) else "none"}).doprint(expression)
+    return _Printer({"order": None if is_small(expression) else "none"}).doprint(readable(expression))
 
 
 @dataclass(frozen=True)

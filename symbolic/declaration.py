@@ -11,7 +11,6 @@ import sympy as sp
 from psigrid.symbolic.arrays import Floats, frozen
 from psigrid.symbolic.assembly import Assembly, Variable
 from psigrid.symbolic.errors import InputError, finite, listing, unknown
-from psigrid.symbolic.gain import require_no_gain
 from psigrid.symbolic.terms import Entries, group_by_kind
 
 Parameters = Mapping[sp.Symbol, float | None] | Iterable[sp.Symbol]
@@ -170,5 +169,8 @@ def declare(
         start=state_vector([str(s) for s in own], middle, start),
     )
     require_inside(assembly, assembly.start)
+    # Imported late, since grids and Kuramoto never come this way.
+    from psigrid.symbolic.gain import require_no_gain
+
     require_no_gain(assembly)
     return assembly

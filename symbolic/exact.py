@@ -14,6 +14,7 @@ from psigrid.symbolic.terms import Terms
 
 _ROUNDING = Fraction(1, 2**51)
 _MOST_OPERATIONS_TO_SIMPLIFY = 400
+_LONGEST_SHOWN = 10**15
 _HIGHEST_DEGREE = 300
 _HIGHEST_POWER_OF_A_SUM = 24
 
@@ -30,6 +31,12 @@ def fraction(number: float) -> sp.Rational:
 
 def exact(expression: sp.Expr) -> sp.Expr:
     return expression.xreplace({number: fraction(number) for number in expression.atoms(sp.Float)})
+
+
+def readable(expression: sp.Basic) -> sp.Basic:
+    """For display: elimination on floats makes fractions of thousands of digits, which are rounded here."""
+    long = (n for n in expression.atoms(sp.Rational) if max(abs(n.p), n.q) > _LONGEST_SHOWN)
+    return expression.xreplace({number: number.evalf(15) for number in long})
 
 
 def exact_assembly(assembly: Assembly) -> Assembly:

@@ -8,6 +8,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
+from psigrid.symbolic.exact import readable
+
 
 def _greek_name(letter: str) -> str:
     word = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
@@ -127,7 +129,7 @@ def math(expression: sp.Basic) -> str:
     # Sorting the terms of a long sum would take longer than proving things about it.
     long = any(len(total.args) > 40 for total in expression.atoms(sp.Add))
     settings = {"long_frac_ratio": 5, "ln_notation": True, "order": "none" if long else None}
-    return _breakable(_Printer(settings).doprint(expression))
+    return _breakable(_Printer(settings).doprint(readable(expression)))
 
 
 def summands(expression: sp.Expr) -> list[str]:

@@ -1,6 +1,7 @@
 """Users' own energies, matrices, switches and extra terms."""
 
 import networkx as nx
+import numpy as np
 import pytest
 import sympy as sp
 
@@ -69,6 +70,12 @@ def test_a_proof_that_draws_on_the_numbers_says_so():
     assert claim([[0, 1], [-1, -k]], {k: 2}).endswith("squares")
     assert claim([[0, 1], [-1, -c]], {c: 2}).endswith("given c > 0")
     assert claim([[-1, k], [0, -1]], {k: 1.5}).endswith("at k = 1.5")
+
+
+def test_a_dense_j_of_floats_is_proved_and_shown_briefly():
+    states, (skew, root) = sp.symbols("x:8"), np.random.default_rng(1).normal(size=(2, 8, 8))
+    result = psigrid.verify(EnergySystem(states, sum(states) ** 2, (skew - skew.T - root @ root.T).tolist()))
+    assert result.holds and len(result.check("dissipation").finding) < 1500
 
 
 def test_bounds_limit_the_claim():
