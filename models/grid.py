@@ -94,6 +94,9 @@ class GridModel(EnergySystem):
         declared = [*self.states, *self.parameters, *values]
         require_distinct(declared)
         require_declared(term, declared, "The extra term")
+        if powers := term.free_symbols & {self.parameters[i] for i in self._layout.power}:
+            names = listing(sorted(map(str, powers)))
+            raise InputError(f"The extra term cannot use {names}, which islands change; use a new parameter.")
         own = self._network, self._switch, self._sizing, self._margin
         return GridModel(*own, self._extra_energy + term, self._extra_values | values)
 

@@ -108,7 +108,9 @@ class Switch:
         return f"Switch({self._function}, {self._status}, {self._values})"
 
     def _repr_latex_(self) -> str:
-        return f"$f({sp.latex(self._status)}) = {sp.latex(self._function)}$"
+        from psigrid.symbolic.latex import math
+
+        return f"$f({math(self._status)}) = {math(self._function)}$"
 
     def _numeric(self, expression: sp.Expr) -> Callable[[Any], Floats]:
         if unknown := sorted(str(call.func) for call in expression.atoms(sp.core.function.AppliedUndef)):
@@ -160,9 +162,11 @@ class Switch:
         return float(failed), float(critical), float(_bisect(f, self._fold, 1.0))
 
     def _integral(self) -> sp.Expr:
-        integral = sp.Add(
-            *(sp.integrate(term, self._status) for term in sp.Add.make_args(self._function.expand()))
-        )
+        from psigrid.symbolic.exact import exact
+
+        # In fractions, so that F′ = f holds exactly and can be proved.
+        terms = sp.Add.make_args(exact(self._function).expand())
+        integral = sp.Add(*(sp.integrate(term, self._status) for term in terms))
         if integral.has(sp.Integral):
             raise InputError("SymPy cannot integrate the switch function; give its integral as `potential`.")
         # SymPy may write ln(η − 1), which differs from the real ln(1 − η) by a constant.

@@ -18,6 +18,7 @@ from psigrid.symbolic.errors import InputError
 MOST_VALUES = 50_000_000
 _VALUES_BEFORE_THINNING = 10_000_000
 _VALUES_PER_SEGMENT = 4_000_000
+_TASK = "Seconds simulated"
 _FIRST_GAP, _GAP_GROWTH = 0.002, 0.01
 
 
@@ -115,11 +116,10 @@ class Recorder:
         assert segment.samples is not None and leg.samples is not None
         for time, state in zip(segment.samples.tolist(), leg.samples, strict=False):
             self._keep(time, state)
-        progress.report(
-            "Simulated milliseconds", int(1000 * leg.time), int(1000 * max(self._horizon, segment.until))
-        )
+        progress.report(_TASK, int(leg.time), int(self._last_event + self._horizon) + 1)
 
     def finish(self) -> Record:
+        progress.report(_TASK, 1, 1)
         system, rows = self._system, self._rows
         term_energies = Call(*machine_code(Expressions(system.assembly).function("term_energies")))
         regimes = {id(row.regime): row.regime for row in rows}

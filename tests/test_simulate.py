@@ -215,6 +215,8 @@ def test_an_extra_term_runs_on_idas_and_leaves_with_a_split():
     assert_physical(held_up)
     split = [psigrid.simulate(each, "2-3,3-4") for each in (grid, plain)]
     assert split[0].settled and split[0].energy == pytest.approx(split[1].energy, rel=1e-10)
+    with pytest.raises(psigrid.InputError, match="cannot use P_g1"):
+        plain.with_energy(plain.parameters[0] * plain.angle(2) ** 2)
     with pytest.raises(psigrid.InputError, match="extra term"):
         psigrid.simulate(grid, "2-3", engine="native")
 

@@ -141,6 +141,7 @@ def landscape(
                 )
             progress.report("Landscape", done := done + len(rows), size.sets)
 
+    progress.report("Landscape", done, done)
     by_size = tuple(
         LevelCount(removals, *(counts[removals, name] for name in ("connected", "stable", *reach_columns)))
         for removals in range(1, max_removals + 1)
