@@ -35,7 +35,7 @@ class Branches:
     def _units(self, y: Floats) -> Floats:
         return np.append(self._surface.units(y[:-1]), max(1, abs(y[-1])) / 2)
 
-    def _correct(self, y: Floats, normal: Floats | None, iterations: int = 7) -> Point | None:
+    def _correct(self, y: Floats, normal: Floats | None, iterations: int = 8) -> Point | None:
         """Newton's method from y = (x, t), in the plane through it with that normal, or else at fixed t."""
         surface, moved = self._surface, np.inf
         for _ in range(iterations):
@@ -48,7 +48,8 @@ class Branches:
             residual = gradient + t * self._force
             newton, slope = -factors.solve(np.column_stack([residual, self._force])).T
             scale = surface.pattern.times(np.abs(hessian), surface.units(x)) + np.abs(t * self._force)
-            if moved < 1e-11 or (np.abs(residual) <= 1e-14 * scale).all():
+            # Beside stiff lines a small residual says little, so one correction is always made.
+            if moved < 1e-11 or (moved < 1e-5 and (np.abs(residual) <= 1e-14 * scale).all()):
                 return Point(x, t, factors.negatives, slope)
             change = 0.0 if normal is None else -(normal[:-1] @ newton) / (normal[:-1] @ slope + normal[-1])
             step = np.append(newton + change * slope, change)
@@ -96,7 +97,9 @@ class Branches:
         new = self._correct(guess, None if guess[-1] == end else tangent / units)
         if new is None or gap * (new.t - end) < 0:
             return None
-        if np.abs((np.append(new.state, new.t) - guess) / units).max() > _LARGEST_CORRECTION * step:
+        if np.abs((np.append(new.state, new.t) - guess) / units).max() > _LARGEST_CORRECTION * max(
+            step, _RESOLUTION
+        ):
             return None
         turned = _tangent(new, units, tangent * units)
         cosine = turned @ tangent / (np.linalg.norm(turned) * np.linalg.norm(tangent))

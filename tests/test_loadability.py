@@ -132,3 +132,4 @@ def test_command(cli, tmp_path):
     assert (tmp_path / "branch.png").read_bytes().startswith(b"\x89PNG")
     assert cli("loadability", "ieee14", "--remove", "7-8").code == 2
     assert cli("loadability", "ieee14", "--horizon", 0).code == 2
+    assert cli("loadability", "ieee14", "--tolerance", 1).code == 2

@@ -78,7 +78,8 @@ def loadability(
     are linear in the states are scaled, from the minimum near `start`. With `out`, draw branch.png there.
     """
     horizon = positive(horizon, "The horizon")
-    tolerance = None if tolerance is None else positive(tolerance, "The tolerance")
+    if tolerance is not None and not 1e-13 <= (tolerance := positive(tolerance, "The tolerance")) <= 1e-3:
+        raise InputError(f"The tolerance is {tolerance:g}; give one between 1e-13 and 1e-3.")
     if islands not in island_rules.RULES:
         raise InputError(unknown("island rule", islands, island_rules.RULES))
     system, folder = system_of(case, **options), output_folder(out)

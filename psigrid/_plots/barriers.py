@@ -30,7 +30,7 @@ def barriers_figure(result: "Barriers") -> Figure:
             label = "confirmed" if confirmed else "not confirmed"
             heights.plot(*zip(*points, strict=True), "o", color=edge, markerfacecolor=face, label=label)
     if not all(barrier.confirmed for barrier in shown):
-        heights.legend(frameon=False, loc="upper right")
+        heights.legend(loc="lower left", framealpha=1)
     if shown[-1].height > 20 * shown[0].height > 0:
         heights.set_xscale("log")
     else:

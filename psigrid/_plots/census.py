@@ -44,6 +44,11 @@ def census_figure(census: "Census") -> Figure:
         tidy(panels[0])
         panels[0].spines["bottom"].set_visible(False)
         panels[0].set_xticks([])
+        for axes, end in zip(panels, (0, 1), strict=True):
+            slash = [(-1, -0.5), (1, 0.5)]
+            axes.plot(
+                0, end, marker=slash, markersize=9, color="black", transform=axes.transAxes, clip_on=False
+            )
     panels[0].set_title(f"(a) Equilibria of {census._name}", loc="left", fontsize=11, parse_math=False)
     _draw_growth(figure.add_subplot(grid[:, 1]), census)
     return figure
@@ -56,7 +61,7 @@ def _draw_levels(axes: Axes, points: Sequence["CriticalPoint"]) -> None:
         axes.hlines(energies, index - 0.38, index + 0.38, color=ORANGE if index else BLUE, linewidth=width)
     if degenerate := [(point.index, point.energy) for point in points if point.degenerate]:
         axes.plot(*zip(*degenerate, strict=True), "D", color=RED, markersize=5, label="degenerate")
-        axes.legend(frameon=False, loc="upper left")
+        axes.legend(loc="upper left", framealpha=1)
     axes.ticklabel_format(axis="y", useOffset=False)
 
 

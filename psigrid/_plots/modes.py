@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from psigrid._plots.style import BLUE, GREY, RED, new_figure, tidy
@@ -48,7 +49,7 @@ def _draw_participation(figure: Figure, axes: Axes, modes: Sequence["Mode"]) -> 
     # Each mode's largest participant is shown, then its second, and so on.
     by_rank = np.argsort(-shares, axis=0, kind="stable")[:_PARTICIPANTS_SHOWN].ravel()
     rows = sorted(list(dict.fromkeys(by_rank.tolist()))[:_PARTICIPANTS_SHOWN])
-    image = axes.imshow(shares[rows], cmap="Blues", vmin=0, aspect="auto")
+    image = axes.imshow(shares[rows], cmap="Blues", norm=PowerNorm(0.5, vmin=0), aspect="auto")
     figure.colorbar(image, ax=axes, label="Participation factor")
     values = [f"{mode.real:.3g}" + (f" ± {mode.imag:.3g}i" if mode.imag else "") for mode in modes]
     labels = [value.replace("-", "−") for value in values]
