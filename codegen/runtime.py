@@ -3,7 +3,7 @@
 import contextlib
 import io
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -24,11 +24,14 @@ def interpreted(*functions: ca.Function) -> list[ca.Function]:
     return [function.expand() for function in functions]
 
 
-def machine_code(*functions: ca.Function) -> list[ca.Function]:
-    """The functions compiled into one cached library, or interpreted if there is no compiler."""
+def machine_code(*functions: ca.Function, traced: Collection[str] = ()) -> list[ca.Function]:
+    """The functions compiled into one cached library, or interpreted if there is no compiler.
+
+    CasADi takes a compiled function's Jacobian to be dense, unless its name is among the `traced`.
+    """
     generator = ca.CodeGenerator("psigrid")
     for function in functions:
-        generator.add(function)
+        generator.add(function, function.name() in traced)
     loaded = compiled(
         generator.dump(), ["-O2"], lambda path: [ca.external(f.name(), str(path)) for f in functions]
     )

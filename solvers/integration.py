@@ -38,7 +38,8 @@ class Integrator:
             ca.Function("daeF", inputs, [rate, nothing]),
             ca.Function("jacF", inputs, [jacobian, ca.MX(0, size), ca.MX(size, 0), ca.MX(0, 0)]),
         ]
-        self._callbacks = {f.name(): f for f in (machine_code if compiled else interpreted)(*callbacks)}
+        callbacks = machine_code(*callbacks, traced=["daeF"]) if compiled else interpreted(*callbacks)
+        self._callbacks = {callback.name(): callback for callback in callbacks}
         self._solver = lru_cache(maxsize=4)(self._build)
 
     def _build(self, grid: tuple[float, ...], tolerance: float) -> Call:
