@@ -6,13 +6,13 @@ from psigrid.codegen.runtime import Evaluator
 from psigrid.solvers.integration import Integrator
 from psigrid.solvers.recording import require_room
 from psigrid.solvers.rootfinding import RootFinder
-from psigrid.solvers.stability import leading_real_part
+from psigrid.solvers.stability import decays, leading_real_part
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
 from psigrid.symbolic.system import EnergySystem
 
 _POINTS = 100
-_GRID = tuple((np.arange(1, _POINTS + 1) / _POINTS).tolist())
+_GRID = np.arange(1, _POINTS + 1) / _POINTS
 _FIRST_SPAN, _LONGEST_SPAN = 0.125, 8.0
 _SETTLED_DISTANCE = 1e-6
 
@@ -26,27 +26,22 @@ def relax(
     times, states, settled = [np.zeros(1)], [start[None]], False
     while not settled and (time := float(times[-1][-1])) < horizon:
         span = _POINTS * step if step else min(max(time, _FIRST_SPAN), max(_LONGEST_SPAN, horizon / 200))
-        fractions = np.array(_GRID)
-        if time + span * (1 + 1e-9) >= horizon:
-            inside = fractions[time + span * (fractions + 1e-9) < horizon]
-            fractions, span = np.append(inside * span / (horizon - time), 1), horizon - time
+        fractions, ahead = _GRID, time + span * _GRID
+        if ahead[-1] > horizon - 1e-9 * span:
+            ahead, span = np.append(ahead[ahead < horizon - 1e-9 * span], horizon), horizon - time
+            fractions = (ahead - time) / span
         require_room(len(times) * _POINTS, len(start))
         if (path := integrator.run(states[-1][-1], span, tuple(fractions.tolist()), tolerance)) is None:
             raise SolverError(
-                f"IDAS could not follow the system beyond t = {time:.6g}. It may run away or leave its bounds; "
-                "try a shorter horizon or a smaller step."
+                f"IDAS could not follow the system beyond t = {time:.6g}. It may run away or leave its "
+                "bounds; try a shorter horizon or a smaller step."
             )
-        times.append(
-            time + span * fractions
-            if span != horizon - time
-            else np.append(time + span * fractions[:-1], horizon)
-        )
+        times.append(ahead)
         states.append(path)
         root = roots.solve(path[-1])
         if root is not None and np.allclose(path[-1], root, rtol=_SETTLED_DISTANCE, atol=_SETTLED_DISTANCE):
             jacobian = evaluator.jacobian(root)
-            rounding = 1e-13 * np.abs(jacobian.data).max(initial=0)
-            if settled := bool(leading_real_part(system, jacobian, at_minimum=False) < -rounding):
+            if settled := decays(leading_real_part(system, jacobian), jacobian):
                 path[-1] = root
     whole = np.concatenate(states)
     return np.concatenate(times), whole, np.array([evaluator.energy(state) for state in whole]), settled

@@ -32,13 +32,18 @@ def _dense(jacobian: Any) -> Floats:
     return jacobian.toarray()
 
 
-def leading_real_part(system: EnergySystem, jacobian: Any, *, at_minimum: bool) -> float:
+def leading_real_part(system: EnergySystem, jacobian: Any) -> float:
     """The largest real part among the eigenvalues of the sparse matrix J·H, at a minimum of Ψ or not."""
     size = jacobian.shape[0]
     pencil = pencil_of(system, jacobian) if size > LARGEST_QUICK_DENSE else None
     if pencil is not None:
         return max(float(value.real) for value, _ in rightmost(jacobian, pencil, 1))
     return float(np.linalg.eigvals(_dense(jacobian)).real.max())
+
+
+def decays(real_part: float, jacobian: Any) -> bool:
+    """Rounding leaves an undamped mode with a tiny real part of either sign, which is no decay."""
+    return bool(real_part < -1e-13 * np.abs(jacobian.data).max(initial=0))
 
 
 def eigenmodes(

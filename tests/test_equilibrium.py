@@ -130,6 +130,12 @@ def test_a_nan_residual_is_not_taken_for_a_root():
         psigrid.equilibrium(psigrid.EnergySystem([x], sp.exp(-x), [[-1]]))
 
 
+def test_a_slope_that_only_rounds_to_zero_is_no_root():
+    x = sp.Symbol("x", real=True)
+    with pytest.raises(psigrid.SolverError, match="did not converge"):
+        psigrid.equilibrium(psigrid.EnergySystem([x], sp.tanh(x), [[-1]]), start=[30.0])
+
+
 def test_a_far_jump_is_a_root_only_if_it_truly_is():
     x = sp.Symbol("x", real=True)
     with pytest.raises(psigrid.SolverError, match="did not converge"):

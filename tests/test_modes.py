@@ -117,7 +117,7 @@ def test_a_large_network_whose_rightmost_mode_is_far_from_zero():
     assert len(result.modes) in (10, 11)
     assert eigenvalues(result).real[:10] == pytest.approx(np.sort(dense.real)[::-1][:10], abs=1e-7)
     assert abs(eigenvalues(result)[0]) > np.sort(np.abs(dense))[2]
-    assert leading_real_part(model, jacobian, at_minimum=False) == pytest.approx(dense.real.max(), abs=1e-7)
+    assert leading_real_part(model, jacobian) == pytest.approx(dense.real.max(), abs=1e-7)
 
 
 def test_an_extra_term_in_a_frequency():

@@ -180,6 +180,8 @@ def test_a_slow_passage_near_a_fold_is_not_settled(engine):
         low, high = (low, middle) if ("1-3",) in [level.removed for level in survivors] else (middle, high)
     result = psigrid.simulate(grid(low - 1e-8), "1-3", engine=engine)
     assert result.failures[0].line == "1-2" and result.failures[0].time > 60
+    onset = np.searchsorted(result.trajectory.time, result.failures[0].time)
+    assert np.diff(result.trajectory.time)[onset - 1] < 0.01
     early = psigrid.simulate(grid(low - 1e-8), "1-3", horizon=40, engine=engine)
     assert (early.settled, early.failures, early.end_time) == (False, (), 40)
 

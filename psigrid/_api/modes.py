@@ -14,9 +14,8 @@ from psigrid.models.grid import GridModel
 from psigrid.models.network import LineNames
 from psigrid.solvers.engines import make_engine
 from psigrid.solvers.levels import Removal, intact_state
-from psigrid.solvers.operating import level_or_reason, removal_of, start_of
-from psigrid.solvers.rootfinding import RootFinder
-from psigrid.solvers.stability import LARGEST_QUICK_DENSE, Eigenmode, eigenmodes
+from psigrid.solvers.operating import level_or_reason, removal_of, root_from
+from psigrid.solvers.stability import LARGEST_QUICK_DENSE, Eigenmode, decays, eigenmodes
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError, whole
@@ -93,12 +92,11 @@ def modes(
         found = eigenmodes(
             system, jacobian, min(size, count or (size if size <= LARGEST_QUICK_DENSE else _FEW))
         )
-        # Rounding leaves an undamped mode with a tiny real part of either sign.
         is_level = isinstance(system, GridModel) and start is None
-        rounding = 0.0 if is_level else 1e-13 * float(np.abs(jacobian.data).max(initial=0))
         names = _participant_names(system)
         described = tuple(_described(mode, names) for mode in found)
-        result = Modes(described, True, described[0].real < -rounding, size, removed, "", system.name)
+        stable = described[0].real < 0 if is_level else decays(described[0].real, jacobian)
+        result = Modes(described, True, stable, size, removed, "", system.name)
     if folder:
         save_figure(result.plot(), folder / "modes.png")
     return result
@@ -111,9 +109,7 @@ def _equilibrium(system: EnergySystem, removal: Removal, start: State | None) ->
         return state if isinstance(state, str) else engine.system.to_paper(state)
     if removal:
         raise InputError("A start already says which lines have failed; give it or `remove`, not both.")
-    if (root := RootFinder(system._assembly).solve(start_of(system._assembly, start))) is None:
-        raise SolverError("Newton's method did not converge from this start; give another, or use `census`.")
-    return root
+    return root_from(system._assembly, start)
 
 
 def _participant_names(system: EnergySystem) -> tuple[str, ...]:

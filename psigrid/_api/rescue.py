@@ -28,7 +28,7 @@ class Rescue:
 
 @dataclass(frozen=True)
 class Rescues:
-    """The cascade without help, and the `rescues`: by largest C′, then fewest failures, then least load lost."""
+    """The unaided cascade, and the `rescues` by largest C′, then fewest failures, then least load lost."""
 
     removed: tuple[str, ...]
     failures: tuple[LineEvent, ...]

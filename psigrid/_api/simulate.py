@@ -17,10 +17,11 @@ from psigrid.models.network import LineNames, Network
 from psigrid.solvers.cascade import Cascades, Moment
 from psigrid.solvers.idas import IdasEngine
 from psigrid.solvers.islands import holding, island_nodes
+from psigrid.solvers.operating import start_of
 from psigrid.solvers.recording import Recorder
 from psigrid.solvers.relaxation import relax
 from psigrid.symbolic.arrays import Named, frozen
-from psigrid.symbolic.declaration import State, require_inside, state_vector
+from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, finite, listing, positive
 from psigrid.symbolic.system import EnergySystem
 
@@ -140,7 +141,7 @@ def _schedule(
 def _cascade(
     cascades: Cascades, schedule: _Schedule, held: tuple[int, ...], step: float | None
 ) -> Simulation:
-    network, recorder = cascades.network, Recorder(cascades.engine.system, step, cascades.horizon)
+    network, recorder = cascades.network, Recorder(cascades, step)
     moment, removals = cascades.start._replace(regime=holding(cascades.start.regime, held)), []
     for time, lines in schedule:
         moment = cascades.complete_one(cascades.follow(moment, time, observer=recorder))
@@ -197,8 +198,8 @@ def _relaxation(
     system: EnergySystem, start: State | None, horizon: float, tolerance: float, step: float | None
 ) -> Simulation:
     names = [state.name for state in system._assembly.states]
-    first = state_vector(names, system._assembly.start, start)
-    require_inside(system._assembly, first)
-    times, states, energies, settled = relax(system, first, horizon, tolerance, step)
+    times, states, energies, settled = relax(
+        system, start_of(system._assembly, start), horizon, tolerance, step
+    )
     trajectory = Trajectory(frozen(times), frozen(energies), Named(names, states))
     return Simulation(settled, float(times[-1]), float(energies[-1]), "idas", trajectory)

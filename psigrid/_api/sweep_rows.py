@@ -43,7 +43,7 @@ class SweepRow:
 
     @property
     def order_effect(self) -> str:
-        """Which gives the largest C′: "E" either order, "B" both, "C" only the concurrent removal; "" if all tie."""
+        """What gives the largest C′: "E" one order, "B" both, "C" only both at once; "" if all tie."""
         if len({outcome.largest_island for outcome in self.outcomes}) < 2:
             return ""
         in_order, reverse, together = (outcome.largest_island for outcome in self.outcomes)

@@ -84,7 +84,8 @@ class SweepStore:
                     raise ValueError("not of this sweep")
             except (ValueError, csv.Error):
                 raise InputError(
-                    f"{self._table}, line {number}, was changed since it was written; remove that line, {_ELSEWHERE}."
+                    f"{self._table}, line {number}, was changed since it was written; "
+                    f"remove that line, {_ELSEWHERE}."
                 ) from None
         finished = [row for row in rows if not row.error]
         self.rewrite(finished)

@@ -21,7 +21,8 @@ class Trajectory:
     """Arrays with a row for each time. All but the first three are empty unless the system is a grid.
 
     Angles are measured from the first generator. `island_energy` is Ψ of each live island, in its own
-    rotating frame, under the name of its first generator, and NaN until the island exists; `energy` is their sum.
+    rotating frame, under the name of its first generator, and NaN until the island exists;
+    `energy` is their sum.
     """
 
     time: Floats

@@ -28,7 +28,7 @@ def plan_elimination(nodes: int, edges: Ints) -> Elimination | None:
     for start, end in pairs:
         neighbours[start].add(end)
         neighbours[end].add(start)
-    # Among equal degrees, nodes low in the elimination tree go first, so that neighbouring steps are independent.
+    # Among equal degrees, nodes low in the elimination tree go first: such steps are independent.
     height = [0] * nodes
     queue = sorted((len(others), 0, node) for node, others in enumerate(neighbours))
     columns: dict[int, list[int]] = {}
