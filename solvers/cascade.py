@@ -146,7 +146,7 @@ class Cascades:
     def _reference_engine(self) -> Engine:
         return self.engine if self.engine.name == "idas" else make_engine(self.model, "idas")
 
-    def _advance(self, segments: list[Segment]) -> list[Leg]:
+    def advance(self, segments: list[Segment]) -> list[Leg]:
         """A segment that stalls is tried again at a tighter tolerance, and then on IDAS."""
         legs = self.engine.advance(segments, self.tolerance)
         for position, segment in enumerate(segments):
@@ -169,7 +169,7 @@ class Cascades:
                     results[position] = stop.value
                 except SolverError as error:
                     results[position] = error
-            replies = dict(zip(wanted, self._advance(list(wanted.values())), strict=True))
+            replies = dict(zip(wanted, self.advance(list(wanted.values())), strict=True))
         return [results[position] for position in range(len(runs))]
 
     def complete_one(self, run: Run[Result]) -> Result:

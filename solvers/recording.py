@@ -128,7 +128,7 @@ class Recorder:
                 leg.time - _graded(leg.time - last.time, 3 * self._growth)[::-1], last.time, leg.time
             )
             onset = Segment(last.time, leg.time, last.state, segment.regime, times)
-            self._keep_samples(onset, *self._cascades.engine.advance([onset], self._cascades.tolerance))
+            self._keep_samples(onset, *self._cascades.advance([onset]))
         progress.report(_TASK, int(leg.time), int(self._last_event + self._cascades.horizon) + 1)
 
     def _keep_samples(self, segment: Segment, leg: Leg) -> None:

@@ -31,7 +31,7 @@ def assert_matches(failures, largest_island, row):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("name", SINGLES)
+@pytest.mark.parametrize("name", [*SINGLES[:4], pytest.param(SINGLES[4], marks=pytest.mark.slow)])
 def test_single_removals_match_the_reference(name, engine):
     grid, rows = model(*name.split("_")), reference(f"singles_{name}")
     for row, swept in zip(rows, psigrid.sweep(grid, engine=engine, jobs=1).rows, strict=True):

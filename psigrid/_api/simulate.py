@@ -97,6 +97,8 @@ def simulate(
     """
     system, step = system_of(case, **options), None if step is None else positive(step, "The output step")
     if isinstance(system, GridModel):
+        if step is not None and step < 1e-6:
+            raise InputError(f"The output step is {step:g} s; give a --step of at least 1e-6.")
         if start is not None:
             raise InputError("A grid starts from its operating point; disturb it with `remove`, not `start`.")
         schedule, held = _schedule(system.network, remove, then, at or {}), system.network._find_lines(hold)
