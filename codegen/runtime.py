@@ -9,8 +9,8 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from psigrid.codegen.compiler import compiled
 from psigrid.codegen.functions import NAMES, Expressions
@@ -75,8 +75,8 @@ class Call:
         return [output.copy() for output in self._outputs]
 
 
-def to_scipy(pattern: ca.Sparsity, values: Floats) -> sparse.csc_array:
-    return sparse.csc_array((values, pattern.row(), pattern.colind()), shape=pattern.shape)
+def to_scipy(pattern: ca.Sparsity, values: Floats) -> "scipy.sparse.csc_array":
+    return scipy.sparse.csc_array((values, pattern.row(), pattern.colind()), shape=pattern.shape)
 
 
 def require_values(assembly: Assembly) -> None:
@@ -111,8 +111,15 @@ class Evaluator:
     def rhs(self, x: ArrayLike, p: Floats | None = None) -> Floats:
         return self._values("rhs", x, p)
 
-    def hessian(self, x: ArrayLike, p: Floats | None = None) -> sparse.csc_array:
+    def hessian(self, x: ArrayLike, p: Floats | None = None) -> "scipy.sparse.csc_array":
         return self._matrix("hessian", x, p)
 
-    def jacobian(self, x: ArrayLike, p: Floats | None = None) -> sparse.csc_array:
+    def jacobian(self, x: ArrayLike, p: Floats | None = None) -> "scipy.sparse.csc_array":
         return self._matrix("jacobian", x, p)
+
+    def dense_jacobian(self, x: ArrayLike) -> Floats:
+        matrix = np.zeros((len(self.assembly.states),) * 2)
+        matrix[tuple(self._calls["jacobian"].function.sparsity_out(0).get_triplet())] = self._values(
+            "jacobian", x, None
+        )
+        return matrix

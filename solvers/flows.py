@@ -1,15 +1,16 @@
 """The sine power flow, intact and after each single outage."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from psigrid.models.kinds import cascade_kinds
 from psigrid.models.network import Network
 from psigrid.models.switch import Switch
 from psigrid.solvers.descent import Slope, Verdict, descend
-from psigrid.solvers.linear import SymmetricPattern
+from psigrid.solvers.linear import LARGEST_DENSE, SymmetricPattern
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 from psigrid.symbolic.errors import InputError, SolverError
 from psigrid.symbolic.rewriting import array_function
@@ -35,7 +36,13 @@ class Flows:
         fed = network._virtual_ends[:, 1] - generators
         self._power = network._power[generators:] + np.bincount(fed, network._power[:generators], buses)
         places = (np.concatenate([start, end]), np.tile(np.arange(lines), 2))
-        self._incidence = sparse.csr_array((np.repeat([1.0, -1.0], lines), places), shape=(buses, lines))
+        signs = np.repeat([1.0, -1.0], lines)
+        self._incidence: Any
+        if buses > LARGEST_DENSE:
+            self._incidence = scipy.sparse.csr_array((signs, places), shape=(buses, lines))
+        else:
+            self._incidence = np.zeros((buses, lines))
+            self._incidence[places] = signs
         self._pattern = SymmetricPattern(
             buses, np.concatenate([start, end, start, end]), np.concatenate([start, end, end, start])
         )
@@ -92,7 +99,7 @@ class Flows:
             block = lines[first : first + width]
             columns = np.arange(len(block))
             # One factorisation serves all: an outage changes the intact Jacobian by rank one.
-            response = solve(self._incidence[:, block].toarray())
+            response = solve(self._incidence @ (np.arange(len(susceptance))[:, None] == block).astype(float))
             start, end = self._start[block], self._end[block]
             angles = np.repeat(self._intact[:, None], len(block), axis=1)
             active = columns

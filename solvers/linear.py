@@ -1,23 +1,41 @@
-"""Symmetric systems that are solved only if they are positive definite."""
+"""Symmetric systems that are solved only if they are positive definite.
+
+Small ones use NumPy alone, because importing SciPy's solvers takes longer than most commands' work.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
+import scipy
 
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 
 Solve = Callable[[Floats], Floats]
-_LARGEST_DENSE = 150
+LARGEST_DENSE = 120
+
+
+def _dense_factor(matrix: Floats) -> Solve | None:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return None
+
+    def solve(right: Floats) -> Any:
+        try:
+            return np.linalg.solve(matrix, right)
+        except np.linalg.LinAlgError:
+            return np.full_like(right, np.nan)
+
+    return solve
 
 
 def _sparse_factor(matrix: Any) -> Solve | None:
     try:
         # With pivots taken from the diagonal, LU is LDLᵀ, and the signs of D are those of the eigenvalues.
-        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        factors = scipy.sparse.linalg.splu(
+            matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
     except RuntimeError:
         return None
     symmetric = np.array_equal(factors.perm_r, factors.perm_c)
@@ -39,12 +57,11 @@ class SymmetricPattern:
             return None
         size, kept = self.size, values * (unknown[self.rows] & unknown[self.columns])
         solve: Solve | None
-        if size > _LARGEST_DENSE:
-            matrix = sparse.csc_array((kept, (self.rows, self.columns)), shape=(size, size))
-            solve = _sparse_factor(matrix + sparse.diags_array(1.0 - unknown, format="csc"))
+        if size > LARGEST_DENSE:
+            matrix = scipy.sparse.csc_array((kept, (self.rows, self.columns)), shape=(size, size))
+            solve = _sparse_factor(matrix + scipy.sparse.diags_array(1.0 - unknown, format="csc"))
         else:
             dense = np.bincount(self.rows * size + self.columns, kept, size * size).astype(float)
             dense[:: size + 1] += ~unknown
-            triangle, failure = lapack.dpotrf(dense.reshape(size, size).T, overwrite_a=True, clean=False)
-            solve = None if failure else lambda right: lapack.dpotrs(triangle, right)[0]
+            solve = _dense_factor(dense.reshape(size, size))
         return None if solve is None else lambda right: solve((right.T * unknown).T)

@@ -6,10 +6,8 @@ from psigrid.models.grid import GridModel
 from psigrid.models.network import LineNames
 from psigrid.models.regime import FAILED, Regime
 from psigrid.solvers import levels
-from psigrid.solvers.curvature import is_mirage
 from psigrid.solvers.descent import Verdict
 from psigrid.solvers.engine import Engine
-from psigrid.solvers.surface import Surface
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.declaration import State, require_inside, state_vector
@@ -33,6 +31,9 @@ def start_of(assembly: Assembly, start: State | None) -> Floats:
 
 def root_from(assembly: Assembly, start: State | None) -> Floats:
     """The equilibrium, stable or not, that Newton's method reaches."""
+    from psigrid.solvers.curvature import is_mirage
+    from psigrid.solvers.surface import Surface
+
     surface = Surface(assembly)
     root = surface.roots.solve(start_of(assembly, start))
     if root is None or is_mirage(surface, root, exact=True):

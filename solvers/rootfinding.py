@@ -2,7 +2,6 @@
 
 import casadi as ca
 import numpy as np
-from scipy.special import expit
 
 from psigrid.codegen.functions import Expressions
 from psigrid.codegen.runtime import Call, machine_code, require_values, silence
@@ -33,8 +32,10 @@ class Unbounded:
 
     def decode(self, u: Floats) -> Floats:
         x = np.array(u, float)
-        x[..., self._between] = self._low + (self._high - self._low) * expit(u[..., self._between])
         with np.errstate(over="ignore"):
+            x[..., self._between] = self._low + (self._high - self._low) / (
+                1 + np.exp(-u[..., self._between])
+            )
             x[..., self._one_sided] = self._edge + self._sign * np.exp(u[..., self._one_sided])
         return x
 

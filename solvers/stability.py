@@ -1,13 +1,11 @@
-"""Stability from the eigenvalues of J·H."""
+"""Stability from the eigenvalues of J·H. The sparse methods are imported only when they are needed."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import eig
+import scipy
 
 from psigrid.models.grid import GridModel
-from psigrid.solvers.pencil import pencil_of
-from psigrid.solvers.rightmost import rightmost
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
 from psigrid.symbolic.system import EnergySystem
@@ -29,32 +27,37 @@ def _dense(jacobian: Any) -> Floats:
             f"The eigenvalues of {size} states need a sparse method. There is one for a grid with no extra "
             "term in ω, and for a J that is constant, diagonal and negative."
         )
-    return jacobian.toarray()
+    return jacobian if isinstance(jacobian, np.ndarray) else jacobian.toarray()
 
 
 def leading_real_part(system: EnergySystem, jacobian: Any) -> float:
-    """The largest real part among the eigenvalues of the sparse matrix J·H, at a minimum of Ψ or not."""
-    size = jacobian.shape[0]
-    pencil = pencil_of(system, jacobian) if size > LARGEST_QUICK_DENSE else None
-    if pencil is not None:
-        return max(float(value.real) for value, _ in rightmost(jacobian, pencil, 1))
+    """The largest real part among the eigenvalues of J·H, which must be sparse if it is large."""
+    if jacobian.shape[0] > LARGEST_QUICK_DENSE:
+        from psigrid.solvers.pencil import pencil_of
+        from psigrid.solvers.rightmost import rightmost
+
+        if (pencil := pencil_of(system, jacobian)) is not None:
+            return max(float(value.real) for value, _ in rightmost(jacobian, pencil, 1))
     return float(np.linalg.eigvals(_dense(jacobian)).real.max())
 
 
 def decays(real_part: float, jacobian: Any) -> bool:
     """Rounding leaves an undamped mode with a tiny real part of either sign, which is no decay."""
-    return bool(real_part < -1e-13 * np.abs(jacobian.data).max(initial=0))
+    return bool(real_part < -1e-13 * abs(jacobian).max())
 
 
 def eigenmodes(
     system: EnergySystem, jacobian: Any, count: int, largest_dense: int = LARGEST_QUICK_DENSE
 ) -> list[Eigenmode]:
     """The `count` rightmost modes, from the right, and one more if that completes a conjugate pair."""
+    from psigrid.solvers.pencil import pencil_of
+    from psigrid.solvers.rightmost import rightmost
+
     size, pencil = jacobian.shape[0], pencil_of(system, jacobian)
     if pencil is not None and size > largest_dense and (count < size / 20 or size > _LARGEST_DENSE):
         pairs = rightmost(jacobian, pencil, count)
     else:
-        values, left, right = eig(_dense(jacobian), left=True)
+        values, left, right = scipy.linalg.eig(_dense(jacobian), left=True)
         pairs = list(zip(values.tolist(), right.T, strict=True))
     modes: list[Eigenmode] = []
     for position in sorted(range(len(pairs)), key=lambda i: (-pairs[i][0].real, pairs[i][0].imag)):

@@ -74,6 +74,18 @@ def test_every_command_has_help_and_a_function_of_its_name(cli, command):
     assert getattr(psigrid, command).__doc__
 
 
+@pytest.mark.parametrize("command", ["equilibrium", "sweep"])
+def test_a_small_case_needs_no_sparse_solvers(command):
+    script = (
+        f"import sys; from psigrid._cli.main import main; main([{command!r}, 'ieee9']); print(*sys.modules)"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "psigrid.solvers.flows" in loaded
+    assert not {"scipy.sparse", "scipy.linalg", "matplotlib", "networkx"} & set(loaded)
+
+
 def test_help_imports_nothing_heavy():
     script = "import sys; from psigrid._cli.main import main; main(['--help']); print(*sys.modules)"
     loaded = subprocess.run(

@@ -1,3 +1,4 @@
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -49,6 +50,14 @@ def test_any_executor_gives_the_same_levels(monkeypatch):
     with ThreadPoolExecutor(2) as threads:
         assert psigrid.landscape(model("ieee14"), 3, executor=threads) == alone
     assert psigrid.landscape(model("ieee14"), 3, jobs=2) == alone
+
+
+def test_threads_can_share_the_casadi_engine(monkeypatch):
+    monkeypatch.setattr(solver, "_STATES_PER_TASK", 2000)
+    alone, stdout = psigrid.landscape(model("ieee14"), 2, engine="idas", jobs=1), sys.stdout
+    with ThreadPoolExecutor(4) as threads:
+        assert psigrid.landscape(model("ieee14"), 2, engine="idas", executor=threads) == alone
+    assert sys.stdout is stdout
 
 
 def test_a_hopeless_enumeration_is_refused_with_the_remedy(cli, tmp_path):

@@ -12,7 +12,7 @@ from psigrid.models.network import LineNames
 from psigrid.solvers import levels
 from psigrid.solvers.engines import make_engine
 from psigrid.solvers.operating import level_or_reason, removal_of, root_from
-from psigrid.solvers.stability import decays, leading_real_part
+from psigrid.solvers.stability import LARGEST_QUICK_DENSE, decays, leading_real_part
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError
@@ -60,8 +60,11 @@ def equilibrium(
 
 def _judged(system: EnergySystem, state: Floats) -> Equilibrium:
     evaluator = Evaluator(system._assembly)
-    energy, jacobian = evaluator.energy(state), evaluator.jacobian(state)
-    if not np.isfinite(energy) or not np.isfinite(jacobian.data).all():
+    energy = evaluator.energy(state)
+    jacobian = (
+        evaluator.jacobian(state) if len(state) > LARGEST_QUICK_DENSE else evaluator.dense_jacobian(state)
+    )
+    if not np.isfinite(energy + jacobian.sum()):
         raise SolverError("Ψ or J is not finite at the root that was found; give `bounds`, or another start.")
     leading = leading_real_part(system, jacobian)
     return Equilibrium(
