@@ -2,10 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
+.DEFAULT_GOAL := demo
 .PHONY: demo test test-slow lint benchmarks clean
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q psigrid symbolic codegen models solvers
+	touch $@
+
+$(VENV)/.developing: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@
 
@@ -13,13 +19,13 @@ demo: $(VENV)/.installed
 	$(BIN)/psigrid landscape ieee14 --max-removals 7 --out out/demo
 	@echo "The energy levels are drawn in out/demo/levels.png"
 
-test: $(VENV)/.installed
+test: $(VENV)/.developing
 	$(BIN)/pytest -n auto -m 'not slow'
 
-test-slow: $(VENV)/.installed
+test-slow: $(VENV)/.developing
 	$(BIN)/pytest -n auto -m slow
 
-lint: $(VENV)/.installed
+lint: $(VENV)/.developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	MYPY=$(abspath $(BIN))/mypy sh .ci/typecheck

@@ -126,6 +126,10 @@ def sweeps(arguments: argparse.Namespace) -> None:
     )
 
 
+def lanes(_: argparse.Namespace) -> None:
+    subprocess.run([sys.executable, HERE / "lanes.py"], check=True)
+
+
 def table_s2(_: argparse.Namespace) -> None:
     run = measure([sys.executable, HERE.parent / "examples" / "table_s2.py"])
     print(f"{run.output}\nTable S2 took {run.seconds:.0f} s and {run.megabytes:.0f} MB.\n")
@@ -169,7 +173,7 @@ def others(arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (startup, landscape, sweeps, table_s2, large, others)}
+    parts = {part.__name__: part for part in (startup, landscape, sweeps, lanes, table_s2, large, others)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "parts", nargs="*", default=list(parts), help=f"any of {', '.join(parts)}; by default all"

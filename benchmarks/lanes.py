@@ -1,0 +1,32 @@
+"""Whether vector lanes pay: the same runs one at a time, and side by side."""
+
+import random
+import time
+
+from measuring import print_rows
+
+import psigrid
+from psigrid.solvers.cascade import Cascades
+from psigrid.solvers.engine import Segment
+from psigrid.solvers.native.binding import NativeEngine
+
+
+def compare(case: str) -> list[object]:
+    cascades = Cascades(psigrid.model(case), "native")
+    pairs = random.Random(0).sample(list(cascades.network._topology.connected_removals(2)), 400)
+    moments = [cascades.remove(cascades.start, pair) for pair in pairs]
+    segments = [Segment(0.0, cascades.horizon, moment.state, moment.regime) for moment in moments]
+    narrow = NativeEngine(cascades.engine.system, wide=False)
+    start = time.perf_counter()
+    for segment in segments:
+        narrow.advance([segment], cascades.tolerance)
+    middle = time.perf_counter()
+    cascades.engine.advance(segments, cascades.tolerance)
+    alone, together = middle - start, time.perf_counter() - middle
+    return [case, 1000 * alone / len(pairs), 1000 * together / len(pairs), alone / together]
+
+
+if __name__ == "__main__":
+    print_rows(
+        ["case", "one at a time (ms)", "in lanes (ms)", "ratio"], [compare("ieee57"), compare("ieee118")]
+    )
