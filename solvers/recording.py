@@ -72,8 +72,8 @@ class Recorder:
 
     def _times(self, start: float, end: float) -> Floats:
         if self._step:
-            multiples = np.arange(math.floor(start / self._step), math.ceil(end / self._step))
-            return _within(multiples * self._step, start, end)
+            multiples = np.arange(math.floor(start / self._step), math.ceil(end / self._step), dtype=float)
+            return _within(self._step * multiples, start, end)
         return _within(self._last_event + _graded(end - self._last_event, self._growth), start, end)
 
     def _enter(self, time: float, regime: Regime) -> None:
