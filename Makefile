@@ -11,21 +11,21 @@ $(VENV)/.installed: pyproject.toml
 	$(BIN)/python -m compileall -q psigrid symbolic codegen models solvers
 	touch $@
 
-$(VENV)/.developing: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+$(VENV)/.extra-%: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
 
 demo: $(VENV)/.installed
 	$(BIN)/psigrid landscape ieee14 --max-removals 7 --out out/demo
 	@echo "The energy levels are drawn in out/demo/levels.png"
 
-test: $(VENV)/.developing
+test: $(VENV)/.extra-test
 	$(BIN)/pytest -n auto -m 'not slow'
 
-test-slow: $(VENV)/.developing
+test-slow: $(VENV)/.extra-dev
 	$(BIN)/pytest -n auto -m slow
 
-lint: $(VENV)/.developing
+lint: $(VENV)/.extra-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	MYPY=$(abspath $(BIN))/mypy sh .ci/typecheck

@@ -26,6 +26,7 @@ def test_two_buses():
 
 
 @pytest.mark.parametrize(("remove", "engine"), [((), "auto"), (("2-3",), "idas")])
+@pytest.mark.slow
 def test_every_line_of_ieee14_has_a_confirmed_saddle(remove, engine):
     model = psigrid.model("ieee14")
     result, evaluator = psigrid.barriers(model, remove, engine=engine), Evaluator(model._assembly)
@@ -41,6 +42,7 @@ def test_every_line_of_ieee14_has_a_confirmed_saddle(remove, engine):
         assert model.switch.roots[1] <= barrier.state[f"eta_{barrier.line}"] + 1e-12 < model.switch.fold
 
 
+@pytest.mark.slow
 def test_continuation_reaches_the_same_saddles_as_newton():
     cascades = Cascades(psigrid.model("ieee9"))
     guards = Guards(cascades, cascades.start)
@@ -55,6 +57,7 @@ def crowded_triangle():
     return psigrid.model(network, capacity={"1-2": 0.0277, "1-3": 1, "2-3": 1})
 
 
+@pytest.mark.slow
 def test_a_line_whose_weakening_trips_another_has_no_saddle():
     result = psigrid.barriers(model := crowded_triangle())
     assert [(barrier.line, barrier.confirmed) for barrier in result.barriers] == [("1-2", True)]

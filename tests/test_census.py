@@ -127,6 +127,7 @@ def test_the_sparse_index_of_a_large_system():
     ],
     ids=["Himmelblau", "far", "flat wells", "fold", "circle", "free state", "underflow", "saturation"],
 )
+@pytest.mark.slow
 def test_general_systems(energy, states, counts, degenerate):
     result = psigrid.census(gradient_system(energy, *states), budget=300)
     assert result.by_index == counts

@@ -7,6 +7,7 @@ from support import needs_compiler, read_csv
 import psigrid
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

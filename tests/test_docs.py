@@ -33,6 +33,7 @@ def test_the_examples_and_links_of_a_page_work(page, cli, tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
+@pytest.mark.slow
 def test_an_example_runs(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [script.name, *["ieee14"] * (script.name in SLOW_EXAMPLES)])

@@ -80,6 +80,7 @@ def test_text_of_a_network_stays_text(tmp_path):
     assert library.manifest["credit"] == text and library.name_of("state", 3).decode() == "delta_Ærø"
 
 
+@pytest.mark.slow
 def test_same_bytes_in_any_process(tmp_path):
     script = """if True:
         import sys, psigrid, sympy as sp

@@ -87,6 +87,7 @@ def test_threads_run_clean_under_the_sanitizers(compiler, grid, tmp_path):
     assert run_threads(grid, tmp_path, compiler, *SANITIZERS) == ["same"] * 4
 
 
+@pytest.mark.slow
 def test_a_state_larger_than_the_stack(tmp_path):
     exported = psigrid.export(psigrid.kuramoto(nx.path_graph(17000)), "grid", tmp_path)
     assert 8 * exported.states > 128 * 1024
@@ -139,6 +140,7 @@ def test_builds_with_cmake_and_loads_in_casadi(grid, tmp_path):
     np.testing.assert_allclose(gradient, library("gradient", 0 * x, p), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_two_models_in_one_cpp_program(grid, tmp_path):
     u = sp.Symbol("u", real=True)
     psigrid.export(psigrid.EnergySystem([u], (u - 3) ** 2 + 5, [[-1]]), "m", tmp_path / "m", casadi=True)

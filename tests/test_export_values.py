@@ -107,6 +107,7 @@ SYSTEMS = {
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 @pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.slow
 def test_own_systems_agree_with_sympy(system, compiler, tmp_path):
     assert_agrees(SYSTEMS[system](), tmp_path, compiler)
 

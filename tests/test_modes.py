@@ -92,6 +92,7 @@ MODELS = {
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("unstable", [False, True])
+@pytest.mark.slow
 def test_the_sparse_search_agrees_with_the_dense_spectrum(name, unstable):
     system = MODELS[name]()
     state = psigrid.equilibrium(system).state.array.copy()
@@ -105,6 +106,7 @@ def test_the_sparse_search_agrees_with_the_dense_spectrum(name, unstable):
         assert found[::-1][:count] == pytest.approx(expected[:count], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_large_network_whose_rightmost_mode_is_far_from_zero():
     buses = [Bus(bus, 0.01) for bus in range(520)]
     lines = [Line(bus // 4, bus + 1, 0.01) for bus in range(519)]

@@ -40,21 +40,14 @@ def test_single_removals_match_the_reference(name, engine):
         assert_matches([(f.line, f.time) for f in outcome.failures], outcome.largest_island, row)
 
 
-@pytest.mark.parametrize(
-    ("engine", "every"),
-    [
-        pytest.param("native", 1, marks=needs_compiler),
-        ("idas", 7),
-        pytest.param("idas", 1, marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.parametrize("engine", [ENGINES[1], pytest.param("idas", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", SINGLES)
-def test_trajectories_are_physical_and_end_at_the_level(name, engine, every):
+def test_trajectories_are_physical_and_end_at_the_level(name, engine):
     grid = model(*name.split("_"))
     levels = {
         level.removed: level.energy for level in psigrid.landscape(grid, 1, engine="idas", jobs=1).levels
     }
-    for row in reference(f"singles_{name}")[2::-1] + reference(f"singles_{name}")[3::every]:
+    for row in reference(f"singles_{name}"):
         result = psigrid.simulate(grid, row["removed"], engine=engine)
         assert_matches([(f.line, f.time) for f in result.failures], result.largest_island, row)
         assert_physical(result)
@@ -92,6 +85,7 @@ def test_an_even_step_records_the_same_run(engine):
 
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("rule", ["rebalance", "drift"])
+@pytest.mark.slow
 def test_unequal_machines_agree_with_scipy_on_separate_equations(engine, rule):
     grid = psigrid.model(random_network(7))
     ours, theirs = Cascades(grid, engine, rule), Cascades(grid, "idas", rule, tolerance=1e-9)

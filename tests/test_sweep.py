@@ -28,8 +28,7 @@ def outcomes(sweep):
 @pytest.mark.parametrize(
     ("case", "engine", "tolerance"),
     [
-        ("ieee14", "idas", None),
-        pytest.param("ieee39", "idas", None, marks=slow),
+        *(pytest.param(case, "idas", None, marks=slow) for case in ("ieee14", "ieee39")),
         *(
             pytest.param(case, "native", tolerance, marks=needs_compiler)
             for case in ("ieee14", "ieee39")
@@ -65,7 +64,7 @@ def test_order_effects_and_the_quasi_steady_state_prediction():
 @pytest.mark.parametrize(
     "engine", [pytest.param("native", marks=needs_compiler), pytest.param("idas", marks=slow)]
 )
-@pytest.mark.parametrize("rule", ["n-1", "n-1-tight"])
+@pytest.mark.parametrize("rule", ["n-1", pytest.param("n-1-tight", marks=slow)])
 @pytest.mark.parametrize(
     ("case", "sets", "cascades"),
     [*zip([*CASES, "iceland"], [6, 19, 35, 77, 189, 170, 68], [0, 1, 1, 2, 4, 9, 0], strict=True)],
@@ -103,6 +102,7 @@ def test_the_table_is_the_same_for_any_number_of_jobs(tmp_path):
 
 
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+@slow
 def test_an_interrupted_sweep_resumes_and_loses_nothing(blow, tmp_path):
     words = [
         "sweep",
@@ -160,6 +160,7 @@ def test_other_settings_are_refused_and_nothing_is_lost(change, tmp_path):
     assert (tmp_path / "sweep.csv").read_bytes() == before
 
 
+@slow
 def test_foreign_edited_newer_and_busy_folders_are_refused(tmp_path):
     table, settings = tmp_path / "sweep.csv", tmp_path / "sweep.json"
 
