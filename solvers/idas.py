@@ -14,6 +14,7 @@ from psigrid.solvers.statics import Statics
 from psigrid.symbolic.arrays import Floats
 
 _FIRST_SPAN = 0.25
+_FIRST_SPAN_IF_OVERLOADED = 0.25 / 64
 _SPAN_GROWTH = 4.0
 _LONGEST_EARLY_SPAN = 16.0
 _SHORTEST_SPAN = 1e-9
@@ -54,6 +55,9 @@ class IdasEngine:
         parameters, moving = system.parameters(regime), system.moving(regime)
         watched = system.status.start + np.flatnonzero(regime.mode == NORMAL)
         recorded, span, setbacks = [np.empty((0, system.size))], _FIRST_SPAN, 0
+        if (system.loading(state)[regime.mode == NORMAL] > 1).any():
+            # A failure is near, and all that is integrated beyond it is costly and thrown away.
+            span = _FIRST_SPAN_IF_OVERLOADED
 
         def leg(ending: Ending) -> Leg:
             return Leg(ending, time, state, None if wanted is None else np.concatenate(recorded))
