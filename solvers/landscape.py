@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psigrid.models.regime import FAILED
 from psigrid.solvers.cascade import Cascades, Moment
 from psigrid.solvers.descent import Verdict
 from psigrid.solvers.levels import Removal, find_levels, parents_of, stable_states
+from psigrid.solvers.operating import regime_of
 from psigrid.solvers.parallel import Workers, chunks
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
@@ -60,10 +60,9 @@ def _reach(
         for line, parent in zip(removal, parents_of(removal), strict=True):
             if parent not in known:
                 continue
-            mode = cascades.start.regime.mode.copy()
-            mode[list(parent)] = FAILED
+            regime = regime_of(cascades.model, parent)
             for position, state in enumerate(known[parent].states):
-                moment = Moment(0.0, state, cascades.start.regime._replace(mode=mode), parent)
+                moment = Moment(0.0, state, regime, parent)
                 steps.append((removal, line == removal[-1] and position == known[parent].in_order))
                 runs.append(cascades.after(moment, [line], to_first_failure=True))
 
@@ -103,8 +102,7 @@ def _solve(cascades: Cascades, task: _Task) -> _Answer:
         found = reached.get(removal)
         if found and verdict != Verdict.STABLE:
             # The dynamics ended in a level that the descents had missed.
-            mode = cascades.start.regime.mode.copy()
-            mode[list(removal)] = FAILED
+            mode = regime_of(cascades.model, removal).mode
             for kept, value in zip(
                 minima, cascades.engine.minimise(found.states[0][None], mode[None]), strict=True
             ):

@@ -16,7 +16,6 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW, RED = (
     "#D55E00",
 )
 GREY = "#9A9A9A"
-SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW)
 
 
 class _NotebookFigure(Figure):
