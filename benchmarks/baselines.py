@@ -12,10 +12,10 @@ from scipy.integrate import BDF
 from scipy.linalg import lapack
 from scipy.optimize import fsolve
 
-from psigrid.models.absolute import AbsoluteSystem
-from psigrid.models.regime import HELD, NORMAL, OPEN
-from psigrid.solvers.engine import SETTLED_DISTANCE, Ending, Leg, Segment
-from psigrid.solvers.statics import Statics
+from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.regime import HELD, NORMAL, OPEN
+from psigrid.solvers.engines.casadi_minima import Statics
+from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, Ending, Leg, Segment
 
 Array = NDArray[Any]
 
@@ -27,13 +27,13 @@ class Grid:
         network = model.network
         self.generators, self.nodes, self.lines = (
             len(network.generators),
-            len(network._power),
+            len(network.power),
             len(network.lines),
         )
-        self.start, self.end = np.concatenate([network._virtual_ends, network._ends]).T
-        self.susceptance = np.concatenate([network._virtual_susceptance, network._susceptance])
-        self.capacity, self.power = model.capacity.array, network._power
-        self.inertia, self.damping = network._inertia, network._damping
+        self.start, self.end = np.concatenate([network.virtual_ends, network.ends]).T
+        self.susceptance = np.concatenate([network.virtual_susceptance, network.susceptance])
+        self.capacity, self.power = model.capacity, network.power
+        self.inertia, self.damping = network.inertia, network.damping
         self.a, self.b = model.switch.parameters.values()
         self.rate = model.switch.rate
         self.failed, _, self.normal = model.switch.roots

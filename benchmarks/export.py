@@ -28,6 +28,7 @@ import sympy as sp
 import psigrid
 from psigrid.codegen.functions import Expressions
 from psigrid.codegen.runtime import Call
+from psigrid.symbolic.system import assembly_of
 
 COMPILER = shlex.split(os.environ.get("CC") or "cc")
 SECONDS_ALLOWED = {"ieee118": 30, "case1354pegase": 120}
@@ -62,7 +63,7 @@ def compare_rhs(model: psigrid.GridModel, library: ctypes.CDLL) -> str:
     own = seconds_per_call(in_c)
 
     rivals: dict[str, Callable[[], object]] = {
-        "interpreted CasADi": partial(Call(Expressions(model._assembly).function("rhs").expand()), x, p)
+        "interpreted CasADi": partial(Call(Expressions(assembly_of(model)).function("rhs").expand()), x, p)
     }
     if len(model.network.lines) <= MOST_LINES_FOR_SYMPY:
         # Plain names spare lambdify a slow renaming.

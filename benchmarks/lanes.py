@@ -6,14 +6,15 @@ import time
 from measuring import print_rows
 
 import psigrid
-from psigrid.solvers.cascade import Cascades
-from psigrid.solvers.engine import Segment
-from psigrid.solvers.native.binding import NativeEngine
+from psigrid.models.grid.model import grid_of
+from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.engines.native.binding import NativeEngine
+from psigrid.solvers.engines.protocol import Segment
 
 
 def compare(case: str) -> list[object]:
-    cascades = Cascades(psigrid.model(case), "native")
-    pairs = random.Random(0).sample(list(cascades.network._topology.connected_removals(2)), 400)
+    cascades = Cascades(grid_of(psigrid.model(case)), "native")
+    pairs = random.Random(0).sample(list(cascades.network.topology.connected_removals(2)), 400)
     moments = [cascades.remove(cascades.start, pair) for pair in pairs]
     segments = [Segment(0.0, cascades.horizon, moment.state, moment.regime) for moment in moments]
     narrow = NativeEngine(cascades.engine.system, wide=False)

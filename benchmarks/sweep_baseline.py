@@ -14,10 +14,11 @@ import numpy as np
 from baselines import BdfEngine
 
 import psigrid
-from psigrid.solvers.cascade import Cascades
-from psigrid.solvers.engine import Ending, Segment
-from psigrid.solvers.idas import IdasEngine
-from psigrid.solvers.sweep import Sweeper
+from psigrid.models.grid.model import grid_of
+from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.cascades.sweep import Sweeper
+from psigrid.solvers.engines.idas import IdasEngine
+from psigrid.solvers.engines.protocol import Ending, Segment
 
 SCHEDULES = ("in_order", "reversed", "together")
 TOLERANCES = [10 ** (-quarter / 4) for quarter in range(20, 41)]
@@ -55,8 +56,8 @@ def main(case: str, name: str, table: str, pairs: str) -> None:
     np.random.default_rng(0).shuffle(rows)
     rows.sort(key=lambda row: sum(len(row[f"failures_{schedule}"].split()) for schedule in SCHEDULES))
     sample = [rows[int((i + 0.5) * len(rows) / int(pairs))] for i in range(int(pairs))]
-    cascades = Cascades(psigrid.model(case), "native")
-    removals = [cascades.network._find_lines([row["first"], row["second"]]) for row in sample]
+    cascades = Cascades(grid_of(psigrid.model(case)), "native")
+    removals = [cascades.network.find_lines([row["first"], row["second"]]) for row in sample]
     system = cascades.engine.system
     baseline = BdfEngine(system) if name == "bdf" else IdasEngine(system, compiled=name == "compiled")
     tolerance, error, our_error = matched_tolerance(
@@ -73,7 +74,7 @@ def main(case: str, name: str, table: str, pairs: str) -> None:
     seconds = time.perf_counter() - start
     same = sum(
         end.largest_island == int(row[f"largest_{schedule}"])
-        and cascades.network._name_lines(line for line, _ in end.failures)
+        and cascades.network.name_lines(line for line, _ in end.failures)
         == tuple(row[f"failures_{schedule}"].split())
         for row, result in zip(sample, results, strict=True)
         for schedule, end in zip(SCHEDULES, result.ends, strict=False)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import casadi as ca
 import sympy as sp
 
-from psigrid.codegen.c_text import number
+from psigrid.codegen.export.text import number
 from psigrid.codegen.translate import Translator
 from psigrid.symbolic.errors import InputError
 from psigrid.symbolic.terms import PINNED, Terms

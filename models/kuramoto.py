@@ -10,7 +10,7 @@ import sympy as sp
 from psigrid.symbolic.arrays import frozen
 from psigrid.symbolic.assembly import Assembly, Variable
 from psigrid.symbolic.errors import InputError, finite
-from psigrid.symbolic.system import EnergySystem
+from psigrid.symbolic.system import EnergySystem, system_from
 from psigrid.symbolic.terms import Entries, Kind, Terms
 
 _first, _second, _K, _p = sp.symbols("delta_i delta_j K p", real=True)
@@ -54,8 +54,7 @@ def kuramoto(graph: Any) -> EnergySystem:
         raise InputError("Two nodes or edges of the graph print alike; give the nodes distinct names.")
     own, ends = np.arange(len(nodes)), np.array([(index[start], index[end]) for start, end in weights])
     minus_one = Terms(Kind("relaxation", sp.S.NegativeOne), *np.empty((2, len(nodes), 0), np.int64))
-    system = EnergySystem.__new__(EnergySystem)
-    system._assembly = Assembly(
+    assembly = Assembly(
         name=str(graph.name or "kuramoto"),
         states=tuple(Variable(name, "rad") for name in names),
         parameters=tuple(parameters),
@@ -70,4 +69,4 @@ def kuramoto(graph: Any) -> EnergySystem:
         upper=frozen(np.full(len(nodes), np.inf)),
         start=frozen(np.zeros(len(nodes))),
     )
-    return system
+    return system_from(assembly)

@@ -1,7 +1,7 @@
 """The line switch: η̇ = r (f(η) − λ)."""
 
 from collections.abc import Callable, Mapping
-from functools import cache, cached_property
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -108,7 +108,7 @@ class Switch:
         return f"Switch({self._function}, {self._status}, {self._values})"
 
     def _repr_latex_(self) -> str:
-        from psigrid.symbolic.latex import math
+        from psigrid.symbolic.documents.latex import math
 
         return f"$f({math(self._status)}) = {math(self._function)}$"
 
@@ -162,7 +162,7 @@ class Switch:
         return float(failed), float(critical), float(_bisect(f, self._fold, 1.0))
 
     def _integral(self) -> sp.Expr:
-        from psigrid.symbolic.exact import exact
+        from psigrid.symbolic.proofs.exact import exact
 
         # In fractions, so that F′ = f holds exactly and can be proved.
         terms = sp.Add.make_args(exact(self._function).expand())
@@ -186,20 +186,27 @@ class Switch:
                 "The switch's potential F must be real with F′ = f on 0 < η < 1; correct `potential`."
             )
 
-    @cached_property
-    def _tables(self) -> Floats:
-        """The two stable branches, on even grids in √(1 − λ) and 1/(1 + λ), in which they are smooth."""
-        f, grid = self._numeric(self._function), np.linspace(0, 1, TABLE_SIZE + 1)
-        normal = _bisect(lambda status: f(status) - (1 - grid**2), self._fold, self._normal, 45)
-        loading = 1 / np.maximum(grid, 1e-15) - 1
-        failed = _logistic(_bisect(lambda z: f(_logistic(z)) - loading, -60.0, 0.0, 50))
-        return frozen([normal, failed])
 
-    def _branch_status(self, loading: Floats, failed: Any) -> Floats:
-        """A close estimate of the steady status. An overloaded line stays at the fold."""
-        loading, grid = np.maximum(loading, 0), np.arange(TABLE_SIZE + 1.0)
-        normal = np.interp(np.sqrt(np.maximum(1 - loading, 0)) * TABLE_SIZE, grid, self._tables[0])
-        return np.where(failed, np.interp(TABLE_SIZE / (1 + loading), grid, self._tables[1]), normal)
+def on_arrays(switch: Switch, expression: sp.Expr) -> Callable[[Any], Floats]:
+    """An expression in the switch's symbols, as a function of the status."""
+    return switch._numeric(expression)
+
+
+@lru_cache(maxsize=16)
+def branch_tables(switch: Switch) -> Floats:
+    """The two stable branches, on even grids in √(1 − λ) and 1/(1 + λ), in which they are smooth."""
+    f, grid = on_arrays(switch, switch.function), np.linspace(0, 1, TABLE_SIZE + 1)
+    normal = _bisect(lambda status: f(status) - (1 - grid**2), switch.fold, switch.roots[2], 45)
+    loading = 1 / np.maximum(grid, 1e-15) - 1
+    failed = _logistic(_bisect(lambda z: f(_logistic(z)) - loading, -60.0, 0.0, 50))
+    return frozen([normal, failed])
+
+
+def branch_status(switch: Switch, loading: Floats, failed: Any) -> Floats:
+    """A close estimate of the steady status. An overloaded line stays at the fold."""
+    loading, grid, tables = np.maximum(loading, 0), np.arange(TABLE_SIZE + 1.0), branch_tables(switch)
+    normal = np.interp(np.sqrt(np.maximum(1 - loading, 0)) * TABLE_SIZE, grid, tables[0])
+    return np.where(failed, np.interp(TABLE_SIZE / (1 + loading), grid, tables[1]), normal)
 
 
 @cache

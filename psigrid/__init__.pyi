@@ -25,12 +25,12 @@ from ._api.sweep import Sweep as Sweep
 from ._api.sweep import sweep as sweep
 from ._api.verify import Verification as Verification
 from ._api.verify import verify as verify
-from .models.components import Bus as Bus
-from .models.components import Generator as Generator
-from .models.components import Line as Line
-from .models.grid import GridModel as GridModel
+from .models.grid.model import GridModel as GridModel
 from .models.kuramoto import kuramoto as kuramoto
-from .models.network import Network as Network
+from .models.network.network import Network as Network
+from .models.network.records import Bus as Bus
+from .models.network.records import Generator as Generator
+from .models.network.records import Line as Line
 from .models.readers.load import load as load
 from .models.switch import Switch as Switch
 from .symbolic.errors import InputError as InputError

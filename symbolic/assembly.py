@@ -70,7 +70,7 @@ class Assembly:
             terms=self.terms + tuple(terms for terms, _ in groups),
         )
 
-    def _substitutions(self, terms: Terms) -> list[dict[sp.Symbol, sp.Expr]]:
+    def substitutions(self, terms: Terms) -> list[dict[sp.Symbol, sp.Expr]]:
         return terms.substitutions(self.state_symbols, self.parameter_symbols)
 
     def _matrix(self, columns: int, parts: list[tuple[int, int, sp.Expr]]) -> sp.ImmutableSparseMatrix:
@@ -82,14 +82,14 @@ class Assembly:
 
     @cached_property
     def energy(self) -> sp.Expr:
-        return sp.Add(*(t.kind.expression.xreplace(s) for t in self.terms for s in self._substitutions(t)))
+        return sp.Add(*(t.kind.expression.xreplace(s) for t in self.terms for s in self.substitutions(t)))
 
     @cached_property
     def gradient(self) -> sp.ImmutableSparseMatrix:
         parts = [
             (state, 0, slope.xreplace(substitution))
             for terms in self.terms
-            for states, substitution in zip(terms.states.tolist(), self._substitutions(terms), strict=True)
+            for states, substitution in zip(terms.states.tolist(), self.substitutions(terms), strict=True)
             for state, slope in zip(states, terms.kind.gradient, strict=True)
         ]
         return self._matrix(1, parts)
@@ -99,7 +99,7 @@ class Assembly:
         parts = [
             (states[row], states[column], entry.xreplace(substitution))
             for terms in self.terms
-            for states, substitution in zip(terms.states.tolist(), self._substitutions(terms), strict=True)
+            for states, substitution in zip(terms.states.tolist(), self.substitutions(terms), strict=True)
             for (row, column), entry in terms.kind.hessian.items()
         ]
         return self._matrix(len(self.states), parts)
@@ -112,7 +112,7 @@ class Assembly:
             for row, column, substitution in zip(
                 entries.rows.tolist(),
                 entries.columns.tolist(),
-                self._substitutions(entries.values),
+                self.substitutions(entries.values),
                 strict=True,
             )
         ]

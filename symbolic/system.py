@@ -88,6 +88,16 @@ class EnergySystem:
         return f"{type(self).__name__}({self.name!r}: {sizes})"
 
     def _repr_latex_(self) -> str:
-        from psigrid.symbolic.report import notebook_formula
+        from psigrid.symbolic.documents.report import notebook_formula
 
         return notebook_formula(self._assembly)
+
+
+def assembly_of(system: EnergySystem) -> Assembly:
+    return system._assembly
+
+
+def system_from(assembly: Assembly) -> EnergySystem:
+    system = EnergySystem.__new__(EnergySystem)
+    system._assembly = assembly
+    return system

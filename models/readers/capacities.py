@@ -4,7 +4,7 @@ import logging
 import re
 from pathlib import Path
 
-from psigrid.models.network import Network
+from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.readers.source import Source, quoted
 from psigrid.models.readers.spreadsheet import read_sheet
 from psigrid.symbolic.errors import unknown
@@ -13,21 +13,21 @@ from psigrid.symbolic.errors import unknown
 _DATE = re.compile(r"\d+[-. /]+[^\W\d]{3,}.*|[^\W\d]{3,}[-. /]+\d+|\d+[-./]\d+[-./]\d*( .*)?")
 
 
-def read_capacities(path: str | Path, network: Network) -> dict[str, float]:
+def read_capacities(path: str | Path, network: IndexedNetwork) -> dict[str, float]:
     """The capacity W of each line that the file lists, by the line's name in the network."""
     source, sheet = Source(str(path)), read_sheet(Path(path), "line", ("capacity",))
     capacities: dict[str, float] = {}
     first_seen: dict[str, int] = {}
     for line, given, values in sheet.rows:
-        position = network._line_index.get(given.replace(" ", ""))
+        position = network.line_index.get(given.replace(" ", ""))
         if position is None and _DATE.fullmatch(given[:40]):
             raise source.error(
                 line,
                 f"{quoted(given)} looks like a line's name turned into a date; format the column as text.",
             )
         if position is None:
-            raise source.error(line, unknown("line", given[:40], network._line_names))
-        name = network._line_names[position]
+            raise source.error(line, unknown("line", given[:40], network.line_names))
+        name = network.line_names[position]
         if name in first_seen:
             raise source.error(
                 line,

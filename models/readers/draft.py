@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import NamedTuple
 
-from psigrid.models.components import BusName
+from psigrid.models.network.records import BusName
 from psigrid.models.readers import limits
 from psigrid.models.readers.source import Place, Source, describe
 

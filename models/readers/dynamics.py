@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from psigrid.models.network import Network
+from psigrid.models.network.network import Network
 from psigrid.models.readers.draft import Machine
 from psigrid.models.readers.machines import QUANTITIES
 from psigrid.models.readers.source import Source, quoted

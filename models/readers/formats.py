@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from psigrid.models.readers.draft import Draft
-from psigrid.models.readers.matlab_binary import read_mat
-from psigrid.models.readers.matlab_script import follow
-from psigrid.models.readers.matlab_table import refusal
-from psigrid.models.readers.matlab_values import Struct, Unknown
+from psigrid.models.readers.matlab.binary import read_mat
+from psigrid.models.readers.matlab.script import follow
+from psigrid.models.readers.matlab.table import refusal
+from psigrid.models.readers.matlab.values import Struct, Unknown
 from psigrid.models.readers.matpower import read_matpower
 from psigrid.models.readers.native import FORMAT, is_native, read_native
-from psigrid.models.readers.pandapower_net import read_pandapower
-from psigrid.models.readers.pandapower_tables import is_pandapower
-from psigrid.models.readers.psat import is_psat, read_psat
-from psigrid.models.readers.psse_raw import read_raw
+from psigrid.models.readers.pandapower.net import read_pandapower
+from psigrid.models.readers.pandapower.tables import is_pandapower
+from psigrid.models.readers.psat.read import is_psat, read_psat
+from psigrid.models.readers.psse.raw import read_raw
 from psigrid.models.readers.pypower import as_struct
 from psigrid.models.readers.source import Source, parse_json, read_bytes, read_source
 from psigrid.symbolic.errors import listing

@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from psigrid.models.balance import RULES
-from psigrid.models.network import Network
+from psigrid.models.network.balance import RULES
+from psigrid.models.network.network import Network
 from psigrid.models.readers.draft import Draft
 from psigrid.models.readers.dynamics import read_dynamics
 from psigrid.models.readers.formats import read_file, read_mapping
 from psigrid.models.readers.machines import QUANTITIES, with_machines
-from psigrid.models.readers.psse_dyr import add_dyr
+from psigrid.models.readers.psse.dyr import add_dyr
 from psigrid.models.readers.reduction import reduced
 from psigrid.models.readers.source import Source, read_source
 from psigrid.symbolic.errors import InputError, listing, positive, unknown

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from psigrid.models.network import Network
+from psigrid.models.network.network import Network
 from psigrid.models.readers.draft import Machine
 from psigrid.symbolic.errors import listing
 

@@ -3,8 +3,8 @@
 import math
 
 from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow
-from psigrid.models.readers.matlab_table import Table, has_rows, positive_number
-from psigrid.models.readers.matlab_values import Struct
+from psigrid.models.readers.matlab.table import Table, has_rows, positive_number
+from psigrid.models.readers.matlab.values import Struct
 from psigrid.models.readers.source import Source
 
 _SLACK, _ISOLATED = 3, 4

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from psigrid.models.network import Network
+from psigrid.models.network.network import Network
 from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow
 from psigrid.models.readers.source import Place, Source, parse_json, quoted, read_source
 from psigrid.symbolic.errors import InputError, unknown

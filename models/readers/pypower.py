@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from psigrid.models.readers.matlab_values import Matrix, Struct, Unknown, Value
+from psigrid.models.readers.matlab.values import Matrix, Struct, Unknown, Value
 
 
 def as_struct(case: Mapping[Any, Any]) -> Struct:

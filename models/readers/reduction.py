@@ -5,10 +5,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from psigrid.models.components import Bus, Generator, Line
-from psigrid.models.network import IDLE_OUTPUT_MW, Network
+from psigrid.models.network.indexed import IDLE_OUTPUT_MW
+from psigrid.models.network.network import Network
+from psigrid.models.network.records import Bus, Generator, Line
+from psigrid.models.network.topology import Topology
 from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow, counted
-from psigrid.models.topology import Topology
 from psigrid.symbolic.errors import InputError, listing
 
 T = TypeVar("T")

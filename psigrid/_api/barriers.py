@@ -8,20 +8,20 @@ import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
-from psigrid.models.grid import GridModel
-from psigrid.models.network import LineNames
+from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.models.network.indexed import LineNames
 from psigrid.solvers import progress
-from psigrid.solvers.cascade import Cascades, Moment
-from psigrid.solvers.census import Search, default_budget
-from psigrid.solvers.levels import Removal
-from psigrid.solvers.operating import level_or_reason, regime_of, removal_of, start_of
+from psigrid.solvers.cascades.runs import Cascades, Moment
+from psigrid.solvers.census.search import Search, default_budget
+from psigrid.solvers.equilibria.levels import Removal
+from psigrid.solvers.equilibria.starting_state import level_or_reason, regime_of, removal_of, start_of
 from psigrid.solvers.parallel import chunks
-from psigrid.solvers.passes import Rim
-from psigrid.solvers.saddles import Guards
+from psigrid.solvers.stability.basin_saddles import Rim
+from psigrid.solvers.stability.line_saddles import Guards
 from psigrid.symbolic.arrays import Named
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError, listing, whole
-from psigrid.symbolic.system import EnergySystem
+from psigrid.symbolic.system import EnergySystem, assembly_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -99,12 +99,12 @@ def barriers(
         result = _of_system(system, start, None if budget is None else whole(budget, "The budget"))
     elif start is not None or budget is not None:
         raise InputError("A grid's barriers need no start or budget; choose its state with `remove`.")
-    elif both := system.network._name_lines(sorted(set(chosen) & set(removal))):
+    elif both := grid_of(system).network.name_lines(sorted(set(chosen) & set(removal))):
         raise InputError(f"Line {listing(both)} is removed, so it has no barrier; leave it out of `lines`.")
     else:
         in_service = [line for line in range(len(system.network.lines)) if line not in removal]
         result = _of_grid(
-            Cascades(system, engine, islands, horizon, tolerance), removal, [*chosen] or in_service
+            Cascades(grid_of(system), engine, islands, horizon, tolerance), removal, [*chosen] or in_service
         )
     if folder:
         save_figure(result.plot(), folder / "barriers.png")
@@ -116,12 +116,12 @@ def _ranked(found: list[Barrier]) -> tuple[Barrier, ...]:
 
 
 def _of_grid(cascades: Cascades, removal: Removal, lines: list[int]) -> Barriers:
-    model, names = cascades.model, cascades.network._line_names
-    removed = model.network._name_lines(removal)
+    model, names = cascades.model, cascades.network.line_names
+    removed = model.network.name_lines(removal)
     if isinstance(state := level_or_reason(cascades.engine, removal), str):
         return Barriers((), (), (), False, None, removed, state, model.name)
     guards = Guards(cascades, Moment(0.0, state, regime_of(model, removal), removal))
-    states, found, unguarded, errors = tuple(s.name for s in model._assembly.states), [], [], []
+    states, found, unguarded, errors = tuple(s.name for s in model.assembly.states), [], [], []
     for batch in chunks(lines, 16):
         for line, guard in zip(batch, guards.of(batch), strict=True):
             if isinstance(guard, SolverError):
@@ -140,9 +140,9 @@ def _of_grid(cascades: Cascades, removal: Removal, lines: list[int]) -> Barriers
 
 
 def _of_system(system: EnergySystem, start: State | None, budget: int | None) -> Barriers:
-    search, states = Search(system), tuple(state.name for state in system._assembly.states)
+    search, states = Search(system), tuple(state.name for state in assembly_of(system).states)
     surface = search.surface
-    if (minimum := surface.roots.solve(start_of(system._assembly, start))) is None:
+    if (minimum := surface.roots.solve(start_of(assembly_of(system), start))) is None:
         raise SolverError("Newton's method did not converge from this start; give another, or use `census`.")
     if surface.index(minimum) != 0:
         raise InputError(

@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 
-from psigrid.models.network import Network
+from psigrid.models.grid.sizing import DEFAULT_MARGINS
+from psigrid.models.network.network import Network, indexed
 from psigrid.models.readers.load import load
-from psigrid.models.sizing import DEFAULT_MARGINS
 from psigrid.symbolic.errors import InputError, listing, positive, unknown
 
 if TYPE_CHECKING:
-    from psigrid.models.grid import GridModel
+    from psigrid.models.grid.grid import Grid
+    from psigrid.models.grid.model import GridModel
     from psigrid.models.switch import Switch
     from psigrid.symbolic.system import EnergySystem
 
@@ -69,7 +70,7 @@ def network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
     positive(given.pop("margin", 1), "The margin")
     given.pop("switch", None)
     network = load(case, **given)
-    logging.getLogger("psigrid").info("%s", network._balance_note)
+    logging.getLogger("psigrid").info("%s", indexed(network).balance_note)
     return network
 
 
@@ -79,32 +80,36 @@ def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
     `capacity` is "n-1" (the default), "n-1-tight", "rating", a CSV file, or a mapping from each line to its
     W. `margin` multiplies capacities. `switch` replaces the paper's. Other options are those of `load`.
     """
-    return model_of(case, network_of(case, **options), options)
+    from psigrid.models.grid.model import GridModel
+
+    grid = grid_for(case, network_of(case, **options), options)
+    return case if isinstance(case, GridModel) else GridModel(grid)
 
 
-def model_of(case: Case, network: Network, options: CaseOptions) -> "GridModel":
+def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
     """The second half of `model`, for callers that check their arguments before capacities are computed."""
-    from psigrid.models.grid import GridModel
+    from psigrid.models.grid.grid import Grid
+    from psigrid.models.grid.model import GridModel, grid_of
     from psigrid.models.switch import Switch
-    from psigrid.solvers import capacities
+    from psigrid.solvers.equilibria import capacities
 
     if isinstance(case, GridModel):
-        return case
+        return grid_of(case)
     switch = options.get("switch") or Switch.standard()
     if not isinstance(switch, Switch):
         raise InputError(f"The switch must be a psigrid.Switch, not {type(switch).__name__}.")
     rule = options.get("capacity")
     if isinstance(rule, Mapping):
-        sizing = capacities.given(network, rule)
+        sizing = capacities.given(indexed(network), rule)
     elif rule in (None, "n-1", "n-1-tight"):
-        sizing = capacities.by_outages(network, switch, tight=rule == "n-1-tight")
+        sizing = capacities.by_outages(indexed(network), switch, tight=rule == "n-1-tight")
     elif rule == "rating":
-        sizing = capacities.by_rating(network, switch)
+        sizing = capacities.by_rating(indexed(network), switch)
     else:
         from psigrid.models.readers.capacities import read_capacities
 
-        sizing = capacities.given(network, read_capacities(Path(str(rule)), network))
-    return GridModel(network, switch, sizing, float(options.get("margin") or DEFAULT_MARGINS[sizing.rule]))
+        sizing = capacities.given(indexed(network), read_capacities(Path(str(rule)), indexed(network)))
+    return Grid(network, switch, sizing, float(options.get("margin") or DEFAULT_MARGINS[sizing.rule]))
 
 
 def system_of(case: Case, **options: Unpack[CaseOptions]) -> "EnergySystem":

@@ -8,12 +8,12 @@ import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
-from psigrid.models.grid import GridModel
+from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.switch import FAILURE_STATUS
-from psigrid.solvers.census import Found, Search, default_budget
+from psigrid.solvers.census.search import Found, Search, default_budget
 from psigrid.symbolic.arrays import Named
 from psigrid.symbolic.errors import whole
-from psigrid.symbolic.system import EnergySystem
+from psigrid.symbolic.system import EnergySystem, assembly_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,7 +76,7 @@ def census(
     """
     budget = None if budget is None else whole(budget, "The budget")
     seed, system, folder = whole(seed, "The seed", 0), system_of(case, **options), output_folder(out)
-    search, names = Search(system), tuple(state.name for state in system._assembly.states)
+    search, names = Search(system), tuple(state.name for state in assembly_of(system).states)
     complete = search.run(budget or default_budget(len(names)), seed)
     found = search.distinct()
     points = [_point(system, one, names, search.surface.residual(one.state)) for one in found]
@@ -102,7 +102,7 @@ def census(
 def _point(system: EnergySystem, found: Found, names: tuple[str, ...], residual: float) -> CriticalPoint:
     failed = critical = tuple[str, ...]()
     if isinstance(system, GridModel):
-        status, name = found.state[system._layout.status], system.network._name_lines
+        status, name = found.state[grid_of(system).layout.status], grid_of(system).network.name_lines
         failed = name(np.flatnonzero(status < FAILURE_STATUS).tolist())
         critical = name(np.flatnonzero((status >= FAILURE_STATUS) & (status < system.switch.fold)).tolist())
     state = Named(names, found.state)

@@ -8,7 +8,7 @@ from typing import Unpack
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, network_of
 from psigrid._api.output import output_folder, replacing
-from psigrid.models.network import Network
+from psigrid.models.network.network import Network
 from psigrid.models.readers.load import case_file
 from psigrid.models.readers.native import holds_native, to_json
 from psigrid.symbolic.errors import InputError, listing

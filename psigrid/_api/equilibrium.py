@@ -7,16 +7,16 @@ import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, system_of
 from psigrid.codegen.runtime import Evaluator
-from psigrid.models.grid import GridModel
-from psigrid.models.network import LineNames
-from psigrid.solvers import levels
-from psigrid.solvers.engines import make_engine
-from psigrid.solvers.operating import level_or_reason, removal_of, root_from
-from psigrid.solvers.stability import LARGEST_QUICK_DENSE, decays, leading_real_part
+from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.models.network.indexed import LineNames
+from psigrid.solvers.engines.selection import make_engine
+from psigrid.solvers.equilibria import levels
+from psigrid.solvers.equilibria.starting_state import level_or_reason, removal_of, root_from
+from psigrid.solvers.stability.eigenmodes import LARGEST_QUICK_DENSE, decays, leading_real_part
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError
-from psigrid.symbolic.system import EnergySystem
+from psigrid.symbolic.system import EnergySystem, assembly_of
 
 
 @dataclass(frozen=True)
@@ -52,14 +52,14 @@ def equilibrium(
     system = system_of(case, **options)
     removal = removal_of(system, remove)
     if not isinstance(system, GridModel):
-        return _judged(system, root_from(system._assembly, start))
+        return _judged(system, root_from(assembly_of(system), start))
     if start is not None:
         raise InputError("A grid's level does not depend on a start; use `census` for its other equilibria.")
     return _level(system, removal)
 
 
 def _judged(system: EnergySystem, state: Floats) -> Equilibrium:
-    evaluator = Evaluator(system._assembly)
+    evaluator = Evaluator(assembly_of(system))
     energy = evaluator.energy(state)
     jacobian = (
         evaluator.jacobian(state) if len(state) > LARGEST_QUICK_DENSE else evaluator.dense_jacobian(state)
@@ -73,21 +73,21 @@ def _judged(system: EnergySystem, state: Floats) -> Equilibrium:
         energy=energy,
         residual=float(np.abs(evaluator.rhs(state)).max()),
         leading_real_part=leading,
-        state=Named([variable.name for variable in system._assembly.states], state),
+        state=Named([variable.name for variable in assembly_of(system).states], state),
     )
 
 
 def _level(model: GridModel, removal: levels.Removal) -> Equilibrium:
-    engine, network = make_engine(model, "idas"), model.network
-    system, removed = engine.system, network._name_lines(removal)
+    engine, network = make_engine(grid_of(model), "idas"), grid_of(model).network
+    system, removed = engine.system, network.name_lines(removal)
     intact = levels.intact_state(engine)
     if isinstance(state := level_or_reason(engine, removal) if removal else intact, str):
         return Equilibrium(False, False, removed=removed, reason=state)
     return replace(
         _judged(model, system.to_paper(state)),
         removed=removed,
-        frequency=Named(network._generator_names, state[system.frequency]),
-        angle=Named(network._node_names, state[system.angle] - state[system.angle.start]),
-        status=Named(network._line_names, state[system.status]),
-        loading=Named(network._line_names, system.loading(state)),
+        frequency=Named(network.generator_names, state[system.frequency]),
+        angle=Named(network.node_names, state[system.angle] - state[system.angle.start]),
+        status=Named(network.line_names, state[system.status]),
+        loading=Named(network.line_names, system.loading(state)),
     )

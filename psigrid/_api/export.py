@@ -12,17 +12,19 @@ import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, replacing
-from psigrid.codegen import seal
-from psigrid.codegen.c_text import require_name
-from psigrid.codegen.export import Constant, Subject, casadi_file, file_names, render
-from psigrid.codegen.operating_point import Points
-from psigrid.models.grid import GridModel
-from psigrid.solvers.engines import make_engine
-from psigrid.solvers.levels import intact_state
-from psigrid.solvers.rootfinding import RootFinder
+from psigrid.codegen.export import seal
+from psigrid.codegen.export.files import Constant, Exported, casadi_file, file_names, render
+from psigrid.codegen.export.operating_point import Points
+from psigrid.codegen.export.text import require_name
+from psigrid.models.grid.grid import Grid
+from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.solvers.engines.selection import make_engine
+from psigrid.solvers.equilibria.levels import intact_state
+from psigrid.solvers.numerics.rootfinding import RootFinder
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.declaration import State, require_inside, state_vector
 from psigrid.symbolic.errors import InputError, listing
+from psigrid.symbolic.system import assembly_of
 
 _log = logging.getLogger("psigrid")
 _GRID_REMARKS = (
@@ -75,20 +77,22 @@ def export(
     system = system_of(case, **options)
     if isinstance(system, GridModel) and start is not None:
         raise InputError("A grid's operating point does not depend on a start; leave `start` out.")
-    subject = _grid(system) if isinstance(system, GridModel) else _own_system(system._assembly, start)
-    contents = render(name, subject, casadi=casadi)
+    exported = (
+        _grid(grid_of(system)) if isinstance(system, GridModel) else _own_system(assembly_of(system), start)
+    )
+    contents = render(name, exported, casadi=casadi)
     # Asked again, since a large case leaves time to edit a file.
     _require_replaceable(folder, names, force)
     _write(folder, contents)
     if not casadi:
         _retire(folder / casadi_file(name))
-    sizes = len(subject.assembly.states), len(subject.assembly.parameters)
-    return Export(name, tuple(folder / file for file in names), *sizes, subject.operating_point is not None)
+    sizes = len(exported.assembly.states), len(exported.assembly.parameters)
+    return Export(name, tuple(folder / file for file in names), *sizes, exported.operating_point is not None)
 
 
-def _grid(model: GridModel) -> Subject:
+def _grid(model: Grid) -> Exported:
     engine, network = make_engine(model, "idas"), model.network
-    lines, states = len(network.lines), len(model._assembly.states)
+    lines, states = len(network.lines), len(model.assembly.states)
     constants = [
         Constant("GENERATORS", len(network.generators), "x begins with their frequencies"),
         Constant("BUSES", len(network.buses), "their angles follow those of the generators"),
@@ -96,11 +100,11 @@ def _grid(model: GridModel) -> Subject:
         Constant("FIRST_STATUS", states - lines, "the index in x of the first line's eta"),
         Constant("REMOVED_STATUS", model.switch.roots[0], "to remove a line, set its eta to this"),
     ]
-    point = Points(model._assembly).repeatable(engine.system.to_paper(intact_state(engine)))
-    return Subject(model._assembly, point, _GRID_REMARKS, constants, network.credit)
+    point = Points(model.assembly).repeatable(engine.system.to_paper(intact_state(engine)))
+    return Exported(model.assembly, point, _GRID_REMARKS, constants, model.described.credit)
 
 
-def _own_system(assembly: Assembly, start: State | None) -> Subject:
+def _own_system(assembly: Assembly, start: State | None) -> Exported:
     first = state_vector([state.name for state in assembly.states], assembly.start, start)
     require_inside(assembly, first)
     if missing := [assembly.parameters[i].name for i in np.flatnonzero(np.isnan(assembly.values))]:
@@ -108,15 +112,15 @@ def _own_system(assembly: Assembly, start: State | None) -> Subject:
             "The parameter %s has no number, so its default and the operating point are NaN.",
             listing(missing),
         )
-        return Subject(assembly, None)
+        return Exported(assembly, None)
     points = Points(assembly)
     root = first if points.is_equilibrium(first) else RootFinder(assembly).solve(first)
     if root is None or not points.is_equilibrium(root) or points.ran_flat(first, root):
         _log.warning(
             "No equilibrium was found, so the operating point is NaN. If one exists, give a `start`."
         )
-        return Subject(assembly, None)
-    return Subject(assembly, points.repeatable(root), [_SYSTEM_REMARK])
+        return Exported(assembly, None)
+    return Exported(assembly, points.repeatable(root), [_SYSTEM_REMARK])
 
 
 def _is_ours(path: Path) -> bool:

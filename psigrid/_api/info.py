@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Unpack
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, network_of
 from psigrid._api.output import output_folder, save_figure
-from psigrid.models.network import Network
+from psigrid.models.network.network import Network, indexed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +29,7 @@ class Info:
     def plot(self) -> "Figure":
         from psigrid._plots.network import network_figure
 
-        return network_figure(self.network)
+        return network_figure(indexed(self.network))
 
 
 def info(case: Case, *, out: FilePath | None = None, **options: Unpack[CaseOptions]) -> Info:
@@ -39,11 +39,11 @@ def info(case: Case, *, out: FilePath | None = None, **options: Unpack[CaseOptio
         buses=len(network.buses),
         generators=len(network.generators),
         lines=len(network.lines),
-        bridges=len(network._topology.bridges),
+        bridges=len(indexed(network).topology.bridges),
         load_mw=math.fsum(bus.load * network.base_mva for bus in network.buses),
-        sum_of_line_susceptances=math.fsum(network._susceptance),
+        sum_of_line_susceptances=math.fsum(indexed(network).susceptance),
         base_mva=network.base_mva,
-        balance=network._dispatch.rule,
+        balance=indexed(network).dispatch.rule,
         network=network,
     )
     if folder := output_folder(out):

@@ -8,16 +8,16 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Unpack
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, model_of, network_of
+from psigrid._api.cases import Case, CaseOptions, FilePath, grid_for, network_of
 from psigrid._api.output import cell, output_folder, replacing, save_figure
 from psigrid._api.records import Unsolved
 from psigrid._plots.thinning import ThinnedLevels
-from psigrid.models.network import Network
+from psigrid.models.network.network import Network, indexed
 from psigrid.solvers import progress
-from psigrid.solvers.cascade import Cascades
-from psigrid.solvers.enumeration import landscape_size
-from psigrid.solvers.landscape import landscape_rows
-from psigrid.solvers.levels import find_level
+from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.equilibria.landscape import landscape_rows
+from psigrid.solvers.equilibria.levels import find_level
+from psigrid.solvers.equilibria.removal_counts import landscape_size
 from psigrid.symbolic.errors import whole
 
 if TYPE_CHECKING:
@@ -87,11 +87,11 @@ def landscape(
     `reach` also simulates the removals one by one, in every order. With `out`, rows stream to levels.csv
     and levels.png is drawn. Without `keep_levels` the result's `levels` stay empty, which saves memory.
     """
-    network = network_of(case, **options)
+    network = indexed(described := network_of(case, **options))
     max_removals = min(whole(max_removals, "The number of removals"), max(1, len(network.lines)))
-    size = landscape_size(network._topology, max_removals, whole(max_sets, "The limit on sets"))
+    size = landscape_size(network.topology, max_removals, whole(max_sets, "The limit on sets"))
     logging.getLogger("psigrid").info("The landscape has %s connected sets.", size)
-    cascades = Cascades(model_of(case, network, options), engine, islands, horizon, tolerance)
+    cascades = Cascades(grid_for(case, described, options), engine, islands, horizon, tolerance)
     folder, reach_columns = output_folder(out), _REACH if reach else ()
     counts: Counter[tuple[int, str]] = Counter()
     levels, errors, done = [], [], 0
@@ -121,17 +121,17 @@ def landscape(
             drawn[0].add(removals, [row.energy for row in stable])
             if reach:
                 drawn[1].add(removals, [row.energy for row in stable if row.reach[0]])
-            errors += [Unsolved(network._name_lines(row.removal), row.error) for row in rows if row.error]
+            errors += [Unsolved(network.name_lines(row.removal), row.error) for row in rows if row.error]
             if keep_levels:
                 levels += [
-                    Level(network._name_lines(r.removal), r.energy, *r.reach)
+                    Level(network.name_lines(r.removal), r.energy, *r.reach)
                     for r in stable
                     if r.energy is not None
                 ]
             if table:
                 table.writerows(
                     [
-                        " ".join(network._name_lines(row.removal)),
+                        " ".join(network.name_lines(row.removal)),
                         row.energy,
                         removals,
                         *map(cell, row.reach),
@@ -147,7 +147,7 @@ def landscape(
         for removals in range(1, max_removals + 1)
     )
     intact_energy = float(find_level(cascades.engine, ()).energy[0])
-    result = Landscape(by_size, intact_energy, tuple(errors), tuple(levels), network, drawn)
+    result = Landscape(by_size, intact_energy, tuple(errors), tuple(levels), described, drawn)
     if folder:
         save_figure(result.plot(), folder / "levels.png")
     return result

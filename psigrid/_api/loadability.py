@@ -7,19 +7,19 @@ import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
-from psigrid.models.grid import GridModel
-from psigrid.models.network import LineNames
-from psigrid.solvers import islands as island_rules
-from psigrid.solvers.engine import Engine
-from psigrid.solvers.engines import make_engine
-from psigrid.solvers.levels import Removal
-from psigrid.solvers.loadability import LoadBranch, linear_drive, load_branch, weakest_edge
-from psigrid.solvers.operating import level_or_reason, regime_of, removal_of, start_of
-from psigrid.solvers.surface import Surface
+from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.models.network.indexed import LineNames
+from psigrid.solvers.cascades import islands as island_rules
+from psigrid.solvers.engines.protocol import Engine
+from psigrid.solvers.engines.selection import make_engine
+from psigrid.solvers.equilibria.levels import Removal
+from psigrid.solvers.equilibria.starting_state import level_or_reason, regime_of, removal_of, start_of
+from psigrid.solvers.numerics.energy_surface import Surface
+from psigrid.solvers.stability.loadability import LoadBranch, linear_drive, load_branch, weakest_edge
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, positive, unknown
-from psigrid.symbolic.system import EnergySystem
+from psigrid.symbolic.system import EnergySystem, assembly_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,19 +85,21 @@ def loadability(
     system, folder = system_of(case, **options), output_folder(out)
     removal = removal_of(system, remove)
     if not isinstance(system, GridModel):
-        first, surface = start_of(system._assembly, start), Surface(system._assembly)
-        result = _result(system, surface, load_branch(surface, linear_drive(system._assembly), first, first))
+        first, surface = start_of(assembly_of(system), start), Surface(assembly_of(system))
+        result = _result(
+            system, surface, load_branch(surface, linear_drive(assembly_of(system)), first, first)
+        )
     elif start is not None:
         raise InputError("A grid's branch does not depend on a start; choose it with `remove`.")
     else:
-        result = _of_grid(make_engine(system, engine), removal, horizon, tolerance)
+        result = _of_grid(make_engine(grid_of(system), engine), removal, horizon, tolerance)
     if folder:
         save_figure(result.plot(), folder / "branch.png")
     return result
 
 
 def _result(system: EnergySystem, surface: Surface, branch: LoadBranch) -> Loadability:
-    names = tuple(state.name for state in system._assembly.states)
+    names = tuple(state.name for state in assembly_of(system).states)
     states = np.array([point.state for point in branch.points])
     softest = int(np.argmax(np.abs(branch.soft) / surface.units(branch.limit.state)))
     return Loadability(
@@ -119,22 +121,20 @@ def _of_grid(engine: Engine, removal: Removal, horizon: float, tolerance: float 
     system, model, network = engine.system, engine.system.model, engine.system.network
     level, regime = level_or_reason(engine, removal), regime_of(model, removal)
     operating = None if isinstance(level, str) else system.to_paper(level)
-    surface, drive = Surface(model._assembly), linear_drive(model._layout.assembly)
+    surface, drive = Surface(model.assembly), linear_drive(model.layout.assembly)
     branch = load_branch(surface, drive, operating, system.to_paper(system.flat_state(regime.mode)))
     edge, ending = weakest_edge(engine, regime, branch, horizon, tolerance or engine.default_tolerance)
 
-    result, line = _result(model, surface, branch), edge - len(network.generators)
+    result, line = _result(GridModel(model), surface, branch), edge - len(network.generators)
     states = system.from_paper(result.branch.array)
-    name = (
-        f"line {network._line_names[line]}" if line >= 0 else f"generator {network.generators[edge].number}"
-    )
+    name = f"line {network.line_names[line]}" if line >= 0 else f"generator {network.generators[edge].number}"
     drawn: dict[str, Floats] = {f"Status η of {name}": states[:, system.status][:, line]} if line >= 0 else {}
     drawn[f"Angle across {name} (degrees)"] = np.degrees(np.abs(system.edge_angles(states)[:, edge]))
     return replace(
         result,
-        limiting_line=network._line_names[line] if line >= 0 else None,
+        limiting_line=network.line_names[line] if line >= 0 else None,
         confirmed=ending == "trips",
         reason=_ENDINGS[ending].format(name),
-        removed=network._name_lines(removal),
+        removed=network.name_lines(removal),
         _drawn=Named(list(drawn), np.column_stack(list(drawn.values()))),
     )

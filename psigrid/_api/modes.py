@@ -10,16 +10,16 @@ import numpy as np
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
 from psigrid.codegen.runtime import Evaluator
-from psigrid.models.grid import GridModel
-from psigrid.models.network import LineNames
-from psigrid.solvers.engines import make_engine
-from psigrid.solvers.levels import Removal, intact_state
-from psigrid.solvers.operating import level_or_reason, removal_of, root_from
-from psigrid.solvers.stability import LARGEST_QUICK_DENSE, Eigenmode, decays, eigenmodes
+from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.models.network.indexed import LineNames
+from psigrid.solvers.engines.selection import make_engine
+from psigrid.solvers.equilibria.levels import Removal, intact_state
+from psigrid.solvers.equilibria.starting_state import level_or_reason, removal_of, root_from
+from psigrid.solvers.stability.eigenmodes import LARGEST_QUICK_DENSE, Eigenmode, decays, eigenmodes
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError, whole
-from psigrid.symbolic.system import EnergySystem
+from psigrid.symbolic.system import EnergySystem, assembly_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,13 +80,13 @@ def modes(
     """
     count = None if count is None else whole(count, "The number of modes")
     system, folder = system_of(case, **options), output_folder(out)
-    removal, size = removal_of(system, remove), len(system._assembly.states)
-    removed = system.network._name_lines(removal) if isinstance(system, GridModel) else ()
+    removal, size = removal_of(system, remove), len(assembly_of(system).states)
+    removed = grid_of(system).network.name_lines(removal) if isinstance(system, GridModel) else ()
     state = _equilibrium(system, removal, start)
     if isinstance(state, str):
         result = Modes((), False, False, size, removed, state, system.name)
     else:
-        jacobian = Evaluator(system._assembly).jacobian(state)
+        jacobian = Evaluator(assembly_of(system)).jacobian(state)
         if not np.isfinite(jacobian.data).all():
             raise SolverError("J is not finite at the root that was found; give `bounds`, or another start.")
         found = eigenmodes(
@@ -104,17 +104,17 @@ def modes(
 
 def _equilibrium(system: EnergySystem, removal: Removal, start: State | None) -> Floats | str:
     if isinstance(system, GridModel) and start is None:
-        engine = make_engine(system)
+        engine = make_engine(grid_of(system))
         state = level_or_reason(engine, removal) if removal else intact_state(engine)
         return state if isinstance(state, str) else engine.system.to_paper(state)
     if removal:
         raise InputError("A start already says which lines have failed; give it or `remove`, not both.")
-    return root_from(system._assembly, start)
+    return root_from(assembly_of(system), start)
 
 
 def _participant_names(system: EnergySystem) -> tuple[str, ...]:
     if not isinstance(system, GridModel):
-        return tuple(state.name for state in system._assembly.states)
+        return tuple(state.name for state in assembly_of(system).states)
     network = system.network
     return (
         *(f"generator {generator.number}" for generator in network.generators),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from psigrid.models.network import Network
+from psigrid.models.network.indexed import IndexedNetwork
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,5 +21,5 @@ class Unsolved:
     error: str
 
 
-def line_events(network: Network, events: tuple[tuple[int, float], ...]) -> tuple[LineEvent, ...]:
-    return tuple(LineEvent(network._line_names[line], time) for line, time in events)
+def line_events(network: IndexedNetwork, events: tuple[tuple[int, float], ...]) -> tuple[LineEvent, ...]:
+    return tuple(LineEvent(network.line_names[line], time) for line, time in events)

@@ -5,12 +5,13 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Unpack
 
-from psigrid._api.cases import Case, CaseOptions, model_of, network_of
+from psigrid._api.cases import Case, CaseOptions, grid_for, network_of
 from psigrid._api.records import LineEvent, Unsolved, line_events
-from psigrid.models.network import LineNames
+from psigrid.models.network.indexed import LineNames
+from psigrid.models.network.network import indexed
 from psigrid.solvers import progress
-from psigrid.solvers.cascade import Cascades
-from psigrid.solvers.sweep import End, Row, Sweeper, sweep_rows
+from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.cascades.sweep import CascadeRow, End, Sweeper, sweep_rows
 from psigrid.symbolic.errors import InputError, SolverError
 
 _UNSETTLED = "The run had not settled at the horizon; raise --horizon."
@@ -55,10 +56,10 @@ def rescue(
     A rescue leaves a larger C′, or the same C′ with fewer failures. Opening a line that would have failed
     anyway does not count as saving it.
     """
-    network = network_of(case, **options)
-    if not (removal := network._find_lines(remove)):
+    network = indexed(described := network_of(case, **options))
+    if not (removal := network.find_lines(remove)):
         raise InputError("No line is removed; name one, as in --remove 2-3.")
-    cascades = Cascades(model_of(case, network, options), engine, islands, horizon, tolerance)
+    cascades = Cascades(grid_for(case, described, options), engine, islands, horizon, tolerance)
     (unaided,) = Sweeper(cascades).together([removal])
     if unaided.error or not unaided.ends[0].settled:
         raise SolverError(unaided.error or _UNSETTLED)
@@ -71,7 +72,7 @@ def rescue(
     candidates = [
         (*removal, line) for line in range(len(network.lines)) if base.failures and line not in removal
     ]
-    rows: list[Row] = []
+    rows: list[CascadeRow] = []
     with contextlib.closing(sweep_rows(cascades, candidates, jobs, executor, only_together=True)) as batches:
         for batch in batches:
             rows += batch
@@ -81,7 +82,7 @@ def rescue(
     )
     found = [
         Rescue(
-            network._line_names[row.removal[-1]],
+            network.line_names[row.removal[-1]],
             line_events(network, end.failures),
             end.largest_island,
             end.load_lost_mw,
@@ -91,13 +92,13 @@ def rescue(
         if end.settled
     ]
     return Rescues(
-        removed=network._name_lines(removal),
+        removed=network.name_lines(removal),
         failures=line_events(network, base.failures),
         largest_island=base.largest_island,
         load_lost_mw=base.load_lost_mw,
         rescues=tuple(sorted(found, key=lambda r: (-r.largest_island, len(r.failures), r.load_lost_mw))),
         errors=tuple(
-            Unsolved(network._name_lines(row.removal), row.error or _UNSETTLED)
+            Unsolved(network.name_lines(row.removal), row.error or _UNSETTLED)
             for row in rows
             if row.error or not row.ends[0].settled
         ),

@@ -11,19 +11,20 @@ from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
 from psigrid._api.records import LineEvent, line_events
 from psigrid._api.trajectory import Trajectory, grid_trajectory, write_trajectory
-from psigrid.models.components import BusName
-from psigrid.models.grid import GridModel
-from psigrid.models.network import LineNames, Network
-from psigrid.solvers.cascade import Cascades, Moment
-from psigrid.solvers.idas import IdasEngine
-from psigrid.solvers.islands import holding, island_nodes
-from psigrid.solvers.operating import start_of
-from psigrid.solvers.recording import Recorder
-from psigrid.solvers.relaxation import relax
+from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.models.network.indexed import IndexedNetwork, LineNames
+from psigrid.models.network.network import Network
+from psigrid.models.network.records import BusName
+from psigrid.solvers.cascades.free_run import run_to_rest
+from psigrid.solvers.cascades.islands import holding, island_nodes
+from psigrid.solvers.cascades.recording import Recorder
+from psigrid.solvers.cascades.runs import Cascades, Moment
+from psigrid.solvers.engines.idas import IdasEngine
+from psigrid.solvers.equilibria.starting_state import start_of
 from psigrid.symbolic.arrays import Named, frozen
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, finite, listing, positive
-from psigrid.symbolic.system import EnergySystem
+from psigrid.symbolic.system import EnergySystem, assembly_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,12 +102,16 @@ def simulate(
             raise InputError(f"The output step is {step:g} s; give a --step of at least 1e-6.")
         if start is not None:
             raise InputError("A grid starts from its operating point; disturb it with `remove`, not `start`.")
-        schedule, held = _schedule(system.network, remove, then, at or {}), system.network._find_lines(hold)
+        network = grid_of(system).network
+        schedule, held = (
+            _schedule(network, remove, then, at or {}),
+            network.find_lines(hold),
+        )
         if both := {line for _, lines in schedule for line in lines} & set(held):
             raise InputError(
-                f"Line {listing(system.network._name_lines(both))} is both removed and held; choose one."
+                f"Line {listing(network.name_lines(both))} is both removed and held; choose one."
             )
-        cascades, folder = Cascades(system, engine, islands, horizon, tolerance), output_folder(out)
+        cascades, folder = Cascades(grid_of(system), engine, islands, horizon, tolerance), output_folder(out)
         result = _cascade(cascades, schedule, held, step)
     else:
         if remove or then or at or hold or engine not in ("auto", "idas"):
@@ -123,18 +128,18 @@ def simulate(
 
 
 def _schedule(
-    network: Network, remove: LineNames, then: str | Sequence[LineNames], at: Mapping[float, LineNames]
+    network: IndexedNetwork, remove: LineNames, then: str | Sequence[LineNames], at: Mapping[float, LineNames]
 ) -> _Schedule:
     if then and at:
         raise InputError(
             "Later removals go either after settling (--then) or at given times (--at); choose one."
         )
-    timed: dict[float, tuple[int, ...]] = {0.0: network._find_lines(remove)}
+    timed: dict[float, tuple[int, ...]] = {0.0: network.find_lines(remove)}
     for time, lines in at.items():
         if (time := finite(time, "The time of a removal")) < 0:
             raise InputError(f"A removal is set for t = {time:g}; times start at 0.")
-        timed[time] = tuple(dict.fromkeys(timed.get(time, ()) + network._find_lines(lines)))
-    later = [(None, network._find_lines(lines)) for lines in ([then] if isinstance(then, str) else then)]
+        timed[time] = tuple(dict.fromkeys(timed.get(time, ()) + network.find_lines(lines)))
+    later = [(None, network.find_lines(lines)) for lines in ([then] if isinstance(then, str) else then)]
     if not (schedule := [(time, lines) for time, lines in [*sorted(timed.items()), *later] if lines]):
         raise InputError("No line is removed; name one, as in --remove 2-3.")
     return schedule
@@ -148,7 +153,7 @@ def _cascade(
     for time, lines in schedule:
         moment = cascades.complete_one(cascades.follow(moment, time, observer=recorder))
         if time is None and not moment.settled:
-            names = listing(network._name_lines(lines))
+            names = listing(network.name_lines(lines))
             logging.getLogger("psigrid").warning(
                 "The grid had not settled when %s went; raise --horizon.", names
             )
@@ -169,17 +174,17 @@ def _cascade(
         trajectory=trajectory,
         removals=line_events(network, tuple(removals)),
         failures=line_events(network, moment.failures),
-        held=network._name_lines(held),
+        held=network.name_lines(held),
         largest_island=cascades.largest_island(moment),
         islands=_islands(cascades, moment),
         load_lost_mw=cascades.load_lost_mw(moment),
-        network=network,
+        network=cascades.model.described,
     )
 
 
 def _islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
     network, found = cascades.network, []
-    for piece in network._topology.pieces(moment.out):
+    for piece in network.topology.pieces(moment.out):
         nodes = island_nodes(network, piece)
         generators, frequency = nodes[: len(nodes) - len(piece)], float(moment.regime.frame[nodes[0]])
         unbalanced = "drifting" if cascades.island_rule == "drift" else "unsolvable"
@@ -187,7 +192,7 @@ def _islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
             size=len(nodes),
             condition="dead" if not len(generators) else unbalanced if frequency else "balanced",
             buses=tuple(network.buses[bus].name for bus in piece),
-            generators=tuple(network._node_names[node] for node in generators),
+            generators=tuple(network.node_names[node] for node in generators),
             load_mw=float(np.sum([network.buses[bus].load for bus in piece])) * network.base_mva,
             imbalance_mw=float(moment.regime.power[nodes].sum()) * network.base_mva if frequency else 0.0,
             frequency=frequency,
@@ -199,9 +204,9 @@ def _islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
 def _relaxation(
     system: EnergySystem, start: State | None, horizon: float, tolerance: float, step: float | None
 ) -> Simulation:
-    names = [state.name for state in system._assembly.states]
-    times, states, energies, settled = relax(
-        system, start_of(system._assembly, start), horizon, tolerance, step
+    names = [state.name for state in assembly_of(system).states]
+    times, states, energies, settled = run_to_rest(
+        system, start_of(assembly_of(system), start), horizon, tolerance, step
     )
     trajectory = Trajectory(frozen(times), frozen(energies), Named(names, states))
     return Simulation(settled, float(times[-1]), float(energies[-1]), "idas", trajectory)

@@ -7,15 +7,16 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Unpack
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, model_of, network_of
+from psigrid._api.cases import Case, CaseOptions, FilePath, grid_for, network_of
 from psigrid._api.output import output_folder
 from psigrid._api.records import Unsolved
 from psigrid._api.sweep_rows import SweepRow, named_row
 from psigrid._api.sweep_store import SweepStore
+from psigrid.models.network.network import indexed
 from psigrid.solvers import progress
-from psigrid.solvers.cascade import Cascades
-from psigrid.solvers.enumeration import count_removals
-from psigrid.solvers.sweep import sweep_rows
+from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.cascades.sweep import sweep_rows
+from psigrid.solvers.equilibria.removal_counts import count_removals
 from psigrid.symbolic.errors import InputError, whole
 
 
@@ -65,25 +66,26 @@ def sweep(
     """
     if order not in (1, 2):
         raise InputError(f"The order is {order!r}; give 1 or 2. For larger sets use `landscape --reach`.")
-    network, order, log = network_of(case, **options), int(order), logging.getLogger("psigrid")
-    if (size := count_removals(network._topology, order)).sets > whole(max_sets, "The limit on sets"):
+    network = indexed(described := network_of(case, **options))
+    order, log = int(order), logging.getLogger("psigrid")
+    if (size := count_removals(network.topology, order)).sets > whole(max_sets, "The limit on sets"):
         raise InputError(
             f"Too many sets: the sweep has {size}, and the limit is {max_sets:,}. Raise --max-sets."
         )
-    model = model_of(case, network, options)
+    model = grid_for(case, described, options)
     cascades, folder = Cascades(model, engine, islands, horizon, tolerance), output_folder(out)
     removals = {
-        network._name_lines(removal): removal for removal in network._topology.connected_removals(order)
+        network.name_lines(removal): removal for removal in network.topology.connected_removals(order)
     }
     settings = {
         "order": order,
-        "capacity": model._sizing.rule,
-        "margin": model._margin,
+        "capacity": model.sizing.rule,
+        "margin": model.margin,
         "islands": islands,
         "horizon": cascades.horizon,
         "engine": cascades.engine.name,
         "tolerance": cascades.tolerance,
-        "model": model._fingerprint,
+        "model": model.fingerprint,
     }
     store = SweepStore(folder, settings) if folder else None
     with store.locked() if store else contextlib.nullcontext():

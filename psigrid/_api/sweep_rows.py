@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from psigrid._api.output import cell
 from psigrid._api.records import LineEvent, line_events
-from psigrid.models.network import Network
-from psigrid.solvers.sweep import End, Row
+from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.solvers.cascades.sweep import CascadeRow, End
 
 _SCHEDULES = ("in_order", "reversed", "together")
 _END_COLUMNS = ("failures", "times", "largest", "load_lost_mw", "settled")
@@ -50,13 +50,13 @@ class SweepRow:
         return "C" if together > max(in_order, reverse) else "B" if in_order == reverse else "E"
 
 
-def named_outcome(network: Network, end: End) -> Outcome:
+def named_outcome(network: IndexedNetwork, end: End) -> Outcome:
     return Outcome(line_events(network, end.failures), *end[1:])
 
 
-def named_row(network: Network, row: Row) -> SweepRow:
+def named_row(network: IndexedNetwork, row: CascadeRow) -> SweepRow:
     outcomes = tuple(named_outcome(network, end) for end in row.ends)
-    return SweepRow(network._name_lines(row.removal), outcomes, row.has_level, row.error)
+    return SweepRow(network.name_lines(row.removal), outcomes, row.has_level, row.error)
 
 
 def header(order: int) -> list[str]:

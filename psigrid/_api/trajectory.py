@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from psigrid._api.output import replacing
-from psigrid.models.absolute import AbsoluteSystem
-from psigrid.solvers.recording import Record
+from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.solvers.cascades.recording import Record
 from psigrid.symbolic.arrays import Floats, Named, frozen
 
 
@@ -44,12 +44,12 @@ def grid_trajectory(system: AbsoluteSystem, record: Record) -> Trajectory:
     return Trajectory(
         time=frozen(record.time),
         energy=frozen(np.nansum(record.island_energy, axis=1)),
-        state=Named([state.name for state in system.model._assembly.states], system.to_paper(states)),
-        frequency=Named(network._generator_names, states[:, system.frequency]),
-        angle=Named(network._node_names, states[:, system.angle]),
-        status=Named(network._line_names, states[:, system.status]),
-        loading=Named(network._line_names, record.loading),
-        island_energy=Named([network._node_names[anchor] for anchor in record.anchors], record.island_energy),
+        state=Named([state.name for state in system.model.assembly.states], system.to_paper(states)),
+        frequency=Named(network.generator_names, states[:, system.frequency]),
+        angle=Named(network.node_names, states[:, system.angle]),
+        status=Named(network.line_names, states[:, system.status]),
+        loading=Named(network.line_names, record.loading),
+        island_energy=Named([network.node_names[anchor] for anchor in record.anchors], record.island_energy),
     )
 
 

@@ -9,21 +9,21 @@ import sympy as sp
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, given_options, network_of, system_of
 from psigrid._api.output import output_folder, replacing
-from psigrid.models.derivation import ANY_SIZE, general_items, switch_items
-from psigrid.models.grid import GridModel
-from psigrid.models.proof_general import general_subject, prove_general
-from psigrid.models.proof_grid import prove_grid
-from psigrid.models.proof_printed import prove_printed
-from psigrid.models.proof_subject import Subject, unsized_model
+from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.models.proofs.derivation import ANY_SIZE, general_items, switch_items
+from psigrid.models.proofs.general import general_subject, prove_general
+from psigrid.models.proofs.grid import prove_grid
+from psigrid.models.proofs.printed import prove_printed
+from psigrid.models.proofs.subject import Subject, unsized_model
 from psigrid.models.switch import Switch
-from psigrid.symbolic import report
-from psigrid.symbolic.checks import Check
-from psigrid.symbolic.document import Formula, Heading, Item, as_latex, as_markdown
+from psigrid.symbolic.documents import report
+from psigrid.symbolic.documents.document import Formula, Heading, Item, as_latex, as_markdown
+from psigrid.symbolic.documents.latex import summands
 from psigrid.symbolic.errors import InputError, listing, unknown
-from psigrid.symbolic.exact import exact_assembly
-from psigrid.symbolic.latex import summands
-from psigrid.symbolic.proofs import prove_system
-from psigrid.symbolic.system import EnergySystem
+from psigrid.symbolic.proofs.checks import Check
+from psigrid.symbolic.proofs.exact import exact_assembly
+from psigrid.symbolic.proofs.identities import prove_system
+from psigrid.symbolic.system import EnergySystem, assembly_of
 
 _ONE_SYSTEM = "Every parameter is a symbol, unless a claim says otherwise."
 _AS_PRINTED = "Each of the paper's formulas is tried as printed, alone, in the corrected model."
@@ -67,7 +67,7 @@ class Verification:
 def _subject(case: Case, options: CaseOptions) -> Subject | EnergySystem:
     if isinstance(case, EnergySystem):
         system = system_of(case, **options)
-        return Subject(system) if isinstance(system, GridModel) else system
+        return Subject(grid_of(system)) if isinstance(system, GridModel) else system
     switch = given_options(options).get("switch") or Switch.standard()
     if not isinstance(switch, Switch):
         raise InputError(f"The switch must be a psigrid.Switch, not {type(switch).__name__}.")
@@ -111,7 +111,7 @@ def verify(
         raise InputError("Only the paper's own model has a printed form; leave out `as_printed`.")
 
     if isinstance(subject, EnergySystem):
-        assembly = exact_assembly(subject._assembly)
+        assembly = exact_assembly(assembly_of(subject))
         checks, squares = prove_system(assembly)
     else:
         prove = prove_printed if as_printed else prove_general if case is None else prove_grid

@@ -31,7 +31,7 @@ def verify(
     """Prove the derivation symbolically."""
     result = psigrid.verify(case, as_printed=as_printed, latex=latex, **options)
     if as_json:
-        from psigrid.symbolic.checks import plain
+        from psigrid.symbolic.proofs.checks import plain
 
         print_json(result, energy_rate=None if result.energy_rate is None else plain(result.energy_rate))
     else:

@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 
 from psigrid._plots.network import draw_network
 from psigrid._plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, YELLOW, new_figure, tidy
-from psigrid.models.network import Network
+from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.models.network.network import indexed
 from psigrid.symbolic.arrays import Floats
 
 if TYPE_CHECKING:
@@ -35,24 +36,24 @@ def _last_of_interest(result: "Simulation") -> float:
     return float(min(time[-1], max(quiet, 1.2 * events, 1))) or 1.0
 
 
-def _grid_figure(result: "Simulation", network: Network) -> Figure:
+def _grid_figure(result: "Simulation", network: IndexedNetwork) -> Figure:
     figure, trajectory = new_figure(11, 7), result.trajectory
     side, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 1.15])[0]
     frequency, status, loading, energy = panels = right.subplots(4, 1, sharex=True)
-    colours, live = [GREY] * len(network._power), [i for i in result.islands if i.condition != "dead"]
+    colours, live = [GREY] * len(network.power), [i for i in result.islands if i.condition != "dead"]
     for rank, island in enumerate(live):
         for node in (*island.generators, *island.buses):
-            colours[network._node_index[str(node)]] = _ISLANDS[(rank - 1) % len(_ISLANDS)] if rank else BLUE
+            colours[network.node_index[str(node)]] = _ISLANDS[(rank - 1) % len(_ISLANDS)] if rank else BLUE
     marked: dict[str, tuple[Any, dict[str, Any]]] = {
         "removed": (
-            network._find_lines(e.line for e in result.removals),
+            network.find_lines(e.line for e in result.removals),
             {"color": "black", "linestyle": ":", "linewidth": 1.6},
         ),
         "failed": (
-            network._find_lines(e.line for e in result.failures),
+            network.find_lines(e.line for e in result.failures),
             {"color": RED, "linestyle": "--", "linewidth": 1.6},
         ),
-        "held closed": (network._find_lines(result.held), {"color": PURPLE, "linewidth": 2}),
+        "held closed": (network.find_lines(result.held), {"color": PURPLE, "linewidth": 2}),
     }
     dead = [Line2D([], [], marker="o", linestyle="", color=GREY, markerfacecolor="white", label="dead bus")]
     draw_network(axes := side.subplots(), network, colours, marked, dead * (len(live) < len(result.islands)))
@@ -106,7 +107,7 @@ def _grid_figure(result: "Simulation", network: Network) -> Figure:
 
 def simulation_figure(result: "Simulation") -> Figure:
     if result.network is not None:
-        return _grid_figure(result, result.network)
+        return _grid_figure(result, indexed(result.network))
     figure, trajectory = new_figure(6.5, 5), result.trajectory
     states, energy = figure.subplots(2, 1, sharex=True)
     curves = states.plot(trajectory.time, trajectory.state.array, linewidth=1)

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from psigrid._plots.network import draw_network
 from psigrid._plots.style import BLUE, GREEN, new_figure, tidy
+from psigrid.models.network.network import indexed
 
 if TYPE_CHECKING:
     from psigrid._api.landscape import Landscape
@@ -45,6 +46,6 @@ def levels_figure(landscape: "Landscape") -> Figure:
     low, high = panels[0].get_ylim()
     for axes in panels:
         axes.set_ylim(low, high + 0.08 * (high - low))
-    draw_network(side, landscape.network)
-    tidy(side, landscape.network.name)
+    draw_network(side, indexed(landscape.network))
+    tidy(side, indexed(landscape.network).name)
     return figure

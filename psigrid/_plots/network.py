@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from scipy.sparse.csgraph import shortest_path
 
 from psigrid._plots.style import BLUE, GREY, ORANGE, new_figure, tidy
-from psigrid.models.network import Network
+from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints
 
 _LARGEST_RELAXED = 400
@@ -20,12 +20,12 @@ _LARGEST_LABELLED = 60
 _PIVOTS = 60
 
 
-def _positions(network: Network) -> Floats:
+def _positions(network: IndexedNetwork) -> Floats:
     """Multidimensional scaling of hop counts from a few pivots, relaxed by Kamada-Kawai if small enough."""
-    count = len(network._power)
+    count = len(network.power)
     graph = nx.empty_graph(count)
-    graph.add_edges_from(network._ends.tolist(), weight=1.0)
-    graph.add_edges_from(network._virtual_ends.tolist(), weight=0.55)
+    graph.add_edges_from(network.ends.tolist(), weight=1.0)
+    graph.add_edges_from(network.virtual_ends.tolist(), weight=0.55)
     pivots = np.unique(np.linspace(0, count - 1, _PIVOTS).astype(int))
     squares = shortest_path(nx.to_scipy_sparse_array(graph), directed=False, indices=pivots).T ** 2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
@@ -53,7 +53,7 @@ def _clear_edges(points: Floats, edges: Ints) -> None:
 
 def draw_network(
     axes: Axes,
-    network: Network,
+    network: IndexedNetwork,
     colours: Sequence[str] | None = None,
     marked: Mapping[str, tuple[Sequence[int], dict[str, Any]]] | None = None,
     legend: Sequence[Line2D] = (),
@@ -68,7 +68,7 @@ def draw_network(
     plain = np.setdiff1d(
         np.arange(len(network.lines)), [line for lines, _ in marked.values() for line in lines]
     )
-    edges = np.concatenate([network._virtual_ends, network._ends[plain]])
+    edges = np.concatenate([network.virtual_ends, network.ends[plain]])
     axes.add_collection(LineCollection(list(points[edges]), colors=GREY, linewidths=width, zorder=1))
     handles = [
         Line2D([], [], marker="s", linestyle="", color="0.3", label="generator"),
@@ -76,7 +76,7 @@ def draw_network(
     ]
     for label, (lines, style) in marked.items():
         if len(lines):
-            axes.add_collection(LineCollection(list(points[network._ends[list(lines)]]), zorder=2, **style))
+            axes.add_collection(LineCollection(list(points[network.ends[list(lines)]]), zorder=2, **style))
             handles.append(Line2D([], [], label=label, **style))
     axes.scatter(
         x[:generators],
@@ -98,7 +98,7 @@ def draw_network(
     )
     if labelled:
         size = 7 if len(points) < 30 else 5.5
-        for name, (left, up) in zip(network._node_names[generators:], points[generators:], strict=True):
+        for name, (left, up) in zip(network.node_names[generators:], points[generators:], strict=True):
             axes.text(
                 left, up, name, ha="center", va="center_baseline", fontsize=size, zorder=4, parse_math=False
             )
@@ -115,12 +115,12 @@ def draw_network(
     axes.set_axis_off()
 
 
-def network_figure(network: Network) -> Figure:
+def network_figure(network: IndexedNetwork) -> Figure:
     side = 5.5 if len(network.buses) <= _LARGEST_LABELLED else 8
     figure = new_figure(side, side)
     axes = figure.subplots()
     bridges = (
-        network._topology.bridges,
+        network.topology.bridges,
         {"color": ORANGE, "linewidth": 1.5 if len(network.buses) < 500 else 0.4},
     )
     draw_network(axes, network, marked={"bridge": bridges})

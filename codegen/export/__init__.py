@@ -1,0 +1,1 @@
+"""An energy system as C files for someone else's program."""

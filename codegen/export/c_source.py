@@ -1,0 +1,132 @@
+"""NAME.c: one loop for each kind of term, over a table of indices.
+
+Every term adds its share straight into the caller's array, so stack use does not grow with the system.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from psigrid.codegen.c_kernel import kernel
+from psigrid.codegen.export.text import braced, filled, number, quoted, string_table
+from psigrid.symbolic.arrays import Floats, Ints
+from psigrid.symbolic.assembly import Assembly
+from psigrid.symbolic.terms import PINNED, Terms
+
+
+class Patterns(NamedTuple):
+    """The places at which H and J·H can be other than zero, with the rows of each column in order."""
+
+    hessian: sparse.csc_array
+    jacobian: sparse.csc_array
+
+
+def _joined(parts: Iterable[Ints]) -> Ints:
+    return np.concatenate([np.empty(0, np.int64), *(part.ravel() for part in parts)])
+
+
+def _hessian_places(terms: Terms) -> tuple[Ints, Ints]:
+    rows, columns = np.array(list(terms.kind.hessian), np.int64).reshape(-1, 2).T
+    return terms.states[:, rows], terms.states[:, columns]
+
+
+def patterns(assembly: Assembly) -> Patterns:
+    def pattern(places: Sequence[tuple[Ints, Ints]]) -> sparse.csc_array:
+        rows, columns = (_joined(place[axis] for place in places) for axis in (0, 1))
+        kept, size = (rows != PINNED) & (columns != PINNED), len(assembly.states)
+        return sparse.csc_array((np.ones(kept.sum()), (rows[kept], columns[kept])), shape=(size, size))
+
+    hessian = pattern([_hessian_places(terms) for terms in assembly.terms])
+    structure = pattern([(entries.rows, entries.columns) for entries in assembly.entries])
+    return Patterns(hessian.sorted_indices(), (structure @ hessian).tocsc().sorted_indices())
+
+
+def _indices(terms: Terms) -> Ints:
+    return np.hstack([terms.states, terms.parameters])
+
+
+def _indented(lines: Iterable[str], depth: int) -> str:
+    return "\n".join("    " * depth + line for line in lines)
+
+
+def _loop(signature: str, table: str, terms: Terms, body: Sequence[str]) -> str:
+    width = _indices(terms).shape[1]
+    head = f"for (int k = 0; k < {len(terms)}; ++k) {{"
+    body = [f"const int *const at = {table} + {width} * k;", "(void)x, (void)p, (void)at;", *body]
+    return f"static void {signature}\n{{\n    {head}\n{_indented(body, 2)}\n    }}\n}}\n"
+
+
+def _term_functions(name: str, assembly: Assembly) -> dict[str, str]:
+    """The template's fields for Ψ: each kind's table and loops, and the calls of those loops."""
+    pieces: list[str] = []
+    calls: dict[str, list[str]] = {"energies": [], "slopes": [], "curvatures": []}
+    for position, terms in enumerate(assembly.terms):
+        kind, table = terms.kind, f"{name}_terms{position}"
+        pieces.append(
+            f"/* The terms of kind {quoted(kind.name)}. */\n"
+            f"static const int {table}[] = {braced(_indices(terms).ravel().tolist())};\n"
+        )
+        work = {
+            "energies": {"*out += {};": kind.expression},
+            "slopes": {
+                f"{name}_add_slope(x, p, times_j, at[{state}], {{}}, out);": slope
+                for state, slope in enumerate(kind.gradient)
+            },
+            "curvatures": {
+                f"{name}_add_curvature(x, p, times_j, at[{row}], at[{column}], {{}}, out);": entry
+                for (row, column), entry in kind.hessian.items()
+            },
+        }
+        for quantity, uses in work.items():
+            if uses:
+                statements, results = kernel(terms, list(uses.values()))
+                statements += map(str.format, uses, results)
+                function = f"{name}_{quantity}{position}"
+                declared, passed = ("", "") if quantity == "energies" else ("int times_j, ", "times_j, ")
+                signature = f"{function}(const double *x, const double *p, {declared}double *out)"
+                pieces.append(_loop(signature, table, terms, statements))
+                calls[quantity].append(f"{function}(x, p, {passed}out);")
+    return {"terms": "\n".join(pieces)} | {quantity: _indented(lines, 1) for quantity, lines in calls.items()}
+
+
+def _structure(assembly: Assembly) -> dict[str, str]:
+    """The template's fields for J: its entries column by column, and a formula for each kind of entry."""
+    groups, cases = assembly.entries, []
+    for position, entries in enumerate(groups):
+        statements, (result,) = kernel(entries.values, [entries.values.kind.expression])
+        cases += [f"case {position}: {{", *(f"    {s}" for s in statements), f"    return {result};", "}"]
+    tables = [_indices(entries.values) for entries in groups]
+    rows, columns = _joined(e.rows for e in groups), _joined(e.columns for e in groups)
+    kinds = _joined(np.full(len(table), position) for position, table in enumerate(tables))
+    widths = _joined(np.full(len(table), table.shape[1]) for table in tables)
+    order = np.lexsort((rows, columns))
+    order = order[(rows[order] != PINNED) & (columns[order] != PINNED)]
+    arrays = {
+        "j_colptr": np.searchsorted(columns[order], np.arange(len(assembly.states) + 1)),
+        "j_row": rows[order],
+        "j_kind": kinds[order],
+        "j_offset": (np.cumsum(widths) - widths)[order],
+        "j_indices": _joined(tables),
+    }
+    return {field: braced(array.tolist()) for field, array in arrays.items()} | {
+        "j_cases": _indented(cases, 1)
+    }
+
+
+def source(name: str, assembly: Assembly, places: Patterns, operating_point: Floats) -> str:
+    return filled(
+        "model.c",
+        name,
+        parameters=braced(map(number, assembly.values.tolist())),
+        operating_point=braced(map(number, operating_point.tolist())),
+        state_names=string_table(f"{name}_states", [state.name for state in assembly.states]),
+        parameter_names=string_table(f"{name}_parameters", [p.name for p in assembly.parameters]),
+        hessian_colptr=braced(places.hessian.indptr.tolist()),
+        hessian_row=braced(places.hessian.indices.tolist()),
+        jacobian_colptr=braced(places.jacobian.indptr.tolist()),
+        jacobian_row=braced(places.jacobian.indices.tolist()),
+        **_structure(assembly),
+        **_term_functions(name, assembly),
+    )

@@ -1,0 +1,85 @@
+"""All that defines the cascade model of one network, as the solvers see it."""
+
+import hashlib
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from psigrid.models.grid.kinds import Kinds, cascade_kinds
+from psigrid.models.grid.layout import Layout
+from psigrid.models.grid.sizing import Sizing
+from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.models.network.network import Network, indexed
+from psigrid.models.switch import Switch, on_arrays
+from psigrid.symbolic.arrays import Floats, frozen
+from psigrid.symbolic.assembly import Assembly
+from psigrid.symbolic.errors import InputError, listing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid:
+    described: Network
+    switch: Switch
+    sizing: Sizing
+    margin: float
+    extra_energy: sp.Expr = sp.S.Zero
+    extra_values: dict[sp.Symbol, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        reserved = {"omega", "delta_i", "delta_j", "eta", "B", "W", "r"}
+        if clashes := reserved & set(map(str, self.switch.parameters)):
+            raise InputError(
+                f"The model already uses the symbol {listing(sorted(clashes))}; rename the switch's."
+            )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Grid, tuple(getattr(self, own.name) for own in fields(self))
+
+    @property
+    def name(self) -> str:
+        return self.described.name
+
+    @cached_property
+    def network(self) -> IndexedNetwork:
+        return indexed(self.described)
+
+    @cached_property
+    def capacity(self) -> Floats:
+        return frozen(self.sizing.capacity(self.margin))
+
+    @cached_property
+    def kinds(self) -> Kinds:
+        return cascade_kinds(self.switch)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.network, self.kinds, self.switch, self.capacity, reference=0)
+
+    @cached_property
+    def assembly(self) -> Assembly:
+        summands = [] if self.extra_energy == 0 else self.extra_energy.as_ordered_terms()
+        return self.layout.assembly.extended(summands, self.extra_values)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Tells models apart. Sweep folders store it, so what goes into it is part of their format."""
+        network, switch = self.network, self.switch
+        numbers: list[Any] = [
+            network.power,
+            network.susceptance,
+            network.virtual_susceptance,
+            network.inertia,
+        ]
+        numbers += [network.damping, [network.base_mva, self.margin, switch.rate]]
+        numbers += [list(switch.parameters.values()), list(self.extra_values.values())]
+        # The n-1 capacities follow from the rest, and their last digits differ between machines.
+        numbers += [] if self.sizing.rule.startswith("n-1") else [self.capacity]
+        parts = [" ".join(f"{value + 0.0:.10e}" for value in array) for array in numbers]
+        parts += [" ".join(network.node_names + network.line_names), str(network.virtual_ends.tolist())]
+        parts += [self.sizing.rule, str(self.extra_energy)]
+        parts += [
+            " ".join(f"{value:.8e}" for value in on_arrays(switch, switch.function)([0.1, 0.3, 0.6, 0.8]))
+        ]
+        return hashlib.sha256("\n".join(parts).encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""Buses, generators and lines, with no equations."""

@@ -1,0 +1,1 @@
+"""PSAT's data files."""

@@ -1,0 +1,110 @@
+"""PSAT's lines, transformers and breakers."""
+
+import math
+from collections.abc import Iterable
+
+from psigrid.models.readers.draft import BranchRow, Draft
+from psigrid.models.readers.matlab.table import Table, has_rows
+from psigrid.models.readers.matlab.values import Unknown
+from psigrid.models.readers.psat.case import PsatCase
+from psigrid.models.readers.windings import ThreeWindings, add_stars
+from psigrid.symbolic.errors import listing
+
+
+def add_branches(draft: Draft, case: PsatCase) -> dict[str, bool]:
+    """Returns which features outside the model they have."""
+    line, plain = case.table("Line", 9), case.table("Lines", 7)
+    changer, shifter, three = case.table("Ltc", 13), case.table("Phs", 12), case.table("Twt", 14)
+    if isinstance(admittances := case.field("Line", "Y"), Unknown) or has_rows(admittances):
+        raise case.source.error(
+            None, "Line.Y gives the lines as a matrix, which is not read; fill in Line.con."
+        )
+    draft.branches += _lines(draft, case, line)
+    draft.branches += _rows(case, plain, plain.column(7), 9)
+    draft.branches += _rows(case, changer, changer.column(13), 17 if changer.width == 17 else 18)
+    draft.branches += _rows(case, shifter, shifter.column(12), 16)
+    add_stars(draft, _three_windings(case, three), max(case.bus.whole(1, "the bus number"), default=0))
+    return {
+        "resistance": line.uses(8)
+        or plain.uses(6)
+        or changer.uses(14)
+        or shifter.uses(11)
+        or three.uses(9, 10, 11),
+        "line charging": line.uses(10) or plain.uses(8),
+        "taps": line.uses(11, neutral=(0, 1)) or bool(len(changer)) or three.uses(15, neutral=(0, 1)),
+        "phase shifts": line.uses(12) or bool(len(shifter)),
+        "the switching times of breakers": bool(len(case.table("Breaker"))),
+    }
+
+
+def _rows(case: PsatCase, table: Table, reactances: list[float], status: int) -> list[BranchRow]:
+    ends = table.whole(1, "the from bus"), table.whole(2, "the to bus")
+    bases = case.sizes(table, 3), case.voltage_ratios(table, 4, "branch")
+    return [
+        BranchRow(place, start, end, reactance * ratio**2 / size, in_service=closed)
+        for place, start, end, reactance, size, ratio, closed in zip(
+            table.places, *ends, reactances, *bases, table.switched_on(status), strict=True
+        )
+    ]
+
+
+def _lines(draft: Draft, case: PsatCase, line: Table) -> list[BranchRow]:
+    reactances, lengths, transforms = line.column(9), line.column(6), line.column(7)
+    if measured := [row for row, length in enumerate(lengths) if length and not transforms[row]]:
+        # A line that has a length gives its inductance, in H/km.
+        powers, voltages = line.positive(3, "the rated power"), line.positive(4, "the rated voltage")
+        frequencies = case.frequencies(line, 5)
+        for row in measured:
+            reactances[row] *= (
+                2 * math.pi * frequencies[row] * lengths[row] * powers[row] / voltages[row] ** 2
+            )
+    if unused := [row + 1 for row, length in enumerate(lengths) if length and transforms[row]]:
+        draft.notes.append(
+            f"A transformer has no length, so row {listing(unused)} of Line.con is read as per unit."
+        )
+    limits = zip(line.column(13), line.column(14), line.column(15), strict=True)
+    opened = _opened_lines(case, len(line))
+    return [
+        row._replace(rating=_rating(limit, size), in_service=row.in_service and number not in opened)
+        for number, (row, limit, size) in enumerate(
+            zip(_rows(case, line, reactances, 16), limits, case.sizes(line, 3), strict=True), 1
+        )
+    ]
+
+
+def _rating(limits: Iterable[float], size: float) -> float | None:
+    """The tightest of the limits on current, active power and apparent power."""
+    return min((limit * size for limit in limits if 0 < limit < math.inf), default=None)
+
+
+def _opened_lines(case: PsatCase, lines: int) -> set[int]:
+    breaker, opened = case.table("Breaker", 6), set()
+    for place, row, closed in zip(
+        breaker.places, breaker.whole(1, "the line"), breaker.switched_on(6), strict=True
+    ):
+        if not closed and not 1 <= row <= lines:
+            raise case.source.error(
+                place, f"this breaker opens row {row} of Line.con, which has {lines}; correct it."
+            )
+        if not closed:
+            opened.add(row)
+    return opened
+
+
+def _three_windings(case: PsatCase, table: Table) -> list[ThreeWindings]:
+    buses = zip(*(table.whole(column, "the bus") for column in (1, 2, 3)), strict=True)
+    reactances = zip(table.column(12), table.column(14), table.column(13), strict=True)
+    limits = zip(*(table.column(column) for column in range(16, 25)), strict=True)
+    bases = case.sizes(table, 4), case.voltage_ratios(table, 6, "transformer")
+    return [
+        ThreeWindings(
+            place,
+            ends,
+            [reactance * ratio**2 / size for reactance in pairs],
+            [_rating(limit[winding::3], size) for winding in range(3)],
+            [closed] * 3,
+        )
+        for place, ends, pairs, limit, size, ratio, closed in zip(
+            table.places, buses, reactances, limits, *bases, table.switched_on(25), strict=True
+        )
+    ]

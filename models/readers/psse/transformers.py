@@ -1,0 +1,84 @@
+"""PSS/E's transformers, whose units are set by the codes CW and CZ."""
+
+import math
+
+from psigrid.models.readers.draft import BranchRow, Draft, missing_bus
+from psigrid.models.readers.psse.records import Record
+from psigrid.models.readers.psse.sections import RawFile
+from psigrid.models.readers.windings import ThreeWindings, add_stars
+
+# The winding that each status from 2 to 4 takes out of service.
+_OPEN_WINDING = {2: 1, 3: 2, 4: 0}
+
+
+def add_transformers(draft: Draft, raw: RawFile, voltages: dict[int, float]) -> set[str]:
+    """Returns the features outside the model that they have."""
+    used, stars, base = set(), [], raw.base_mva
+    for head in raw.section("transformer"):
+        buses = [head.bus(1), head.bus(2), *filter(None, [head.bus(3, default=0)])]
+        for bus in buses:
+            if bus not in voltages:
+                raise raw.source.error(head.line, missing_bus("transformer", bus))
+        impedances, *windings = (raw.record("transformer") for _ in range(len(buses) + 1))
+        if any(record.fields in (["0"], ["Q"]) for record in (impedances, *windings)):
+            raise raw.source.error(head.line, "this transformer is truncated; complete it.")
+        ratio_code, impedance_code = head.code(5, "CW", (1, 2, 3), 1), head.code(6, "CZ", (1, 2, 3), 1)
+        ratios = [_ratio(w, ratio_code, voltages[bus]) for w, bus in zip(windings, buses, strict=True)]
+        status = head.code(12, "the status", range(2 if len(buses) == 2 else 5), 1)
+        if len(buses) == 2:
+            # The impedance lies between two ratios; a branch with one tap has it at the second bus.
+            reactance = _reactance(impedances, 0, impedance_code, base) * ratios[1] * ratios[1]
+            rating = _rating(windings[0], base)
+            draft.branches.append(BranchRow(head.line, buses[0], buses[1], reactance, rating, bool(status)))
+        else:
+            reactances = [_reactance(impedances, offset, impedance_code, base) for offset in (0, 3, 6)]
+            closed = [bool(status) and _OPEN_WINDING.get(status) != winding for winding in range(3)]
+            stars.append(
+                ThreeWindings(head.line, buses, reactances, [_rating(w, base) for w in windings], closed)
+            )
+        table = 14 if raw.version < 34 else 23 if raw.version == 34 else 24
+        present = {
+            "resistance": impedances.uses(1),
+            "shunts": head.uses(8, 9),
+            "taps": any(not math.isclose(ratio, 1) for ratio in ratios),
+            "phase shifts": any(winding.uses(3) for winding in windings),
+            "impedance correction tables": any(winding.uses(table) for winding in windings),
+        }
+        used |= {feature for feature, there in present.items() if there}
+    add_stars(draft, stars, max(voltages, default=0))
+    return used
+
+
+def _rating(winding: Record, base: float) -> float | None:
+    return winding.number(4, "the first rating", 0.0) / base or None
+
+
+def _ratio(winding: Record, code: int, bus_kv: float) -> float:
+    """The winding's voltage in per unit of its bus's."""
+    nominal = winding.number(2, "NOMV", 0.0)
+    if code == 1 or (code == 3 and not nominal):
+        return winding.positive(1, "WINDV", 1.0)
+    if bus_kv <= 0:
+        raise winding.source.error(
+            winding.line, "this winding is given in kV, but its bus has no BASKV; give it one."
+        )
+    if code == 2:
+        return winding.positive(1, "WINDV", bus_kv) / bus_kv
+    return winding.positive(1, "WINDV", 1.0) * nominal / bus_kv
+
+
+def _reactance(record: Record, offset: int, code: int, base: float) -> float:
+    """The reactance between two windings, on the system base."""
+    reactance = record.number(offset + 2, "the reactance X")
+    if code == 1:
+        return reactance
+    own_base = record.positive(offset + 3, "the winding's base SBASE", base)
+    if code == 3:
+        # The fields are then the load loss in watts and the magnitude of the impedance.
+        resistance = record.number(offset + 1, "the load loss", 0.0) / 1e6 / own_base
+        if abs(resistance) > reactance:
+            raise record.source.error(
+                record.line, "the load loss is too large for the impedance; check them and CZ."
+            )
+        reactance = math.sqrt((reactance - resistance) * (reactance + resistance))
+    return reactance * base / own_base

@@ -1,0 +1,1 @@
+"""Runs in time: events, islands, recording and sweeps."""

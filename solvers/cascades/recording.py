@@ -1,0 +1,159 @@
+"""Recording the trajectory of one cascade."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from psigrid.codegen.functions import Expressions
+from psigrid.codegen.runtime import Call, machine_code
+from psigrid.models.grid.regime import DEAD, OPEN, Regime
+from psigrid.solvers import progress
+from psigrid.solvers.cascades.runs import Cascades, Moment
+from psigrid.solvers.engines.protocol import Ending, Leg, Segment
+from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.errors import InputError
+
+MOST_VALUES = 50_000_000
+_VALUES_BEFORE_THINNING = 10_000_000
+_VALUES_PER_SEGMENT = 4_000_000
+_TASK = "Seconds simulated"
+_FIRST_GAP, _GAP_GROWTH = 0.002, 0.01
+
+
+class Record(NamedTuple):
+    """Rows are times. States are in absolute angles, and `island_energy` has a column for each anchor."""
+
+    time: Floats
+    state: Floats
+    loading: Floats
+    anchors: list[int]
+    island_energy: Floats
+
+
+class _Row(NamedTuple):
+    time: float
+    state: Floats
+    regime: Regime
+    phase: Floats
+    """With time × the regime's frame, this takes angles out of their islands' rotating frames."""
+
+
+def require_room(rows: int, size: int) -> None:
+    if rows * size > MOST_VALUES:
+        raise InputError(
+            f"The trajectory would hold over {MOST_VALUES:,} numbers; "
+            "use a larger --step or a shorter --horizon."
+        )
+
+
+def _graded(span: float, growth: float) -> Floats:
+    """Offsets from 0 to about `span`, whose gaps grow by the share `growth`."""
+    unit = _FIRST_GAP / _GAP_GROWTH
+    return unit * np.expm1(growth * np.arange(math.log1p(span / unit) / growth + 1))
+
+
+def _within(times: Floats, start: float, end: float) -> Floats:
+    return times[(times > start + 1e-9) & (times < end - 1e-9)]
+
+
+class Recorder:
+    """Samples at multiples of `step`, or else densely round each event and ever more sparsely from there.
+
+    Events are recorded too, with the state just after them.
+    """
+
+    def __init__(self, cascades: Cascades, step: float | None) -> None:
+        self._cascades, self._system, self._step = cascades, cascades.engine.system, step
+        self._rows: list[_Row] = []
+        self._phase, self._regime = np.zeros(len(cascades.network.power)), cascades.start.regime
+        self._last_event = 0.0
+        self._growth = _GAP_GROWTH * max(1, self._system.size / 3000)
+
+    def _times(self, start: float, end: float) -> Floats:
+        if self._step:
+            multiples = np.arange(math.floor(start / self._step), math.ceil(end / self._step), dtype=float)
+            return _within(self._step * multiples, start, end)
+        return _within(self._last_event + _graded(end - self._last_event, self._growth), start, end)
+
+    def _enter(self, time: float, regime: Regime) -> None:
+        if regime is not self._regime:
+            self._phase = self._phase + time * (self._regime.frame - regime.frame)
+            self._regime, self._last_event = regime, time
+
+    def _keep(self, time: float, state: Floats) -> None:
+        if self._rows and self._rows[-1].time >= time:
+            self._rows.pop()
+        self._rows.append(_Row(time, state.copy(), self._regime, self._phase))
+        if not self._step and len(self._rows) > max(100, _VALUES_BEFORE_THINNING / self._system.size):
+            self._thin()
+        require_room(len(self._rows), self._system.size)
+
+    def _thin(self) -> None:
+        """Drop every second row, sparing those on either side of an event while they are few."""
+        rows = self._rows
+        changes = (i for i in range(1, len(rows)) if rows[i].regime is not rows[i - 1].regime)
+        spared = {i - side for i in changes for side in (0, 1)}
+        spared = (spared if len(spared) < 0.6 * len(rows) else set()) | {len(rows) - 1}
+        self._rows = [row for i, row in enumerate(rows) if i % 2 == 0 or i in spared]
+
+    def mark(self, moment: Moment | Segment) -> None:
+        self._enter(moment.time, moment.regime)
+        self._keep(moment.time, moment.state)
+
+    def wait(self, moment: Moment, until: float) -> None:
+        """A settled grid stays as it is."""
+        self.mark(moment)
+        times = [max(moment.time, until - 1e-6)]
+        if self._step:
+            require_room(int((until - moment.time) / self._step), self._system.size)
+            times = self._times(moment.time, until).tolist()
+        for time in times:
+            self._keep(time, moment.state)
+
+    def plan(self, segment: Segment) -> Segment:
+        self.mark(segment)
+        until = segment.until
+        if self._step:
+            most = max(10, _VALUES_PER_SEGMENT // self._system.size)
+            until = min(until, (round(segment.time / self._step) + most) * self._step)
+        return segment._replace(until=until, samples=self._times(segment.time, until))
+
+    def record(self, segment: Segment, leg: Leg) -> None:
+        self._keep_samples(segment, leg)
+        last = self._rows[-1]
+        if leg.ending == Ending.FAILURE and not self._step and leg.time - last.time > 5 * _FIRST_GAP:
+            # A late failure falls between sparse samples, so the last stretch is run again to show its onset.
+            times = _within(
+                leg.time - _graded(leg.time - last.time, 3 * self._growth)[::-1], last.time, leg.time
+            )
+            onset = Segment(last.time, leg.time, last.state, segment.regime, times)
+            self._keep_samples(onset, *self._cascades.advance([onset]))
+        progress.report(_TASK, int(leg.time), int(self._last_event + self._cascades.horizon) + 1)
+
+    def _keep_samples(self, segment: Segment, leg: Leg) -> None:
+        assert segment.samples is not None and leg.samples is not None
+        for time, state in zip(segment.samples.tolist(), leg.samples, strict=False):
+            self._keep(time, state)
+
+    def finish(self) -> Record:
+        progress.report(_TASK, 1, 1)
+        system, rows = self._system, self._rows
+        term_energies = Call(*machine_code(Expressions(system.assembly).function("term_energies")))
+        regimes = {id(row.regime): row.regime for row in rows}
+        anchors = sorted(
+            {int(anchor) for regime in regimes.values() for anchor in np.unique(regime.anchor)} - {DEAD}
+        )
+        states = np.array([row.state for row in rows])
+        loading, energies = system.loading(states), np.empty((len(rows), len(anchors)))
+        for position, row in enumerate(rows):
+            if position == 0 or row.regime is not rows[position - 1].regime:
+                parameters, owners = system.parameters(row.regime), system.term_anchors(row.regime)
+                present = np.isin(anchors, row.regime.anchor)
+            sums = np.bincount(
+                owners - DEAD, term_energies(row.state, parameters)[0], max(anchors) + 1 - DEAD
+            )
+            energies[position] = np.where(present, sums[np.subtract(anchors, DEAD)], np.nan)
+            loading[position, row.regime.mode == OPEN] = 0
+            states[position, system.angle] += row.phase + row.time * row.regime.frame
+        return Record(np.array([row.time for row in rows]), states, loading, anchors, energies)

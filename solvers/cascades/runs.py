@@ -1,0 +1,179 @@
+"""Cascades, from event to event.
+
+A run is a generator that yields each segment that it needs integrated and is sent the result. So the same
+rules serve one run on IDAS and hundreds side by side in the native engine's vector lanes.
+"""
+
+from collections.abc import Generator, Sequence
+from functools import cached_property
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from psigrid.models.grid.grid import Grid
+from psigrid.models.grid.regime import NORMAL, OPEN, Regime
+from psigrid.models.switch import FAILURE_STATUS
+from psigrid.solvers.cascades import islands
+from psigrid.solvers.engines.protocol import Ending, Engine, Leg, Segment
+from psigrid.solvers.engines.selection import make_engine
+from psigrid.solvers.equilibria.levels import intact_state
+from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.errors import InputError, SolverError, positive, unknown
+
+Result = TypeVar("Result")
+Run = Generator[Segment, Leg, Result]
+
+
+class Moment(NamedTuple):
+    """The grid at one time of a run."""
+
+    time: float
+    state: Floats
+    regime: Regime
+    out: tuple[int, ...] = ()
+    """The lines that were removed or have failed."""
+    failures: tuple[tuple[int, float], ...] = ()
+    """Each line that failed by itself, with the time."""
+    settled: bool = True
+
+
+class Observer(Protocol):
+    def plan(self, segment: Segment) -> Segment:
+        """The segment with sample times, and perhaps shortened."""
+
+    def record(self, segment: Segment, leg: Leg) -> None: ...
+
+
+class Cascades:
+    """The runs of one model under one set of rules. It can be sent to another process."""
+
+    def __init__(
+        self,
+        model: Grid,
+        engine: str = "auto",
+        island_rule: str = "rebalance",
+        horizon: float = 1000.0,
+        tolerance: float | None = None,
+    ) -> None:
+        if island_rule not in islands.RULES:
+            raise InputError(unknown("island rule", island_rule, islands.RULES))
+        self.model, self.network, self.island_rule = model, model.network, island_rule
+        self.horizon = positive(horizon, "The horizon")
+        self.engine: Engine = make_engine(model, engine)
+        self.tolerance = (
+            self.engine.default_tolerance if tolerance is None else positive(tolerance, "The tolerance")
+        )
+        if not 1e-13 <= self.tolerance <= 1e-3:
+            raise InputError(f"The tolerance is {self.tolerance:g}; give one between 1e-13 and 1e-3.")
+        self.start = Moment(0.0, intact_state(self.engine), Regime.intact(self.network))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.model, self.engine.name, self.island_rule, self.horizon, self.tolerance)
+
+    def remove(self, moment: Moment, lines: Sequence[int]) -> Moment:
+        """Removing a line that is already out does nothing."""
+        if not (lost := [line for line in lines if line not in moment.out]):
+            return moment
+        in_dead_islands = all(moment.regime.mode[line] == OPEN for line in lost)
+        return self._lose(moment._replace(settled=moment.settled and in_dead_islands), lost, removed=True)
+
+    def _lose(self, moment: Moment, lost: list[int], *, removed: bool) -> Moment:
+        out, state = (*moment.out, *lost), moment.state.copy()
+        regime = islands.after_loss(self.network, moment.regime, out, lost, self.island_rule)
+        # A failed line that leaves the equations would otherwise stay on record at η = ½.
+        reset = [line for line in out if regime.mode[line] == OPEN or (removed and line in lost)]
+        state[self.engine.system.status][reset] = self.model.switch.roots[0]
+        return moment._replace(state=state, regime=regime, out=out)
+
+    def follow(
+        self,
+        moment: Moment,
+        until: float | None = None,
+        *,
+        to_first_failure: bool = False,
+        observer: Observer | None = None,
+    ) -> Run[Moment]:
+        """Run until all has settled, or else until the given time: by default, a horizon from now."""
+        until = moment.time + self.horizon if until is None else until
+        while not moment.settled and moment.time < until:
+            segment = Segment(moment.time, until, moment.state, moment.regime)
+            segment = observer.plan(segment) if observer else segment
+            leg = yield segment
+            if leg.ending == Ending.STALLED:
+                raise SolverError(
+                    f"The integration stalled at t = {leg.time:.6g} s, also when tried more carefully; "
+                    "try another --tolerance, and check the data for extreme values."
+                )
+            if observer:
+                observer.record(segment, leg)
+            moment = moment._replace(time=leg.time, state=leg.state, settled=leg.ending == Ending.SETTLED)
+            if leg.ending == Ending.FAILURE:
+                status = leg.state[self.engine.system.status]
+                fallen = np.flatnonzero((status < FAILURE_STATUS) & (moment.regime.mode == NORMAL)).tolist()
+                # Lines that fall within a microsecond of each other go out together, the lowest first.
+                fallen.sort(key=status.__getitem__)
+                moment = moment._replace(
+                    failures=moment.failures + tuple((line, leg.time) for line in fallen)
+                )
+                if to_first_failure:
+                    break
+                moment = self._lose(moment, fallen, removed=False)
+        return moment
+
+    def after(self, moment: Moment, lines: Sequence[int], *, to_first_failure: bool = False) -> Run[Moment]:
+        return self.follow(self.remove(moment, lines), to_first_failure=to_first_failure)
+
+    def largest_island(self, moment: Moment) -> int:
+        """C′."""
+        anchor = moment.regime.anchor
+        if not anchor.any():
+            return len(anchor)
+        dead, *live = np.bincount(anchor + 1).tolist()
+        if dead <= max(live):
+            return int(max(live))
+        return max(
+            len(islands.island_nodes(self.network, piece))
+            for piece in self.network.topology.pieces(moment.out)
+        )
+
+    def load_lost_mw(self, moment: Moment) -> float:
+        """The demand of the buses in dead islands."""
+        return float(
+            np.maximum(self.network.power[moment.regime.anchor < 0], 0).sum() * self.network.base_mva
+        )
+
+    @cached_property
+    def _reference_engine(self) -> Engine:
+        return self.engine if self.engine.name == "idas" else make_engine(self.model, "idas")
+
+    def advance(self, segments: list[Segment]) -> list[Leg]:
+        """A segment that stalls is tried again at a tighter tolerance, and then on IDAS."""
+        legs = self.engine.advance(segments, self.tolerance)
+        for position, segment in enumerate(segments):
+            if legs[position].ending == Ending.STALLED:
+                (legs[position],) = self.engine.advance([segment], max(self.tolerance / 100, 1e-13))
+            if legs[position].ending == Ending.STALLED:
+                (legs[position],) = self._reference_engine.advance([segment], min(self.tolerance / 10, 1e-8))
+        return legs
+
+    def complete(self, runs: Sequence[Run[Result]]) -> list[Result | SolverError]:
+        """The result of each run, or the error that ended it."""
+        results: dict[int, Result | SolverError] = {}
+        replies: dict[int, Leg | None] = dict.fromkeys(range(len(runs)))
+        while replies:
+            wanted = {}
+            for position, reply in replies.items():
+                try:
+                    wanted[position] = next(runs[position]) if reply is None else runs[position].send(reply)
+                except StopIteration as stop:
+                    results[position] = stop.value
+                except SolverError as error:
+                    results[position] = error
+            replies = dict(zip(wanted, self.advance(list(wanted.values())), strict=True))
+        return [results[position] for position in range(len(runs))]
+
+    def complete_one(self, run: Run[Result]) -> Result:
+        (result,) = self.complete([run])
+        if isinstance(result, SolverError):
+            raise result
+        return result

@@ -1,0 +1,1 @@
+"""All equilibria of a system, and the proof that none is missing."""

@@ -1,0 +1,86 @@
+"""Equilibria of a grid through CasADi. This serves any switch and any extra term."""
+
+import numpy as np
+
+from psigrid.codegen.functions import Expressions
+from psigrid.codegen.runtime import Call, machine_code
+from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.regime import FAILED, HELD, NORMAL, OPEN, LineModes, Regime
+from psigrid.models.switch import FAILURE_STATUS, branch_status, on_arrays
+from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, SETTLED_ENERGY, Minima
+from psigrid.solvers.numerics.descent import Finding, Slope, descend
+from psigrid.solvers.numerics.rootfinding import RootFinder
+from psigrid.symbolic.arrays import Floats
+
+
+class Statics:
+    def __init__(self, system: AbsoluteSystem) -> None:
+        self._system, self._switch = system, system.model.switch
+        self._roots = RootFinder(system.assembly, most_iterations=12)
+        self._energy = Call(*machine_code(Expressions(system.assembly).function("energy")))
+        self._function = on_arrays(self._switch, self._switch.function)
+
+    def minimise(self, starts: Floats, modes: LineModes) -> Minima:
+        minima = Minima(np.zeros(len(starts), np.int64), np.array(starts), np.full(len(starts), np.nan))
+        intact = Regime.intact(self._system.network)
+        for row, (state, mode) in enumerate(zip(minima.state, modes, strict=True)):
+            regime = intact._replace(mode=mode)
+            minima.verdict[row] = self._minimise(state, regime)
+            if minima.verdict[row] == Finding.STABLE:
+                minima.energy[row] = self._energy(state, self._system.parameters(regime))[0][0]
+        return minima
+
+    def _minimise(self, state: Floats, regime: Regime) -> Finding:
+        """Descend in the angles, with each η kept at its steady value, then refine by rootfinding."""
+        system, failed = self._system, regime.mode == FAILED
+        parameters, unknown = system.parameters(regime), system.unknown(regime)
+        flat = system.flat_state(regime.mode)
+        metric = self._roots.slopes(flat, system.parameters(regime, extras=False))[1]
+        in_service = np.concatenate([np.ones(len(system.network.generators), bool), ~failed])
+        overloaded, status = np.zeros_like(failed), flat[system.status]
+
+        def linearise(state: Floats) -> Slope:
+            # Read from ∂Ψ/∂η, the loading includes the pull of any extra term.
+            state[system.status] = status
+            pull = self._roots.slopes(state, parameters)[0][system.status]
+            loading = self._function(status) + pull / system.model.capacity
+            state[system.status] = status[:] = branch_status(self._switch, loading, failed)
+            overloaded[:] = ~failed & (loading >= 1)
+            unknown[system.status] = ~overloaded
+            gradient, hessian = self._roots.slopes(state, parameters)
+            return Slope(gradient, hessian, unknown)
+
+        verdict = descend(
+            state, linearise, self._roots.pattern, metric, lambda s: system.edge_angles(s) * in_service
+        )
+        if verdict is not Finding.STABLE:
+            return verdict
+        if overloaded.any():
+            return Finding.OVERLOADED
+        state[system.status] = status
+        root = self._stable_root(state, regime, parameters)
+        if root is None or np.abs(system.edge_angles(root - state)).max() > 1e-3:
+            return Finding.UNCONVERGED
+        state[:] = root
+        return Finding.STABLE
+
+    def _stable_root(self, start: Floats, regime: Regime, parameters: Floats) -> Floats | None:
+        unknown = self._system.unknown(regime)
+        if (root := self._roots.solve(start, parameters, unknown)) is None:
+            return None
+        on_branch = (root[self._system.status] < FAILURE_STATUS) == (regime.mode == FAILED)
+        minimum = self._roots.pattern.factor(self._roots.slopes(root, parameters)[1], unknown) is not None
+        return root if minimum and on_branch[regime.mode < HELD].all() else None
+
+    def settled(self, state: Floats, regime: Regime, parameters: Floats) -> Floats | None:
+        """The stable equilibrium at which `state` has settled, if it has."""
+        system = self._system
+        if (root := self._stable_root(state, regime, parameters)) is None:
+            return None
+        offset = state - root
+        joined = np.concatenate([np.ones(len(system.network.generators), bool), regime.mode != OPEN])
+        distances = [offset[system.frequency], system.edge_angles(offset)[joined], offset[system.status]]
+        energy = offset @ self._roots.pattern.times(self._roots.slopes(root, parameters)[1], offset) / 2
+        room = (system.model.capacity * (1 - system.loading(root)) ** 2)[regime.mode == NORMAL]
+        near = np.abs(np.concatenate(distances)).max() <= SETTLED_DISTANCE
+        return root if near and energy <= SETTLED_ENERGY * room.min(initial=np.inf) else None

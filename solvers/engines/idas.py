@@ -1,0 +1,101 @@
+"""The reference engine: CasADi's rootfinder and IDAS."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.regime import NORMAL, LineModes
+from psigrid.models.switch import FAILURE_STATUS
+from psigrid.solvers.engines.casadi_minima import Statics
+from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, Ending, Leg, Minima, Segment
+from psigrid.solvers.numerics.integration import Integrator
+from psigrid.symbolic.arrays import Floats
+
+_FIRST_SPAN = 0.25
+_FIRST_SPAN_IF_OVERLOADED = 0.25 / 64
+_SPAN_GROWTH = 4.0
+_LONGEST_EARLY_SPAN = 16.0
+_SHORTEST_SPAN = 1e-9
+_MOST_SETBACKS = 200
+_FAILURE_RESOLUTION = 1e-6
+
+
+class IdasEngine:
+    """Integrates in spans, and looks between them for a settled state.
+
+    A line that has fallen through ½ never comes back, so no grid can miss a failure. Its time is found by
+    integrating the interval that holds it again, on ever finer grids.
+    """
+
+    name = "idas"
+    default_tolerance = 1e-8
+
+    def __init__(self, system: AbsoluteSystem, *, compiled: bool = True, grid_points: int = 32) -> None:
+        self.system, self._compiled = system, compiled
+        self._grid = np.arange(1, grid_points + 1) / grid_points
+
+    @cached_property
+    def _statics(self) -> Statics:
+        return Statics(self.system)
+
+    @cached_property
+    def _integrator(self) -> Integrator:
+        return Integrator(self.system.assembly, compiled=self._compiled)
+
+    def minimise(self, starts: Floats, modes: LineModes) -> Minima:
+        return self._statics.minimise(starts, modes)
+
+    def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Leg]:
+        return [self._advance(segment, tolerance) for segment in segments]
+
+    def _advance(self, segment: Segment, tolerance: float) -> Leg:
+        system, (time, until, state, regime, wanted) = self.system, segment
+        parameters, moving = system.parameters(regime), system.moving(regime)
+        watched = system.status.start + np.flatnonzero(regime.mode == NORMAL)
+        recorded, span, setbacks = [np.empty((0, system.size))], _FIRST_SPAN, 0
+        if (system.loading(state)[regime.mode == NORMAL] > 1).any():
+            # A failure is near, and all that is integrated beyond it is costly and thrown away.
+            span = _FIRST_SPAN_IF_OVERLOADED
+
+        def leg(ending: Ending) -> Leg:
+            return Leg(ending, time, state, None if wanted is None else np.concatenate(recorded))
+
+        while time < until:
+            end = min(time + span, until)
+            span, grid, is_sample = end - time, self._grid, np.zeros(len(self._grid), bool)
+            if wanted is not None:
+                fractions = (wanted[(time < wanted) & (wanted <= end)] - time) / span
+                grid = np.union1d(grid, fractions)
+                is_sample = np.isin(grid, fractions)
+            path = self._integrator.run(state, span, tuple(grid.tolist()), tolerance, parameters, moving)
+            if path is None:
+                # Often it ran on past a failure, into pole slipping: a shorter span stops before that.
+                span, setbacks = span / _SPAN_GROWTH, setbacks + 1
+                if span < _SHORTEST_SPAN or setbacks > _MOST_SETBACKS:
+                    return leg(Ending.STALLED)
+                continue
+            fallen = np.flatnonzero(path[:, watched].min(axis=1, initial=1) < FAILURE_STATUS)
+            safe = int(fallen[0]) if fallen.size else len(grid)
+            times = np.where(grid == 1, end, time + span * grid)
+            recorded.append(path[:safe][is_sample[:safe]])
+            if safe:
+                time, state = float(times[safe - 1]), path[safe - 1]
+            if fallen.size:
+                span = float(times[safe]) - time
+                if span < _FAILURE_RESOLUTION:
+                    recorded.append(path[safe : safe + 1][is_sample[safe : safe + 1]])
+                    time, state = float(times[safe]), path[safe]
+                    return leg(Ending.FAILURE)
+                span *= 1.01
+                continue
+            speed = np.abs(path[-1] - path[-2]).max() / max(times[-1] - times[-2], _SHORTEST_SPAN)
+            if (
+                speed < 100 * SETTLED_DISTANCE
+                and (root := self._statics.settled(state, regime, parameters)) is not None
+            ):
+                state = root
+                return leg(Ending.SETTLED)
+            span = min(span * _SPAN_GROWTH, max(_LONGEST_EARLY_SPAN, time - segment.time))
+        return leg(Ending.TIME_UP)

@@ -1,0 +1,63 @@
+"""What an engine does: find minima of Ψ, and follow the dynamics from one event to the next."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.regime import LineModes, Regime
+from psigrid.symbolic.arrays import Floats, Ints
+
+# A state has settled when it lies near a stable equilibrium in two senses.
+SETTLED_DISTANCE = 1e-4
+"""The most by which any ω, any η or the angle across any line may differ from the equilibrium's."""
+SETTLED_ENERGY = 0.01
+"""The energy left may be this share of the least W (1 − λ)², too little to take a line to its capacity."""
+
+
+class Minima(NamedTuple):
+    """The ends of descents, a row each. States are in absolute angles."""
+
+    verdict: Ints
+    state: Floats
+    energy: Floats
+
+
+class Segment(NamedTuple):
+    """A stretch to integrate. It ends at `until`, or sooner if a line fails or all has settled."""
+
+    time: float
+    until: float
+    state: Floats
+    regime: Regime
+    samples: Floats | None = None
+    """Increasing times at which to record the state."""
+
+
+class Ending(IntEnum):
+    TIME_UP = 0
+    FAILURE = 1
+    SETTLED = 2
+    STALLED = 3  # the integrator could not go on
+
+
+class Leg(NamedTuple):
+    """How a segment ended. A settled state is the equilibrium itself."""
+
+    ending: int
+    time: float
+    state: Floats
+    samples: Floats | None = None
+    """The states at those of the segment's sample times that were passed."""
+
+
+class Engine(Protocol):
+    name: str
+    system: AbsoluteSystem
+    default_tolerance: float
+
+    def minimise(self, starts: Floats, modes: LineModes) -> Minima:
+        """Descend from each start, in one piece, with lines on the branches that its row of `modes` gives."""
+
+    def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Leg]:
+        """The result for one segment never depends on the others."""

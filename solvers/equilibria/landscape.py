@@ -1,0 +1,152 @@
+"""The level of every connected set of removals, and which of them the dynamics reaches.
+
+Sets are taken by size. Only the previous size's stable states are kept: they are the starts for the next.
+"""
+
+from collections.abc import Generator, Mapping
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from psigrid.solvers.cascades.runs import Cascades, Moment
+from psigrid.solvers.equilibria.levels import Removal, find_levels, parents_of, stable_states
+from psigrid.solvers.equilibria.starting_state import regime_of
+from psigrid.solvers.numerics.descent import Finding
+from psigrid.solvers.parallel import Workers, chunks
+from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.errors import SolverError
+
+_STATES_PER_TASK = 150_000
+_SAME_STATE = 1e-6
+
+
+class Reach(NamedTuple):
+    """The distinct states in which the orders of one set end without a further failure."""
+
+    states: tuple[Floats, ...]
+    in_order: int | None
+    """Which of them the network's own order ends in, if any."""
+    every_order: bool
+
+
+class LevelRow(NamedTuple):
+    removal: Removal
+    energy: float | None
+    reach: tuple[bool, ...] = ()
+    """If asked for: whether it is reached in order, in some order, and in every order."""
+    error: str = ""
+
+
+class _Task(NamedTuple):
+    removals: list[Removal]
+    levels: Mapping[Removal, Floats]
+    reached: Mapping[Removal, Reach] | None
+    has_children: bool
+
+
+class _Answer(NamedTuple):
+    rows: list[LevelRow]
+    levels: dict[Removal, Floats]
+    reached: dict[Removal, Reach]
+
+
+def _reach(
+    cascades: Cascades, removals: list[Removal], known: Mapping[Removal, Reach]
+) -> tuple[dict[Removal, Reach], dict[Removal, str]]:
+    """Orders share the run of a common prefix: only the last removal is simulated, from the parent."""
+    steps, runs = [], []
+    for removal in removals:
+        for line, parent in zip(removal, parents_of(removal), strict=True):
+            if parent not in known:
+                continue
+            regime = regime_of(cascades.model, parent)
+            for position, state in enumerate(known[parent].states):
+                moment = Moment(0.0, state, regime, parent)
+                steps.append((removal, line == removal[-1] and position == known[parent].in_order))
+                runs.append(cascades.after(moment, [line], to_first_failure=True))
+
+    reached: dict[Removal, Reach] = {}
+    errors, spoiled = {}, set()
+    for (removal, continues_order), end in zip(steps, cascades.complete(runs), strict=True):
+        if isinstance(end, SolverError):
+            errors[removal] = str(end)
+        elif not end.failures and not end.settled:
+            errors[removal] = "A run was still unsettled at the horizon; raise --horizon."
+        if isinstance(end, SolverError) or not end.settled:
+            spoiled.add(removal)
+            continue
+        if removal not in reached:
+            reached[removal] = Reach(
+                (), None, all(p in known and known[p].every_order for p in parents_of(removal))
+            )
+        states, in_order, every_order = reached[removal]
+        state = end.state.copy()
+        state[cascades.engine.system.angle] -= state[cascades.engine.system.angle.start]
+        position = next(
+            (i for i, other in enumerate(states) if np.abs(other - state).max() < _SAME_STATE), len(states)
+        )
+        states = states if position < len(states) else (*states, state)
+        reached[removal] = Reach(states, position if continues_order else in_order, every_order)
+    for removal in spoiled & reached.keys():
+        reached[removal] = reached[removal]._replace(every_order=False)
+    return reached, errors
+
+
+def _solve(cascades: Cascades, task: _Task) -> _Answer:
+    removals = task.removals
+    minima = find_levels(cascades.engine, removals, task.levels)
+    reached, errors = ({}, {}) if task.reached is None else _reach(cascades, removals, task.reached)
+    rows = []
+    for row, (removal, verdict) in enumerate(zip(removals, minima.verdict.tolist(), strict=True)):
+        found = reached.get(removal)
+        if found and verdict != Finding.STABLE:
+            # The dynamics ended in a level that the descents had missed.
+            mode = regime_of(cascades.model, removal).mode
+            for kept, value in zip(
+                minima, cascades.engine.minimise(found.states[0][None], mode[None]), strict=True
+            ):
+                kept[row] = value[0]
+            verdict = Finding.STABLE if minima.verdict[row] == Finding.STABLE else Finding.UNCONVERGED
+        flags = (found.in_order is not None, True, found.every_order) if found else (False, False, False)
+        error = (
+            "The search for its level did not converge."
+            if verdict == Finding.UNCONVERGED
+            else errors.get(removal, "")
+        )
+        energy = float(minima.energy[row]) if verdict == Finding.STABLE else None
+        rows.append(LevelRow(removal, energy, () if task.reached is None else flags, error))
+    return (
+        _Answer(rows, stable_states(removals, minima), reached)
+        if task.has_children
+        else _Answer(rows, {}, {})
+    )
+
+
+def landscape_rows(
+    cascades: Cascades, max_removals: int, reach: bool, jobs: int | None, executor: Executor | None
+) -> Generator[list[LevelRow], None, None]:
+    """The rows in batches, by size and then in lexical order."""
+    topology, intact = cascades.network.topology, cascades.start.state
+    levels: dict[Removal, Floats] = {(): intact}
+    reached: dict[Removal, Reach] = {(): Reach((intact,), 0, True)}
+    effort = (30 if reach else 1) * (1 if cascades.engine.name == "native" else 10)
+    per_task = max(8, _STATES_PER_TASK // (effort * len(intact)))
+
+    def task(removals: list[Removal], levels: dict[Removal, Floats], reached: dict[Removal, Reach]) -> _Task:
+        parents = {parent for removal in removals for parent in parents_of(removal)}
+        starts = {parent: reached[parent] for parent in parents & reached.keys()} if reach else None
+        own_levels = {parent: levels[parent] for parent in parents & levels.keys()}
+        return _Task(removals, own_levels, starts, len(removals[0]) < max_removals)
+
+    with Workers(cascades, jobs, executor) as workers:
+        for size in range(1, min(max_removals, topology.most_removals) + 1):
+            tasks = (
+                task(chunk, levels, reached) for chunk in chunks(topology.connected_removals(size), per_task)
+            )
+            next_levels, next_reached = {}, {}
+            for answer in workers.map(_solve, tasks, in_order=True):
+                next_levels.update(answer.levels)
+                next_reached.update(answer.reached)
+                yield answer.rows
+            levels, reached = next_levels, next_reached

@@ -1,0 +1,1 @@
+"""Numerical methods for any energy system. No grids."""

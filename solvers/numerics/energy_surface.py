@@ -1,0 +1,49 @@
+"""Ψ of one system as a surface to explore: its slopes, its roots and their indices."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from psigrid.codegen.runtime import Evaluator
+from psigrid.solvers.numerics.inertia import symmetric_factors
+from psigrid.solvers.numerics.rootfinding import RootFinder
+from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.assembly import Assembly
+
+
+class Surface:
+    def __init__(self, assembly: Assembly, most_iterations: int = 100) -> None:
+        self.assembly = assembly
+        self.roots, self.evaluator = RootFinder(assembly, most_iterations), Evaluator(assembly)
+        self.pattern = self.roots.pattern
+        self._column_starts = np.searchsorted(self.pattern.columns, np.arange(self.pattern.size + 1))
+
+    def slopes(self, x: Floats) -> list[Floats]:
+        """∇Ψ, and the values of H at the places of `pattern`."""
+        return self.roots.slopes(x, self.assembly.values)
+
+    def sparse(self, values: Floats) -> Any:
+        shape = (self.pattern.size,) * 2
+        return sparse.csc_array((values, self.pattern.rows, self._column_starts), shape=shape)
+
+    def dense(self, values: Floats) -> Floats:
+        matrix = np.zeros((self.pattern.size,) * 2)
+        matrix[self.pattern.rows, self.pattern.columns] = values
+        return matrix
+
+    def contains(self, x: Floats) -> bool:
+        return bool(((self.assembly.lower < x) & (x < self.assembly.upper)).all())
+
+    def units(self, x: Floats) -> Floats:
+        """For each state, a change that counts as large: a radian, its own size, or its room."""
+        room = np.minimum(x - self.assembly.lower, self.assembly.upper - x)
+        return np.minimum(room, np.where(self.assembly.is_angle, 1, np.maximum(1, np.abs(x))))
+
+    def index(self, x: Floats) -> int | None:
+        """The number of negative eigenvalues of H; None if it is singular."""
+        factors = symmetric_factors(self.sparse(self.slopes(x)[1]))
+        return None if factors is None else factors.negatives
+
+    def residual(self, x: Floats) -> float:
+        return float(np.abs(self.evaluator.rhs(x)).max())

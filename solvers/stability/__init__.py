@@ -1,0 +1,1 @@
+"""LineModes, barriers and loadability."""

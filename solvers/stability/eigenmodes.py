@@ -1,0 +1,85 @@
+"""Stability from the eigenvalues of J·H. The sparse methods are imported only when they are needed."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from psigrid.models.grid.model import GridModel
+from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.errors import SolverError
+from psigrid.symbolic.system import EnergySystem
+
+LARGEST_QUICK_DENSE = 1000
+_LARGEST_DENSE = 6000
+
+
+class Eigenmode(NamedTuple):
+    value: complex
+    vector: Any
+    participation: Floats
+    """Adds up to 1. For a grid it runs over generators, buses and lines; otherwise over the states."""
+
+
+def _dense(jacobian: Any) -> Floats:
+    if (size := jacobian.shape[0]) > _LARGEST_DENSE:
+        raise SolverError(
+            f"The eigenvalues of {size} states need a sparse method. There is one for a grid with no extra "
+            "term in ω, and for a J that is constant, diagonal and negative."
+        )
+    return jacobian if isinstance(jacobian, np.ndarray) else jacobian.toarray()
+
+
+def leading_real_part(system: EnergySystem, jacobian: Any) -> float:
+    """The largest real part among the eigenvalues of J·H, which must be sparse if it is large."""
+    if jacobian.shape[0] > LARGEST_QUICK_DENSE:
+        from psigrid.solvers.stability.eigenvalue_count import pencil_of
+        from psigrid.solvers.stability.rightmost import rightmost
+
+        if (pencil := pencil_of(system, jacobian)) is not None:
+            return max(float(value.real) for value, _ in rightmost(jacobian, pencil, 1))
+    return float(np.linalg.eigvals(_dense(jacobian)).real.max())
+
+
+def decays(real_part: float, jacobian: Any) -> bool:
+    """Rounding leaves an undamped mode with a tiny real part of either sign, which is no decay."""
+    return bool(real_part < -1e-13 * abs(jacobian).max())
+
+
+def eigenmodes(
+    system: EnergySystem, jacobian: Any, count: int, largest_dense: int = LARGEST_QUICK_DENSE
+) -> list[Eigenmode]:
+    """The `count` rightmost modes, from the right, and one more if that completes a conjugate pair."""
+    from psigrid.solvers.stability.eigenvalue_count import pencil_of
+    from psigrid.solvers.stability.rightmost import rightmost
+
+    size, pencil = jacobian.shape[0], pencil_of(system, jacobian)
+    if pencil is not None and size > largest_dense and (count < size / 20 or size > _LARGEST_DENSE):
+        pairs = rightmost(jacobian, pencil, count)
+    else:
+        values, left, right = scipy.linalg.eig(_dense(jacobian), left=True)
+        pairs = list(zip(values.tolist(), right.T, strict=True))
+    modes: list[Eigenmode] = []
+    for position in sorted(range(len(pairs)), key=lambda i: (-pairs[i][0].real, pairs[i][0].imag)):
+        value, vector = pairs[position]
+        if value.imag < 0 or len(modes) >= count:
+            continue
+        if pencil is not None:
+            weights = pencil.participation(value, vector)
+        else:
+            weights = _by_component(system, np.abs(left[:, position] * vector))
+        # A defective eigenvalue can have left and right vectors with no state in common.
+        weights = weights if weights.any() else _by_component(system, np.abs(vector))
+        modes.append(Eigenmode(complex(value), vector, weights / weights.sum()))
+        if value.imag:
+            modes.append(modes[-1]._replace(value=value.conjugate(), vector=vector.conj()))
+    return modes
+
+
+def _by_component(system: EnergySystem, weights: Floats) -> Floats:
+    if not isinstance(system, GridModel):
+        return weights
+    generators = len(system.network.generators)
+    merged = np.insert(weights[generators:], 0, 0)
+    merged[:generators] += weights[:generators]
+    return merged

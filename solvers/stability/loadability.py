@@ -1,0 +1,118 @@
+"""How far load and generation can be scaled before the stable state is lost, and what gives way."""
+
+import contextlib
+import itertools
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from psigrid.codegen.functions import Expressions
+from psigrid.models.grid.regime import NORMAL, Regime
+from psigrid.models.switch import FAILURE_STATUS
+from psigrid.solvers.engines.protocol import Ending, Engine, Segment
+from psigrid.solvers.numerics.continuation import Branches, Point
+from psigrid.solvers.numerics.energy_surface import Surface
+from psigrid.solvers.numerics.inertia import symmetric_factors
+from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.assembly import Assembly
+from psigrid.symbolic.errors import InputError, SolverError
+
+_LARGEST_FACTOR = 1e9
+_POINTS_PAST_THE_LIMIT = 80
+_EXCESS = 1e-4
+"""The share by which the confirming run is loaded past the limit."""
+_NUDGE = 1e-4
+
+
+class LoadBranch(NamedTuple):
+    """Along the branch, t is the factor less 1."""
+
+    points: list[Point]
+    limit: Point
+    """The last stable point."""
+    soft: Floats
+    """The direction in which H becomes singular there; its largest entry is one unit."""
+
+
+class Weakest(NamedTuple):
+    edge: int
+    """A position among the virtual lines and lines."""
+    ending: str
+    """How a run just past the limit ended: "trips", "slips", "settles" or "open"."""
+
+
+def linear_drive(assembly: Assembly) -> Floats:
+    """The gradient of the terms of Ψ that are linear in the states, such as Kuramoto's −pδ."""
+    linear = tuple(terms for terms in assembly.terms if terms.kind.states and not terms.kind.hessian)
+    gradient = Expressions(replace(assembly, terms=linear)).function("gradient")
+    return np.array(gradient(assembly.start, assembly.values)).ravel()
+
+
+def load_branch(surface: Surface, drive: Floats, operating: Floats | None, unloaded: Floats) -> LoadBranch:
+    """Follow the stable state at factor 1, or else the one near `unloaded` at factor 0."""
+    if not drive.any():
+        raise InputError("There is no load to scale: Ψ has no term that is linear in the states. Add one.")
+    branches, lower = Branches(surface, drive), list[Point]()
+    first = None if operating is None else branches.point_at(operating, 0.0)
+    if first is not None and first.negatives == 0:
+        # The part below factor 1 and the part past the limit are only drawn, so they may end early.
+        with contextlib.suppress(SolverError):
+            lower.extend(itertools.takewhile(lambda p: p.negatives == 0, branches.follow(first, -1, -1.0)))
+    elif (first := branches.point_at(unloaded, -1.0)) is None or first.negatives:
+        raise SolverError("No stable state to start from was found, loaded or not; give another start.")
+    points, onward = [*reversed(lower), first], branches.follow(first, 1, -1.0)
+    try:
+        while points[-1].negatives == 0:
+            points.append(next(onward))
+            if points[-1].t > _LARGEST_FACTOR:
+                raise SolverError("The state is still stable")
+    except SolverError as error:
+        raise SolverError(f"{error} at the factor {1 + points[-1].t:.6g}, so no limit is known.") from None
+    limit, earlier = points[-2], points[len(points) // 4]
+    with contextlib.suppress(SolverError):
+        points.extend(itertools.islice(onward, _POINTS_PAST_THE_LIMIT))
+    return LoadBranch(points, limit, _soft_direction(surface, limit.state, earlier.state))
+
+
+def _soft_direction(surface: Surface, limit: Floats, earlier: Floats) -> Floats:
+    """That in which H has softened most, by inverse iteration. At a branch point it is not the tangent."""
+    factors, units = symmetric_factors(surface.sparse(surface.slopes(limit)[1])), surface.units(limit)
+    assert factors is not None
+    stiff, direction = (
+        surface.slopes(earlier)[1],
+        np.random.default_rng(0).standard_normal(len(limit)) * units,
+    )
+    for _ in range(4):
+        direction = factors.solve(surface.pattern.times(stiff, direction))
+        direction /= np.abs(direction / units).max()
+    return direction
+
+
+def weakest_edge(
+    engine: Engine, regime: Regime, branch: LoadBranch, horizon: float, tolerance: float
+) -> Weakest:
+    """The line that fails first just past the limit, or else the edge that the soft direction moves most."""
+    system, generators = engine.system, len(engine.system.network.generators)
+    state, soft = system.from_paper(branch.limit.state), system.from_paper(branch.soft)
+    in_service = np.concatenate([np.ones(generators, bool), regime.mode == NORMAL])
+    opening = system.edge_angles(soft) * np.sign(system.edge_angles(state))
+    sagging = np.concatenate([np.zeros(generators), -soft[system.status] / (1 - state[system.status])])
+    strain = np.where(np.abs(sagging) > np.abs(opening), sagging, opening) * in_service
+    edge = int(np.argmax(np.abs(strain)))
+
+    state = state + _NUDGE * np.sign(strain[edge]) * soft
+    loaded = regime._replace(power=regime.power * (1 + branch.limit.t) * (1 + _EXCESS))
+    time = 0.0
+    while time < horizon:
+        # In stretches, because a line too strong to trip slips poles for ever.
+        (leg,) = engine.advance([Segment(time, min(1.3 * time + 1, horizon), state, loaded)], tolerance)
+        time, state = leg.time, leg.state
+        status = np.where(regime.mode == NORMAL, state[system.status], 1)
+        if status.min(initial=1) < FAILURE_STATUS:
+            return Weakest(generators + int(np.argmin(status)), "trips")
+        if (angles := np.abs(system.edge_angles(state)) * in_service).max() > 2 * np.pi:
+            return Weakest(edge if angles[edge] > np.pi else int(np.argmax(angles)), "slips")
+        if leg.ending != Ending.TIME_UP:
+            return Weakest(edge, "settles" if leg.ending == Ending.SETTLED else "open")
+    return Weakest(edge, "open")

@@ -1,0 +1,1 @@
+"""Systems and their proofs as LaTeX or Markdown."""

@@ -1,0 +1,93 @@
+import ast
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+
+import pytest
+from support import ROOT
+
+import psigrid
+
+MAY_IMPORT = {
+    "symbolic": {"symbolic"},
+    "codegen": {"symbolic", "codegen"},
+    "models": {"symbolic", "models"},
+    "solvers": {"symbolic", "codegen", "models", "solvers"},
+}
+SOURCES = ("psigrid", *MAY_IMPORT)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_run_one_way(layer):
+    used = set()
+    for path in (ROOT / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert node.level == 0, path
+                used |= {f"{node.module}.{alias.name}" for alias in node.names}
+            elif isinstance(node, ast.Import):
+                used |= {alias.name for alias in node.names}
+    assert not {name.split(".")[0] for name in used} & MAY_IMPORT.keys()
+    assert {f"{name}.".split(".")[1] for name in used if name.split(".")[0] == "psigrid"} <= MAY_IMPORT[layer]
+
+
+def test_every_folder_is_packaged():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
+    folders = {path.parent.relative_to(ROOT) for top in SOURCES for path in (ROOT / top).rglob("*.py")}
+    names = {".".join(("psigrid", *folder.parts)).replace("psigrid.psigrid", "psigrid") for folder in folders}
+    assert names == set(listed["packages"])
+
+
+def test_every_public_name_exists_and_is_documented():
+    for name in psigrid.__all__:
+        assert getattr(psigrid, name).__doc__, name
+    assert set(psigrid.__all__) <= set(dir(psigrid))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_it_installs_and_runs_outside_the_checkout(source, tmp_path):
+    """Needs the package index, for the build tools and the dependencies."""
+    copy, work, environment = tmp_path / "copy", tmp_path / "work", tmp_path / "environment"
+    for folder in SOURCES:
+        shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, copy)
+    if source == "wheel":
+        subprocess.run(
+            [sys.executable, "-m", "build", "--outdir", tmp_path, copy], check=True, capture_output=True
+        )
+        (target,) = tmp_path.glob("*.whl")
+        assert {name.split("/")[0].split("-")[0] for name in zipfile.ZipFile(target).namelist()} == {
+            "psigrid"
+        }
+    else:
+        git = ["git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+        for words in (["init"], ["add", "."], ["commit", "-m", "Test"]):
+            subprocess.run([*git, *words], check=True, capture_output=True)
+        target = f"git+{copy.as_uri()}"
+    subprocess.run([sys.executable, "-m", "venv", environment], check=True)
+    subprocess.run([environment / "bin" / "pip", "install", "--quiet", "--no-compile", target], check=True)
+    work.mkdir()
+    settings = {
+        "cwd": work,
+        "env": os.environ | {"PSIGRID_CACHE": str(tmp_path / "cache")},
+        "capture_output": True,
+        "check": True,
+    }
+    command = environment / "bin" / "psigrid"
+    result = subprocess.run(
+        [command, "landscape", "ieee14", "--max-removals", "7", "--out", "out", "--json"], **settings
+    )
+    assert sum(row["stable"] for row in json.loads(result.stdout)["by_size"]) == 2939
+    subprocess.run([command, "export", "ieee9", "--name", "grid", "--out", tmp_path / "exported"], **settings)
+    assert sorted(str(path.relative_to(work)) for path in work.rglob("*")) == [
+        "out",
+        "out/levels.csv",
+        "out/levels.png",
+    ]
+    assert not [name for name in MAY_IMPORT if list(environment.glob(f"lib/*/site-packages/{name}"))]

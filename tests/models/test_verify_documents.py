@@ -1,0 +1,86 @@
+"""LaTeX, notebook display and the generated page."""
+
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import networkx as nx
+import pytest
+import sympy as sp
+from support import ROOT
+
+import psigrid
+from psigrid.models.grid import grid, kinds
+from psigrid.models.proofs import derivation
+
+HOSTILE = [r"\input{x}", "a%b_c$", "x^2_#&~", "q_{", "þ_é٣", "_", "a_b_c", "z'_\n\n}", "ω_λ-1", "[k]"]
+
+
+def hostile_system():
+    states = [sp.Symbol(name, real=True) for name in HOSTILE]
+    energy = sum(x**2 + sp.sin(x) ** 3 for x in states) + sp.Function(r"\evil_%")(states[0]) ** 2
+    structure = -sp.diag(*(x**2 for x in states))
+    return psigrid.EnergySystem(states, energy, structure, name=r"50% \evil{of} $x_1 & ^^5c 電 <#~>")
+
+
+def matrix_system():
+    x, y, c = sp.symbols("x y c")
+    return psigrid.EnergySystem([x, y], sp.exp(x) ** 2 + sp.Abs(y), [[0, 1 / c], [-1 / c, -c]], [c])
+
+
+CASES = {
+    "any size": dict,
+    "as printed": lambda: {"as_printed": True},
+    "ieee9": lambda: {"case": "ieee9"},
+    "hostile names": lambda: {"case": hostile_system()},
+    "small matrix": lambda: {"case": matrix_system()},
+    "long sums": lambda: {"case": psigrid.kuramoto(nx.grid_2d_graph(6, 6))},
+}
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize("name", CASES)
+def test_the_document_compiles_and_fits_the_page(tmp_path, name):
+    psigrid.verify(latex=tmp_path / "new" / "proof.tex", **CASES[name]())
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "proof.tex"]
+    run = subprocess.run(command, cwd=tmp_path / "new", capture_output=True, timeout=120)
+    log = (tmp_path / "new" / "proof.log").read_text(errors="replace")
+    assert run.returncode == 0, log[-1500:]
+    assert not re.findall(r"Overfull \\hbox.*|Missing character.*", log)
+
+
+def test_names_stay_text(tmp_path):
+    result = psigrid.verify(hostile_system(), latex=tmp_path / "proof.tex")
+    for written in ((tmp_path / "proof.tex").read_text(), hostile_system()._repr_latex_()):
+        assert not re.search(r"\\(input|evil)|\^\^", written)
+    assert r"50% \\evil{of} \$x_1" in result._repr_markdown_()
+
+
+def test_the_document_is_rendered_from_the_model(tmp_path, monkeypatch, cli):
+    right, wrong = r"- \frac{{D}_{g}}{{M}_{g}^{2}}", r"- \frac{{M}_{g}}{{D}_{g}^{2}}"
+    assert cli("verify", "--latex", tmp_path / "a.tex").code == 0
+    assert right in (written := (tmp_path / "a.tex").read_text()) and wrong not in written
+
+    def printed(switch):
+        whole = kinds.cascade_kinds(switch)
+        return replace(
+            whole, generator_damping=replace(whole.generator_damping, expression=-kinds.M / kinds.D**2)
+        )
+
+    monkeypatch.setattr(grid, "cascade_kinds", printed)
+    assert cli("verify", "--latex", tmp_path / "a.tex").code == 1
+    assert wrong in (written := (tmp_path / "a.tex").read_text()) and "equations: fails" in written
+
+
+def test_objects_display_as_mathematics():
+    small, large = matrix_system()._repr_latex_(), psigrid.model("ieee39")._repr_latex_()
+    assert small.startswith("$$") and r"\begin{matrix}" in small and r"\Psi &=" in small
+    assert r"\sum_{46\text{ terms}}" in large and len(large) < 2000
+    shown = psigrid.verify(matrix_system())._repr_markdown_()
+    assert "| dissipation | fails |" in shown and r"\text{residual} = - {c}" in shown
+
+
+def test_the_derivation_page_is_current():
+    page = ROOT / "docs" / "derivation.md"
+    assert page.read_text(encoding="utf-8") == derivation.page(), "regenerate it: see its first line"
