@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import sympy as sp
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from psigrid.models.grid.absolute import line_energy
 from psigrid.models.grid.grid import Grid
@@ -15,6 +14,7 @@ from psigrid.solvers.census.angle_graph import TURN, AngleGraph
 from psigrid.solvers.engines.protocol import Engine
 from psigrid.solvers.equilibria.levels import Removal, find_levels, stable_states
 from psigrid.solvers.numerics.energy_surface import Surface
+from psigrid.solvers.numerics.linear import sparse_lu
 from psigrid.solvers.parallel import chunks
 from psigrid.symbolic.arrays import Floats, Ints
 
@@ -120,12 +120,15 @@ class Starts:
         """Zero where flipped and plain edges cancel, so that the linear flow has no solution."""
         weighted = self._incidence.T * stiffness
         laplacian, right = weighted @ self._incidence, -drive - weighted @ twist
-        try:
-            flow = (
-                np.linalg.solve(laplacian, right) if self._is_small else splu(laplacian.tocsc()).solve(right)
-            )
-        except (np.linalg.LinAlgError, RuntimeError):
+        if self._is_small:
+            try:
+                flow = np.linalg.solve(laplacian, right)
+            except np.linalg.LinAlgError:
+                return 0.0
+        elif (factors := sparse_lu(laplacian, 0.1)) is None:
             return 0.0
+        else:
+            flow = factors.solve(right)
         return flow if np.abs(flow).max(initial=0) < 1e3 else 0.0
 
     def _edge_stiffness(self, hessian: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psigrid.solvers.numerics.energy_surface import Surface
-from psigrid.solvers.numerics.inertia import symmetric_factors
+from psigrid.solvers.numerics.linear import symmetric_factors
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
 

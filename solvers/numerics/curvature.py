@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import ArpackError, eigsh
 
 from psigrid.solvers.numerics.energy_surface import Surface
-from psigrid.solvers.numerics.inertia import symmetric_factors
-from psigrid.solvers.numerics.rootfinding import BACKWARD_ERROR
+from psigrid.solvers.numerics.linear import symmetric_factors
+from psigrid.solvers.numerics.root_test import BACKWARD_ERROR
 from psigrid.symbolic.arrays import Floats
 
 LARGEST_DENSE = 150

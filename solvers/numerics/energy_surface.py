@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from psigrid.codegen.runtime import Evaluator
-from psigrid.solvers.numerics.inertia import symmetric_factors
+from psigrid.solvers.numerics.linear import symmetric_factors
 from psigrid.solvers.numerics.rootfinding import RootFinder
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.assembly import Assembly

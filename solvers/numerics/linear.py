@@ -1,10 +1,10 @@
-"""Symmetric systems that are solved only if they are positive definite.
+"""Linear systems: the one use of SuperLU, and symmetric matrices with their count of negative eigenvalues.
 
 Small ones use NumPy alone, because importing SciPy's solvers takes longer than most commands' work.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -13,6 +13,44 @@ from psigrid.symbolic.arrays import Bools, Floats, Ints
 
 Solve = Callable[[Floats], Floats]
 LARGEST_DENSE = 120
+_LARGEST_COUNTED_DENSELY = 3000
+
+
+class Factors(NamedTuple):
+    solve: Solve
+    negatives: int
+
+
+def sparse_lu(matrix: Any, pivot_threshold: float = 0.0) -> Any:
+    """SuperLU's factors of a matrix with a nearly symmetric pattern; None if it is singular or not finite.
+
+    A pivot leaves the diagonal only if it is below `pivot_threshold` times the largest in its column.
+    """
+    matrix = scipy.sparse.csc_array(matrix)
+    if not np.isfinite(matrix.data).all():
+        return None
+    try:
+        return scipy.sparse.linalg.splu(
+            matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=pivot_threshold, options={"SymmetricMode": True}
+        )
+    except RuntimeError:
+        return None
+
+
+def _negative_pivots(factors: Any) -> int | None:
+    """With pivots taken from the diagonal, LU is LDLᵀ, and Sylvester's law counts negative eigenvalues."""
+    on_diagonal = np.array_equal(factors.perm_r, factors.perm_c)
+    return int((~(factors.U.diagonal() > 0)).sum()) if on_diagonal else None
+
+
+def symmetric_factors(matrix: Any) -> Factors | None:
+    """None if the sparse matrix is singular or not finite, or if its signs cannot be counted."""
+    if (factors := sparse_lu(matrix)) is None:
+        return None
+    negatives = _negative_pivots(factors)
+    if negatives is None and matrix.shape[0] <= _LARGEST_COUNTED_DENSELY:
+        negatives = int((np.linalg.eigvalsh(matrix.toarray()) < 0).sum())
+    return None if negatives is None else Factors(factors.solve, negatives)
 
 
 def _dense_factor(matrix: Floats) -> Solve | None:
@@ -30,18 +68,6 @@ def _dense_factor(matrix: Floats) -> Solve | None:
     return solve
 
 
-def _sparse_factor(matrix: Any) -> Solve | None:
-    try:
-        # With pivots taken from the diagonal, LU is LDLᵀ, and the signs of D are those of the eigenvalues.
-        factors = scipy.sparse.linalg.splu(
-            matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
-    except RuntimeError:
-        return None
-    symmetric = np.array_equal(factors.perm_r, factors.perm_c)
-    return factors.solve if symmetric and (factors.U.diagonal() > 0).all() else None
-
-
 class SymmetricPattern:
     """The places of a symmetric matrix's values. Values that share a place are added."""
 
@@ -49,7 +75,14 @@ class SymmetricPattern:
         self.size, self.rows, self.columns = size, rows, columns
 
     def times(self, values: Floats, vector: Floats) -> Floats:
-        return np.bincount(self.rows, values * vector[self.columns], self.size).astype(float)
+        """The matrix times the vector; or many such products, if there are leading axes."""
+        products = values * vector[..., self.columns]
+        if products.ndim == 1:
+            return np.bincount(self.rows, products, self.size).astype(float)
+        count = int(np.prod(products.shape[:-1]))
+        places = self.rows + self.size * np.arange(count)[:, None]
+        sums = np.bincount(places.ravel(), products.ravel(), count * self.size)
+        return sums.astype(float, copy=False).reshape(*products.shape[:-1], self.size)
 
     def factor(self, values: Floats, unknown: Bools) -> Solve | None:
         """A solver for the `unknown` states, or None unless their block is positive definite."""
@@ -59,7 +92,8 @@ class SymmetricPattern:
         solve: Solve | None
         if size > LARGEST_DENSE:
             matrix = scipy.sparse.csc_array((kept, (self.rows, self.columns)), shape=(size, size))
-            solve = _sparse_factor(matrix + scipy.sparse.diags_array(1.0 - unknown, format="csc"))
+            factors = sparse_lu(matrix + scipy.sparse.diags_array(1.0 - unknown, format="csc"))
+            solve = factors.solve if factors is not None and _negative_pivots(factors) == 0 else None
         else:
             dense = np.bincount(self.rows * size + self.columns, kept, size * size).astype(float)
             dense[:: size + 1] += ~unknown

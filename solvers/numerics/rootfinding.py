@@ -6,11 +6,9 @@ import numpy as np
 from psigrid.codegen.functions import Expressions
 from psigrid.codegen.runtime import Call, machine_code, require_values, silence
 from psigrid.solvers.numerics.linear import SymmetricPattern
+from psigrid.solvers.numerics.root_test import is_root, sizes
 from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.assembly import Assembly
-
-BACKWARD_ERROR = 1e-12
-_FAR = 1e3
 
 
 class Unbounded:
@@ -83,24 +81,22 @@ class RootFinder:
         """∇Ψ, and the values of H at the places of `pattern`."""
         return self._slopes(x, p)
 
-    def _scale(self, x: Floats, hessian: Floats) -> Floats:
-        """For each entry of ∇Ψ, how much it changes if every state changes by its own order of size."""
-        room = np.minimum(x - self._assembly.lower, self._assembly.upper - x)
-        return self.pattern.times(
-            np.abs(hessian), np.minimum(np.maximum(1, np.abs(x)), room + 1e-3 * np.abs(x))
-        )
-
-    def is_root(self, x: Floats, p: Floats, unknown: Bools | None = None) -> bool:
-        if not ((self._assembly.lower < x) & (x < self._assembly.upper)).all():
-            return False
+    def is_root(
+        self, x: Floats, p: Floats, unknown: Bools | None = None, rounding: Floats | float = 0.0
+    ) -> bool:
         gradient, hessian = self.slopes(x, p)
-        scale = self._scale(x, hessian)
-        small = np.abs(gradient) <= BACKWARD_ERROR * scale
-        if (far := np.abs(x) > _FAR).any():
-            # That error bound holds only if H is steady over it. A sine far from zero is not.
-            drift = self.slopes(np.where(far, x * (1 + 1e3 * BACKWARD_ERROR), x), p)[1] - hessian
-            small &= self._scale(x, drift) <= 1e-4 * scale
-        return bool(np.isfinite(hessian).all() and small[slice(None) if unknown is None else unknown].all())
+        return bool(
+            is_root(
+                self._assembly,
+                self.pattern,
+                x,
+                gradient,
+                hessian,
+                unknown,
+                hessian_at=lambda y: self.slopes(y, p)[1],
+                rounding=rounding,
+            )
+        )
 
     def solve(self, start: Floats, p: Floats | None = None, unknown: Bools | None = None) -> Floats | None:
         """The root reached from `start`, or None if none was. States that are not `unknown` stay put.
@@ -109,7 +105,7 @@ class RootFinder:
         """
         p = self._assembly.values if p is None else p
         with np.errstate(all="ignore"):
-            scale = self._scale(start, self.slopes(start, p)[1])
+            scale = self.pattern.times(np.abs(self.slopes(start, p)[1]), sizes(self._assembly, start))
             weight = np.where((scale > 0) & np.isfinite(scale), 1 / scale, 1.0) * (
                 True if unknown is None else unknown
             )

@@ -15,7 +15,7 @@ from scipy import sparse
 from psigrid.codegen.functions import Expressions
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.model import GridModel, grid_of
-from psigrid.solvers.numerics.inertia import symmetric_factors
+from psigrid.solvers.numerics.linear import symmetric_factors
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
 from psigrid.symbolic.system import EnergySystem, assembly_of

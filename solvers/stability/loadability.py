@@ -13,7 +13,7 @@ from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.engines.protocol import Ending, Engine, Segment
 from psigrid.solvers.numerics.continuation import Branches, Point
 from psigrid.solvers.numerics.energy_surface import Surface
-from psigrid.solvers.numerics.inertia import symmetric_factors
+from psigrid.solvers.numerics.linear import symmetric_factors
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.errors import InputError, SolverError

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from psigrid.solvers import progress
+from psigrid.solvers.numerics.linear import sparse_lu
 from psigrid.solvers.stability.eigenvalue_count import Pencil
 from psigrid.symbolic.errors import SolverError
 
@@ -41,9 +42,10 @@ def _nearest(jacobian: Any, centre: complex, count: int, restarts: int) -> list[
         return [(values[i], vectors[:, i]) for i in np.argsort(np.abs(values - centre))[:count]]
     shifted = sparse.csc_array(jacobian - centre * sparse.eye_array(size))
     start = np.random.default_rng(0).standard_normal(size).astype(shifted.dtype)
+    # Pivots stay near the diagonal, where the first generator's dense row and column cause no fill.
+    if (factors := sparse_lu(shifted, 1e-3)) is None:
+        return None
     try:
-        # Pivots stay near the diagonal, where the first generator's dense row and column cause no fill.
-        factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, options={"SymmetricMode": True})
         inverse = LinearOperator(shifted.shape, factors.solve, dtype=shifted.dtype)
         basis = min(size, 2 * count + 20)
         values, vectors = eigs(inverse, count, v0=start, ncv=basis, maxiter=restarts, tol=1e-13)
