@@ -1,33 +1,32 @@
-"""Compiles C source into a per-user cache that is keyed by content."""
+"""Compiles C source into a cache that is keyed by content, and tests each library before trusting it."""
 
-import hashlib
+import contextlib
+import ctypes
 import logging
 import os
-import shlex
 import shutil
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable, Sequence
-from functools import cache
+from importlib.resources import files
 from pathlib import Path
-from typing import TypeVar
 
-import platformdirs
+from psigrid.codegen.libraries import Loaded, cache_folder, digest, opened, store, stored
+from psigrid.codegen.toolchain import Command, CompilerError, find_command, macros, strict_flags
 
-Loaded = TypeVar("Loaded")
-_SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
+_INSTALL = "Install gcc or clang, or psigrid's extra `compiler` (pip install ziglang)."
+_ANOTHER = "Set CC to another compiler, such as plain gcc or clang."
 _log = logging.getLogger("psigrid")
 _said_interpreted = False
 
 
-def say_interpreted(cause: str) -> None:
+class _UntrustedError(Exception):
+    """What a library that failed its check shows of the compiler."""
+
+
+def _say_interpreted(cause: str, remedy: str) -> None:
     global _said_interpreted
     if not _said_interpreted:
         _said_interpreted = True
-        _log.warning(
-            "%s, so psigrid runs interpreted, which is slower. Install gcc or clang, or set CC.", cause
-        )
+        _log.warning("%s, so psigrid runs interpreted, which is slower. %s", cause, remedy)
 
 
 def stay_quiet() -> None:
@@ -36,79 +35,76 @@ def stay_quiet() -> None:
     _said_interpreted = True
 
 
-@cache
-def _probe(command: tuple[str, ...], flags: tuple[str, ...]) -> str | None:
-    """The compiler's built-in macros, which tell its version and the processor that it aims at."""
-    try:
-        run = subprocess.run(
-            [*command, *flags, "-dM", "-E", "-x", "c", os.devnull], capture_output=True, text=True, check=True
-        )
-    except (OSError, subprocess.CalledProcessError):
-        return None
-    return "\n".join(sorted(run.stdout.splitlines()))
-
-
-def _command() -> tuple[str, ...]:
-    if chosen := os.environ.get("CC"):
-        return tuple(shlex.split(chosen))
-    return (next(filter(shutil.which, ("cc", "gcc", "clang")), "cc"),)
-
-
 def accepts(*flags: str) -> bool:
     """Whether there is a compiler, and it takes these flags."""
-    return _probe(_command(), flags) is not None
+    return macros(find_command(), flags) is not None
 
 
-@cache
-def _folder(wanted: Path) -> Path:
-    try:
-        wanted.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=wanted):
-            return wanted.resolve()
-    except OSError:
-        _log.warning("The cache %s cannot be written, so code is compiled anew. Set PSIGRID_CACHE.", wanted)
-        _scratch_folders.append(tempfile.TemporaryDirectory(prefix="psigrid-", ignore_cleanup_errors=True))
-        return Path(_scratch_folders[-1].name)
+def _passes(library: Path, check: Callable[[], bool]) -> bool:
+    """The verdict is kept beside the library, as the name of an empty file."""
+    records = {True: library.with_suffix(".passed"), False: library.with_suffix(".failed")}
+    for verdict in (False, True):
+        if records[verdict].exists():
+            return verdict
+    verdict = bool(check())
+    with contextlib.suppress(OSError):
+        records[verdict].touch()
+    return verdict
 
 
-_scratch_folders: list[tempfile.TemporaryDirectory[str]] = []
+def _key(source: str, command: Command, defined: str) -> str:
+    return digest("\0".join([source, *command, defined]).encode(errors="replace"))
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:32]
+def _require_strict(command: Command, defined: str) -> None:
+    source = files(__package__).joinpath("strict.c").read_text(encoding="utf-8")
+    key = _key(source, command, defined)
+    library = stored(key) or store(key, command, source)
+    if not _passes(library, lambda: opened(library, lambda path: ctypes.CDLL(str(path))).is_strict()):
+        raise _UntrustedError("insists on inexact arithmetic, such as -ffast-math")
 
 
-def _intact(folder: Path, key: str) -> Path | None:
-    """A library's name ends in the digest of its bytes, because loading a damaged one can crash."""
-    for library in sorted(folder.glob(f"{key}-*{_SUFFIX}")):
-        if library.stem == f"{key}-{_digest(library.read_bytes())}":
-            return library
-    return None
+def _say_missing(command: Command) -> None:
+    if not os.environ.get("CC", "").strip():
+        _say_interpreted("No C compiler was found", _INSTALL)
+    elif shutil.which(command[0]):
+        _say_interpreted(f"CC ({' '.join(command)}) does not run as GCC or Clang would", _ANOTHER)
+    else:
+        _say_interpreted(f"No C compiler was found at CC ({command[0]})", "Correct CC, or unset it.")
 
 
-def compiled(source: str, flags: Sequence[str], load: Callable[[Path], Loaded]) -> Loaded | None:
-    """`load` applied to the shared library built from `source`; None, said once, if none can be built."""
-    command = _command()
-    if (macros := _probe(command, tuple(flags))) is None:
-        say_interpreted("No C compiler was found")
+def compiled(
+    source: str,
+    flags: Sequence[str],
+    load: Callable[[Path], Loaded],
+    check: Callable[[Loaded], bool] | None = None,
+) -> Loaded | None:
+    """`load` applied to the shared library built from `source`; None, said once, if none can be trusted.
+
+    `check` says whether what was loaded gives right values. It runs once for each library that is built.
+    """
+    compiler = find_command()
+    if (defined := macros(compiler, tuple(flags))) is None:
+        _say_missing(compiler)
         return None
-    folder = _folder(Path(os.environ.get("PSIGRID_CACHE") or platformdirs.user_cache_dir("psigrid")))
-    key = _digest("\0".join([source, *command, *flags, macros]).encode())
+    command = (*compiler, *strict_flags(defined), *flags)
+    key = _key(source, command, defined)
     try:
-        if (library := _intact(folder, key)) is None:
-            # Building aside and renaming lets any number of processes do this at once.
-            with tempfile.TemporaryDirectory(dir=folder) as scratch:
-                text, built = Path(scratch, "source.c"), Path(scratch, "built")
-                text.write_text(source, encoding="utf-8")
-                arguments = [*command, *flags, "-shared", "-fPIC", str(text), "-o", str(built), "-lm"]
-                subprocess.run(arguments, capture_output=True, text=True, check=True)
-                library = built.replace(folder / f"{key}-{_digest(built.read_bytes())}{_SUFFIX}")
-        return load(library)
-    except subprocess.CalledProcessError as error:
-        lines = [line for line in error.stderr.splitlines() if "error" in line] or [
-            f"exit {error.returncode}"
-        ]
-        say_interpreted(f"The C compiler failed ({lines[0]})")
+        if (library := stored(key)) is None:
+            _require_strict(command, defined)
+            library = store(key, command, source)
+        loaded = opened(library, load)
+        if check is not None and not _passes(library, lambda: check(loaded)):
+            raise _UntrustedError("built code that gives wrong values")
+        return loaded
+    except _UntrustedError as error:
+        _say_interpreted(f"The C compiler ({' '.join(compiler)}) {error}", _ANOTHER)
+    except CompilerError as error:
+        _say_interpreted(f"The C compiler failed ({error})", _ANOTHER)
     except (OSError, RuntimeError) as error:
-        say_interpreted(f"Compiled code could not be stored or loaded ({str(error).splitlines()[0]})")
+        detail = str(error).strip().rpartition("\n")[2].strip()
+        _say_interpreted(
+            f"Compiled code could not be stored in or loaded from {cache_folder()} ({detail})",
+            "Set PSIGRID_CACHE to a folder that has room and lets programs run (not mounted noexec).",
+        )
     return None

@@ -25,7 +25,7 @@ def interpreted(*functions: ca.Function) -> list[ca.Function]:
 
 
 def machine_code(*functions: ca.Function, traced: Collection[str] = ()) -> list[ca.Function]:
-    """The functions compiled into one cached library, or interpreted if there is no compiler.
+    """The functions compiled into one cached library, or interpreted if none can be built and trusted.
 
     CasADi takes a compiled function's Jacobian to be dense, unless its name is among the `traced`.
     """
@@ -33,9 +33,26 @@ def machine_code(*functions: ca.Function, traced: Collection[str] = ()) -> list[
     for function in functions:
         generator.add(function, function.name() in traced)
     loaded = compiled(
-        generator.dump(), ["-O2"], lambda path: [ca.external(f.name(), str(path)) for f in functions]
+        generator.dump(),
+        [],
+        lambda path: [ca.external(function.name(), str(path)) for function in functions],
+        lambda externals: all(map(_agree, functions, externals)),
     )
     return loaded or interpreted(*functions)
+
+
+def _agree(function: ca.Function, external: ca.Function) -> bool:
+    """Whether the two give the same values at seeded inputs, wherever the interpreter's are finite."""
+    random, calls = np.random.default_rng(0), (Call(function), Call(external))
+    # The first range lies inside most functions' domains; the others try both signs and whole turns.
+    for low, high in ((0.1, 0.9), (-1, 1), (-8, 8)):
+        inputs = [random.uniform(low, high, function.nnz_in(i)) for i in range(function.n_in())]
+        for expected, found in zip(*(call(*inputs) for call in calls), strict=True):
+            finite = np.isfinite(expected)
+            rounding = 1e-13 * np.abs(expected[finite]).max(initial=0)
+            if not np.allclose(found[finite], expected[finite], rtol=1e-10, atol=rounding):
+                return False
+    return True
 
 
 _silence_lock = threading.RLock()
