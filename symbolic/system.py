@@ -8,6 +8,13 @@ import sympy as sp
 
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.declaration import Parameters, State, declare
+from psigrid.symbolic.read_only import ReadOnlyDict, ReadOnlyError
+
+_VALUES_ARE_FIXED = (
+    "A system's values cannot be changed. Build another: give EnergySystem the parameters "
+    "`system.values | {symbol: number}`, or give psigrid.model other options or another network. "
+    "`dict(system.values)` is a copy that can be edited."
+)
 
 
 class EnergySystem:
@@ -49,9 +56,14 @@ class EnergySystem:
 
     @property
     def values(self) -> dict[sp.Symbol, sp.Float]:
-        """The number of each parameter that has one."""
+        """The number of each parameter that has one. It is read-only; `values | {k: 2}` is an edited copy."""
         pairs = zip(self.parameters, self._assembly.values.tolist(), strict=True)
-        return {symbol: sp.Float(value, 17) for symbol, value in pairs if not math.isnan(value)}
+        numbers = {symbol: sp.Float(value, 17) for symbol, value in pairs if not math.isnan(value)}
+        return ReadOnlyDict(numbers, _VALUES_ARE_FIXED)
+
+    @values.setter
+    def values(self, _: object) -> None:
+        raise ReadOnlyError(_VALUES_ARE_FIXED)
 
     @property
     def energy(self) -> sp.Expr:

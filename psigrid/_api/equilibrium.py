@@ -11,7 +11,8 @@ from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria import levels
-from psigrid.solvers.equilibria.starting_state import level_or_reason, removal_of, root_from
+from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
+from psigrid.solvers.equilibria.starting_state import level_or_reason, regime_of, removal_of, root_from
 from psigrid.solvers.stability.eigenmodes import LARGEST_QUICK_DENSE, decays, leading_real_part
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
@@ -83,6 +84,7 @@ def _level(model: GridModel, removal: levels.Removal) -> Equilibrium:
     intact = levels.intact_state(engine)
     if isinstance(state := level_or_reason(engine, removal) if removal else intact, str):
         return Equilibrium(False, False, removed=removed, reason=state)
+    warn_of_residual_flows(system, intact, [(state, regime_of(system.model, removal))])
     return replace(
         _judged(model, system.to_paper(state)),
         removed=removed,

@@ -61,9 +61,18 @@ class Landscape:
     _drawn: tuple[ThinnedLevels, ...] = field(repr=False, compare=False)
 
     def plot(self) -> "Figure":
-        from psigrid._plots.levels import levels_figure
+        from psigrid._plots.levels import Column, levels_figure
 
-        return levels_figure(self)
+        counts = [count for count in self.by_size if count.connected]
+        shares = (
+            {c.removals: (c.stable, c.connected) for c in counts},
+            {c.removals: (c.reached_in_order or 0, c.stable) for c in counts},
+        )
+        columns = [
+            {size: Column(drawn.by_size[size], *share) for size, share in by_size.items()}
+            for drawn, by_size in zip(self._drawn, shares, strict=False)
+        ]
+        return levels_figure(columns, self.intact_energy, indexed(self.network))
 
 
 def landscape(

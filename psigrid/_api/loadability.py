@@ -12,10 +12,12 @@ from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.cascades import islands as island_rules
 from psigrid.solvers.engines.protocol import Engine
 from psigrid.solvers.engines.selection import make_engine
-from psigrid.solvers.equilibria.levels import Removal
+from psigrid.solvers.equilibria.levels import Removal, find_level
+from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
 from psigrid.solvers.equilibria.starting_state import level_or_reason, regime_of, removal_of, start_of
+from psigrid.solvers.numerics.descent import Finding
 from psigrid.solvers.numerics.energy_surface import Surface
-from psigrid.solvers.stability.loadability import LoadBranch, linear_drive, load_branch, weakest_edge
+from psigrid.solvers.stability.loadability import LoadBranch, linear_drive, load_branch, ramp
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, positive, unknown
@@ -27,9 +29,16 @@ if TYPE_CHECKING:
 _ENDINGS = {
     "trips": "{} trips",
     "slips": "{} slips poles",
-    "settles": "{} gives way, and the grid settles in another state",
-    "open": "{} moves most; the run just past the limit did not end",
+    "open": "{} moves most; the run did not end, so the limit may be higher: raise --horizon",
 }
+
+
+@dataclass(frozen=True)
+class Jump:
+    """At `factor` the grid leaps to another stable state with no trip. The status of `line` changes most."""
+
+    factor: float
+    line: str
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,8 @@ class Loadability:
     """The stable state is lost at `factor` times the load, at `state`. `reason` says what gives way.
 
     The `limiting_line` is `confirmed` if it failed first in a run just past the limit. It is None where
-    a generator falls out of step instead, and for systems that are not grids.
+    a generator falls out of step instead, and for systems that are not grids. `jumps` are the folds on
+    the way at which no line trips, and the grid settles in another stable state.
 
     The branch has a point for each of `factors`, with its state in `branch` and its stability in `stable`.
     """
@@ -53,11 +63,14 @@ class Loadability:
     branch: Named = field(repr=False)
     _name: str = field(repr=False)
     _drawn: Named = field(repr=False)
+    jumps: tuple[Jump, ...] = ()
 
     def plot(self) -> "Figure":
         from psigrid._plots.branch import branch_figure
 
-        return branch_figure(self)
+        name = self._name + (f" without {', '.join(self.removed)}" if self.removed else "")
+        leaps = [self.factors.index(jump.factor) for jump in self.jumps]
+        return branch_figure(name, self.factors, self.stable, self._drawn, leaps)
 
 
 def loadability(
@@ -120,21 +133,26 @@ def _result(system: EnergySystem, surface: Surface, branch: LoadBranch) -> Loada
 def _of_grid(engine: Engine, removal: Removal, horizon: float, tolerance: float | None) -> Loadability:
     system, model, network = engine.system, engine.system.model, engine.system.network
     level, regime = level_or_reason(engine, removal), regime_of(model, removal)
-    operating = None if isinstance(level, str) else system.to_paper(level)
-    surface, drive = Surface(model.assembly), linear_drive(model.layout.assembly)
-    branch = load_branch(surface, drive, operating, system.to_paper(system.flat_state(regime.mode)))
-    edge, ending = weakest_edge(engine, regime, branch, horizon, tolerance or engine.default_tolerance)
+    operating, surface = None if isinstance(level, str) else level, Surface(model.assembly)
+    tolerance = tolerance or engine.default_tolerance
+    branch, (edge, ending, _) = ramp(engine, regime, surface, operating, horizon, tolerance)
+    if removal and (intact := find_level(engine, ())).verdict[0] != Finding.SLIPS:
+        limit = system.from_paper(branch.limit.state), 1 + branch.limit.t
+        state, factor = limit if operating is None else (operating, 1.0)
+        warn_of_residual_flows(system, intact.state[0], [(state, regime)], factor)
 
     result, line = _result(GridModel(model), surface, branch), edge - len(network.generators)
     states = system.from_paper(result.branch.array)
     name = f"line {network.line_names[line]}" if line >= 0 else f"generator {network.generators[edge].number}"
     drawn: dict[str, Floats] = {f"Status η of {name}": states[:, system.status][:, line]} if line >= 0 else {}
     drawn[f"Angle across {name} (degrees)"] = np.degrees(np.abs(system.edge_angles(states)[:, edge]))
+    leaps = np.abs(np.diff(np.log(states[:, system.status]), axis=0))
     return replace(
         result,
         limiting_line=network.line_names[line] if line >= 0 else None,
         confirmed=ending == "trips",
         reason=_ENDINGS[ending].format(name),
         removed=network.name_lines(removal),
+        jumps=tuple(Jump(result.factors[at], network.line_names[leaps[at].argmax()]) for at in branch.jumps),
         _drawn=Named(list(drawn), np.column_stack(list(drawn.values()))),
     )

@@ -16,4 +16,8 @@ def loadability(
         print_json(result)
         return
     rows = [("removed", result.removed), ("factor", f"{result.factor:.7g}")]
-    print_table([*rows, ("limiting line", result.limiting_line), ("just past it", result.reason)])
+    rows += [("limiting line", result.limiting_line or "-"), ("just past it", result.reason)]
+    for jump in result.jumps:
+        change = "lets go of its flow" if jump.line in result.removed else "gives way"
+        rows.append(("on the way", f"at {jump.factor:.7g} line {jump.line} {change}, and nothing trips"))
+    print_table(rows)

@@ -1,40 +1,38 @@
 """The branch of equilibria under growing load, with its stability."""
 
 import itertools
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
 from psigrid._plots.style import BLUE, GREY, RED, new_figure, tidy
-
-if TYPE_CHECKING:
-    from psigrid._api.loadability import Loadability
+from psigrid.symbolic.arrays import Named
 
 
-def branch_figure(result: "Loadability") -> Figure:
-    drawn, factors, limit = result._drawn, result.factors, result.stable.index(False) - 1
+def branch_figure(
+    name: str, factors: Sequence[float], stable: Sequence[bool], drawn: Named, jumps: Sequence[int]
+) -> Figure:
+    """A panel for each of `drawn`. After each of the points `jumps`, the state leaps to the next point."""
+    limit = stable.index(False) - 1
     figure = new_figure(0.6 + 4.2 * len(drawn), 3.8)
     panels = figure.subplots(1, len(drawn), squeeze=False)[0]
+
+    def stretch(step: int) -> tuple[str, str, str]:
+        if step in jumps:
+            return "o:", BLUE, "jump, with no trip"
+        return ("-", BLUE, "stable") if stable[step + 1] else ("--", RED, "unstable")
+
     for axes, label, values in zip(panels, drawn.names, drawn.array.T, strict=True):
         axes.axvline(1, color=GREY, linewidth=0.8, linestyle=":", label="present load")
-        for stable, run in itertools.groupby(range(len(factors)), result.stable.__getitem__):
-            points = list(run)
-            part = slice(max(points[0] - 1, 0), points[-1] + 1)
-            style, colour, name = ("-", BLUE, "stable") if stable else ("--", RED, "unstable")
-            axes.plot(factors[part], values[part], style, color=colour, label=name)
-        axes.plot(
-            result.factor,
-            values[limit],
-            "o",
-            color="black",
-            markersize=5,
-            label=f"limit, {result.factor:.5g}",
-        )
+        for (style, colour, meaning), run in itertools.groupby(range(len(factors) - 1), stretch):
+            steps = list(run)
+            part = slice(steps[0], steps[-1] + 2)
+            axes.plot(factors[part], values[part], style, color=colour, label=meaning, ms=4, mfc="white")
+        axes.plot(factors[limit], values[limit], "ko", markersize=5, label=f"limit, {factors[limit]:.5g}")
         axes.set_xlim(left=0)
         axes.ticklabel_format(axis="y", useOffset=False)
         tidy(axes, "", "Factor on the load")
         axes.set_ylabel(label, parse_math=False)
-    name = result._name + (f" without {', '.join(result.removed)}" if result.removed else "")
     tidy(panels[0], f"Loadability of {name}", "Factor on the load", drawn.names[0])
     handles = dict(zip(*panels[0].get_legend_handles_labels()[::-1], strict=True))
     figure.legend(
@@ -42,7 +40,7 @@ def branch_figure(result: "Loadability") -> Figure:
         handles,
         frameon=False,
         loc="outside lower center",
-        ncols=4,
+        ncols=5 if len(drawn) > 1 else 3 if jumps else 4,
         fontsize=9,
         columnspacing=1.2,
     )

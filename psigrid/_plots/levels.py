@@ -1,51 +1,50 @@
 """The energy-level diagram."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from psigrid._plots.network import draw_network
 from psigrid._plots.style import BLUE, GREEN, new_figure, tidy
-from psigrid.models.network.network import indexed
+from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.symbolic.arrays import Floats
 
-if TYPE_CHECKING:
-    from psigrid._api.landscape import Landscape
-
-
-def _share(part: int | None, total: int) -> str:
-    return f"{(part or 0) / total:.1%}\n{part:,}" if total else ""
+_TITLES = "(a) Stable states, of connected sets", "(b) Reached in order, of stable states"
 
 
-def levels_figure(landscape: "Landscape") -> Figure:
-    counts = [count for count in landscape.by_size if count.connected]
-    width = max(3.6, 0.62 * (len(counts) + 1))
-    figure = new_figure(width * len(landscape._drawn) + 3.6, 4.6)
-    *panels, side = figure.subplots(
-        1, len(landscape._drawn) + 1, width_ratios=[width] * len(landscape._drawn) + [3]
-    )
-    titles = "(a) Stable states, of connected sets", "(b) Reached in order, of stable states"
-    shares = (
-        [_share(c.stable, c.connected) for c in counts],
-        [_share(c.reached_in_order or 0, c.stable) for c in counts],
-    )
-    for axes, drawn, title, labels, colour in zip(
-        panels, landscape._drawn, titles, shares, (BLUE, GREEN), strict=False
-    ):
-        axes.hlines(landscape.intact_energy, -0.38, 0.38, color="black", linewidth=1)
-        for count, label in zip(counts, labels, strict=True):
-            size, energies = count.removals, drawn.by_size[count.removals]
+class Column(NamedTuple):
+    """The levels of one size of set: `part` of `total` sets have one, and `energies` are drawn."""
+
+    energies: Floats
+    part: int
+    total: int
+
+
+def levels_figure(
+    columns: Sequence[Mapping[int, Column]], intact_energy: float, network: IndexedNetwork
+) -> Figure:
+    """`columns` has the stable states by size and, for a second panel, those reached in order."""
+    sizes = len(columns[0])
+    width = max(3.6, 0.62 * (sizes + 1))
+    figure = new_figure(width * len(columns) + 3.6, 4.6)
+    *panels, side = figure.subplots(1, len(columns) + 1, width_ratios=[width] * len(columns) + [3])
+    for axes, by_size, title, colour in zip(panels, columns, _TITLES, (BLUE, GREEN), strict=False):
+        axes.hlines(intact_energy, -0.38, 0.38, color="black", linewidth=1)
+        for size, (energies, part, total) in by_size.items():
             axes.hlines(
                 energies, size - 0.38, size + 0.38, color=colour, linewidth=0.7 if len(energies) < 60 else 0.3
             )
+            label = f"{part / total:.1%}\n{part:,}" if total else ""
             axes.text(
                 size, 0.995, label, transform=axes.get_xaxis_transform(), ha="center", va="top", fontsize=8
             )
-        axes.set(xticks=range(len(counts) + 1), xlim=(-0.6, len(counts) + 0.6))
+        axes.set(xticks=range(sizes + 1), xlim=(-0.6, sizes + 0.6))
         axes.ticklabel_format(axis="y", useOffset=False)
         tidy(axes, title if len(panels) > 1 else title[4:], "Lines removed", "Energy Ψ (p.u.)")
     low, high = panels[0].get_ylim()
     for axes in panels:
         axes.set_ylim(low, high + 0.08 * (high - low))
-    draw_network(side, indexed(landscape.network))
-    tidy(side, indexed(landscape.network).name)
+    draw_network(side, network)
+    tidy(side, network.name)
     return figure

@@ -3,6 +3,7 @@
 Sets are taken by size. Only the previous size's stable states are kept: they are the starts for the next.
 """
 
+import itertools
 from collections.abc import Generator, Mapping
 from concurrent.futures import Executor
 from typing import NamedTuple
@@ -97,7 +98,7 @@ def _solve(cascades: Cascades, task: _Task) -> _Answer:
     removals = task.removals
     minima = find_levels(cascades.engine, removals, task.levels)
     reached, errors = ({}, {}) if task.reached is None else _reach(cascades, removals, task.reached)
-    rows = []
+    rows, stable, unconverged = [], int(Finding.STABLE), int(Finding.UNCONVERGED)  # an enum is slow to read
     for row, (removal, verdict) in enumerate(zip(removals, minima.verdict.tolist(), strict=True)):
         found = reached.get(removal)
         if found and verdict != Finding.STABLE:
@@ -111,10 +112,10 @@ def _solve(cascades: Cascades, task: _Task) -> _Answer:
         flags = (found.in_order is not None, True, found.every_order) if found else (False, False, False)
         error = (
             "The search for its level did not converge."
-            if verdict == Finding.UNCONVERGED
+            if verdict == unconverged
             else errors.get(removal, "")
         )
-        energy = float(minima.energy[row]) if verdict == Finding.STABLE else None
+        energy = float(minima.energy[row]) if verdict == stable else None
         rows.append(LevelRow(removal, energy, () if task.reached is None else flags, error))
     return (
         _Answer(rows, stable_states(removals, minima), reached)
@@ -134,7 +135,7 @@ def landscape_rows(
     per_task = max(8, _STATES_PER_TASK // (effort * len(intact)))
 
     def task(removals: list[Removal], levels: dict[Removal, Floats], reached: dict[Removal, Reach]) -> _Task:
-        parents = {parent for removal in removals for parent in parents_of(removal)}
+        parents = set[Removal]().union(*(itertools.combinations(r, len(r) - 1) for r in removals))
         starts = {parent: reached[parent] for parent in parents & reached.keys()} if reach else None
         own_levels = {parent: levels[parent] for parent in parents & levels.keys()}
         return _Task(removals, own_levels, starts, len(removals[0]) < max_removals)

@@ -11,8 +11,9 @@ from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import FAILED, LineModes
 from psigrid.solvers.engines.protocol import Engine, Minima
 from psigrid.solvers.engines.selection import make_engine
+from psigrid.solvers.equilibria.further_starts import below_the_fold, letting_go
 from psigrid.solvers.numerics.descent import Finding
-from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.arrays import Floats, Ints
 from psigrid.symbolic.errors import InputError, SolverError, listing
 
 Removal = tuple[int, ...]
@@ -26,15 +27,34 @@ def parents_of(removal: Removal) -> list[Removal]:
 
 def _modes(system: AbsoluteSystem, removals: Sequence[Removal]) -> LineModes:
     modes = np.zeros((len(removals), len(system.network.lines)), np.int8)
-    rows = np.repeat(np.arange(len(removals)), [len(removal) for removal in removals])
-    modes[rows, [line for removal in removals for line in removal]] = FAILED
+    rows = np.repeat(np.arange(len(removals)), list(map(len, removals)))
+    modes[rows, np.fromiter(itertools.chain.from_iterable(removals), np.int64)] = FAILED
     return modes
 
 
+def _keep_better(best: Minima, rows: Ints, again: Minima) -> None:
+    for attempt in np.flatnonzero(again.verdict > best.verdict[rows]):
+        if again.verdict[attempt] > best.verdict[rows[attempt]]:
+            for kept, found in zip(best, again, strict=True):
+                kept[rows[attempt]] = found[attempt]
+
+
+def _descend(engine: Engine, starts: Floats, modes: LineModes) -> Minima:
+    """A descent that ends just past a fold is repeated from just before it."""
+    ends = engine.minimise(starts, modes)
+    rows, nearer = below_the_fold(engine.system, ends, modes)
+    if rows.size:
+        _keep_better(ends, rows, engine.minimise(nearer, modes[rows]))
+    return ends
+
+
 def find_levels(engine: Engine, removals: Sequence[Removal], known: Mapping[Removal, Floats]) -> Minima:
-    """Descend from the no-load state and, where that finds no level, from each `known` parent's level."""
-    modes = _modes(engine.system, removals)
-    best = engine.minimise(engine.system.flat_state(modes), modes)
+    """Descend from the no-load state. Where that finds no level, descend from each `known` parent's level,
+    and then from the states in which stiff failed lines carry nothing.
+    """
+    system = engine.system
+    modes = _modes(system, removals)
+    best = _descend(engine, system.flat_state(modes), modes)
     retries = [
         (row, known[parent])
         for row in np.flatnonzero(best.verdict != Finding.STABLE).tolist()
@@ -42,18 +62,20 @@ def find_levels(engine: Engine, removals: Sequence[Removal], known: Mapping[Remo
         if parent in known
     ]
     if retries:
-        rows = [row for row, _ in retries]
-        again = engine.minimise(np.array([start for _, start in retries]), modes[rows])
-        for attempt in np.flatnonzero(again.verdict > best.verdict[rows]):
-            if again.verdict[attempt] > best.verdict[rows[attempt]]:
-                for kept, found in zip(best, again, strict=True):
-                    kept[rows[attempt]] = found[attempt]
+        rows = np.array([row for row, _ in retries])
+        _keep_better(best, rows, engine.minimise(np.array([start for _, start in retries]), modes[rows]))
+    missing = np.flatnonzero(best.verdict != Finding.STABLE)
+    among, opened = letting_go(system, modes[missing])
+    if among.size:
+        rows = missing[among]
+        released = engine.minimise(system.flat_state(modes[rows]), opened).state
+        _keep_better(best, rows, _descend(engine, released, modes[rows]))
     return best
 
 
 def stable_states(removals: Iterable[Removal], minima: Minima) -> dict[Removal, Floats]:
-    rows = zip(removals, minima.verdict.tolist(), minima.state, strict=True)
-    return {removal: state.copy() for removal, verdict, state in rows if verdict == Finding.STABLE}
+    stable = minima.verdict == Finding.STABLE
+    return dict(zip(itertools.compress(removals, stable.tolist()), minima.state[stable], strict=True))
 
 
 def find_level(engine: Engine, removal: Removal) -> Minima:

@@ -23,6 +23,7 @@ _POINTS_PAST_THE_LIMIT = 80
 _EXCESS = 1e-4
 """The share by which the confirming run is loaded past the limit."""
 _NUDGE = 1e-4
+_MOST_JUMPS = 200
 
 
 class LoadBranch(NamedTuple):
@@ -33,6 +34,8 @@ class LoadBranch(NamedTuple):
     """The last stable point."""
     soft: Floats
     """The direction in which H becomes singular there; its largest entry is one unit."""
+    jumps: tuple[int, ...] = ()
+    """The positions of the folds from which the grid went on to another stable state, the next point."""
 
 
 class Weakest(NamedTuple):
@@ -40,6 +43,8 @@ class Weakest(NamedTuple):
     """A position among the virtual lines and lines."""
     ending: str
     """How a run just past the limit ended: "trips", "slips", "settles" or "open"."""
+    state: Floats
+    """Where it ended, in absolute angles."""
 
 
 def linear_drive(assembly: Assembly) -> Floats:
@@ -61,7 +66,11 @@ def load_branch(surface: Surface, drive: Floats, operating: Floats | None, unloa
             lower.extend(itertools.takewhile(lambda p: p.negatives == 0, branches.follow(first, -1, -1.0)))
     elif (first := branches.point_at(unloaded, -1.0)) is None or first.negatives:
         raise SolverError("No stable state to start from was found, loaded or not; give another start.")
-    points, onward = [*reversed(lower), first], branches.follow(first, 1, -1.0)
+    return _to_the_limit(surface, branches, [*reversed(lower), first])
+
+
+def _to_the_limit(surface: Surface, branches: Branches, points: list[Point]) -> LoadBranch:
+    onward = branches.follow(points[-1], 1, -1.0)
     try:
         while points[-1].negatives == 0:
             points.append(next(onward))
@@ -89,19 +98,56 @@ def _soft_direction(surface: Surface, limit: Floats, earlier: Floats) -> Floats:
     return direction
 
 
-def weakest_edge(
+def ramp(
+    engine: Engine, regime: Regime, surface: Surface, level: Floats | None, horizon: float, tolerance: float
+) -> tuple[LoadBranch, Weakest]:
+    """Raise a grid's load slowly, from its `level` or else from nothing, until a line trips or slips.
+
+    At some folds nothing trips, as when a failed line lets go of its flow. The ramp goes on from the stable
+    state in which the grid then settles.
+    """
+    system, drive = engine.system, linear_drive(engine.system.model.layout.assembly)
+    branches, operating = Branches(surface, drive), None if level is None else system.to_paper(level)
+    branch = load_branch(surface, drive, operating, system.to_paper(system.flat_state(regime.mode)))
+    for _ in range(_MOST_JUMPS):
+        weakest = _weakest_edge(engine, regime, branch, horizon, tolerance)
+        if weakest.ending in ("trips", "slips"):
+            return branch, weakest
+        # A lightly damped grid may still be swinging about its new state at the horizon.
+        landing = branches.point_at(system.to_paper(weakest.state), (1 + branch.limit.t) * (1 + _EXCESS) - 1)
+        if landing is None or landing.negatives or _has_tripped(engine, regime, landing):
+            if weakest.ending == "settles":
+                raise SolverError(
+                    f"The grid settles in another state at the factor {1 + branch.limit.t:.6g}, but that "
+                    "state could not be followed, so no limit is known; try another --engine."
+                )
+            return branch, weakest
+        before = list(itertools.takewhile(lambda point: point.negatives == 0, branch.points))
+        onward = _to_the_limit(surface, branches, [landing])
+        branch = onward._replace(points=before + onward.points, jumps=(*branch.jumps, len(before) - 1))
+    raise SolverError(f"The grid still settles after {_MOST_JUMPS} jumps, so no limit is known.")
+
+
+def _has_tripped(engine: Engine, regime: Regime, point: Point) -> bool:
+    status = engine.system.from_paper(point.state)[engine.system.status]
+    return bool((status[regime.mode == NORMAL] < FAILURE_STATUS).any())
+
+
+def _weakest_edge(
     engine: Engine, regime: Regime, branch: LoadBranch, horizon: float, tolerance: float
 ) -> Weakest:
     """The line that fails first just past the limit, or else the edge that the soft direction moves most."""
     system, generators = engine.system, len(engine.system.network.generators)
     state, soft = system.from_paper(branch.limit.state), system.from_paper(branch.soft)
     in_service = np.concatenate([np.ones(generators, bool), regime.mode == NORMAL])
-    opening = system.edge_angles(soft) * np.sign(system.edge_angles(state))
+    at_the_limit = system.edge_angles(state)
+    opening = system.edge_angles(soft) * np.sign(at_the_limit)
     sagging = np.concatenate([np.zeros(generators), -soft[system.status] / (1 - state[system.status])])
     strain = np.where(np.abs(sagging) > np.abs(opening), sagging, opening) * in_service
     edge = int(np.argmax(np.abs(strain)))
 
-    state = state + _NUDGE * np.sign(strain[edge]) * soft
+    # At a fold the added load pushes one way; at a branch point either way will do.
+    state = state + _NUDGE * (np.sign(branch.soft @ branch.limit.slope) or 1) * soft
     loaded = regime._replace(power=regime.power * (1 + branch.limit.t) * (1 + _EXCESS))
     time = 0.0
     while time < horizon:
@@ -110,9 +156,9 @@ def weakest_edge(
         time, state = leg.time, leg.state
         status = np.where(regime.mode == NORMAL, state[system.status], 1)
         if status.min(initial=1) < FAILURE_STATUS:
-            return Weakest(generators + int(np.argmin(status)), "trips")
-        if (angles := np.abs(system.edge_angles(state)) * in_service).max() > 2 * np.pi:
-            return Weakest(edge if angles[edge] > np.pi else int(np.argmax(angles)), "slips")
+            return Weakest(generators + int(np.argmin(status)), "trips", state)
+        if (angles := np.abs(system.edge_angles(state) - at_the_limit) * in_service).max() > 2 * np.pi:
+            return Weakest(edge if angles[edge] > np.pi else int(np.argmax(angles)), "slips", state)
         if leg.ending != Ending.TIME_UP:
-            return Weakest(edge, "settles" if leg.ending == Ending.SETTLED else "open")
-    return Weakest(edge, "open")
+            return Weakest(edge, "settles" if leg.ending == Ending.SETTLED else "open", state)
+    return Weakest(edge, "open", state)

@@ -1,15 +1,14 @@
-from dataclasses import replace
-
 import networkx as nx
 import numpy as np
 import pytest
 import sympy as sp
 from scipy.optimize import minimize_scalar
+from stiff_networks import scaled, some_removal, stiff_model
+from support import needs_compiler
 
 import psigrid
 from psigrid import Bus, EnergySystem, Generator, InputError, Line, Network, SolverError
 from psigrid.models.grid.model import grid_of
-from psigrid.models.network.network import indexed
 from psigrid.solvers.cascades.runs import Cascades, Moment
 from psigrid.solvers.equilibria.starting_state import regime_of
 
@@ -19,17 +18,6 @@ x, y = sp.symbols("x y", real=True)
 def two_buses(capacity, **options):
     network = Network([Bus(1), Bus(2, 0.5)], [Generator(1, 0.5)], [Line(1, 2, 0.5)])
     return psigrid.model(network, capacity={"1-2": capacity}, **options)
-
-
-def scaled(model, factor):
-    network = model.network
-    outputs = zip(network.generators, indexed(network).dispatch.output, strict=True)
-    network = replace(
-        network,
-        buses=[replace(bus, load=factor * bus.load) for bus in network.buses],
-        generators=[replace(generator, output=factor * output) for generator, output in outputs],
-    )
-    return psigrid.model(network, capacity=dict(model.capacity), switch=model.switch)
 
 
 @pytest.mark.parametrize("capacity", [0.05, 0.2, 2.0])
@@ -101,6 +89,51 @@ def test_twin_feeders_reach_their_fold_together():
     network = Network([Bus(1), Bus(2, 0.5), Bus(3, 0.5)], [Generator(1, 1.0)], lines)
     result = psigrid.loadability(network, capacity={"1-2": 0.2, "1-3": 0.2})
     assert result.factor == pytest.approx(psigrid.loadability(two_buses(0.2)).factor, rel=1e-9)
+
+
+def stiff_triangle():
+    lines = [Line(1, 2, 1e-4), Line(1, 3, 0.1), Line(2, 3, 0.1)]
+    network = Network([Bus(1, slack=True), Bus(2, 1.0), Bus(3)], [Generator(1, 1.0)], lines)
+    return psigrid.model(network, capacity={"1-2": 6e-5, "1-3": 0.04, "2-3": 0.04})
+
+
+@pytest.mark.parametrize("engine", ["idas", "auto"])
+def test_the_ramp_goes_on_when_a_removed_line_lets_go(engine):
+    result = psigrid.loadability(stiff_triangle(), "1-2", engine=engine)
+    assert (result.factor, result.limiting_line) == (pytest.approx(0.8457, abs=5e-5), "2-3")
+    (jump,) = result.jumps
+    assert (jump.factor, jump.line) == (pytest.approx(0.0249, abs=5e-5), "1-2")
+    assert (np.diff(np.array(result.factors)[list(result.stable)]) > 0).all()
+    assert "jump, with no trip" in [text.get_text() for text in result.plot().legends[0].get_texts()]
+
+
+def first_trip_of_a_ramp(model, removal, factor):
+    """The factor at which a line first fails, when the load rises in steps of 0.3% and settles after each."""
+    cascades = Cascades(grid_of(model), horizon=5000)
+    regime = regime_of(cascades.model, removal)
+    moment = Moment(0.0, cascades.engine.system.flat_state(regime.mode), regime, removal)
+    while moment.settled:
+        factor *= 1.003
+        moment = moment._replace(regime=regime._replace(power=factor * regime.power), settled=False)
+        moment = cascades.complete_one(cascades.follow(moment, to_first_failure=True))
+    assert moment.failures
+    return factor
+
+
+@pytest.mark.slow
+@needs_compiler
+def test_limits_beyond_jumps_agree_with_slow_ramps():
+    compared = 0
+    for seed in range(250, 370):
+        if (model := stiff_model(seed)) is None:
+            continue
+        removal = some_removal(model, seed)
+        result = psigrid.loadability(model, grid_of(model).network.name_lines(removal))
+        if result.jumps and result.confirmed:
+            compared += 1
+            ramped = first_trip_of_a_ramp(model, removal, result.jumps[0].factor / 3)
+            assert ramped == pytest.approx(result.factor, rel=0.005), seed
+    assert compared >= 5
 
 
 def test_kuramoto():
