@@ -6,7 +6,10 @@ import networkx as nx
 import numpy as np
 
 import psigrid
+from psigrid.models.grid.model import grid_of
 from psigrid.models.network.network import indexed
+from psigrid.solvers.engines.selection import make_engine
+from psigrid.solvers.equilibria.levels import intact_state
 
 
 def stiff_model(seed, *, heavy=False, **options):
@@ -42,9 +45,11 @@ def stiff_model(seed, *, heavy=False, **options):
     )
     sizing = {"capacity": ["n-1", "n-1-tight"][seed % 2], "margin": random.choice([1.1, 1.3, 2, 4])}
     try:
-        return psigrid.model(network, **sizing | options)
+        model = psigrid.model(network, **sizing | options)
+        intact_state(make_engine(grid_of(model)))
     except psigrid.InputError:
         return None
+    return model
 
 
 def scaled(model, factor):

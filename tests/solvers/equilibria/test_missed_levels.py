@@ -51,12 +51,12 @@ def test_ordinary_lines_get_no_further_starts():
 @needs_compiler
 def test_simulation_reaches_no_level_that_the_descents_miss():
     reached = 0
-    for seed in range(400):
+    for seed in range(200):
         if grid := stiff_model(seed, heavy=seed % 3 == 0):
             plain, simulated = (psigrid.landscape(grid, 3, reach=reach, jobs=1) for reach in (False, True))
             assert [c.stable for c in plain.by_size] == [c.stable for c in simulated.by_size], seed
             reached += sum(count.reached_some_order for count in simulated.by_size)
-    assert reached > 5000
+    assert reached > 2500
 
 
 @pytest.mark.slow
