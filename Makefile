@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST = build/lowest
 
 .DEFAULT_GOAL := demo
-.PHONY: demo test test-slow lint benchmarks clean
+.PHONY: demo test test-slow test-lowest lint benchmarks clean
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -24,6 +25,16 @@ test: $(VENV)/.extra-test
 
 test-slow: $(VENV)/.extra-dev
 	$(BIN)/pytest -n auto -m slow
+
+$(LOWEST)/.installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py compiler dask test > $(LOWEST)/versions.txt
+	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/versions.txt --editable .
+	touch $@
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest -n auto -m 'not slow'
+	$(LOWEST)/bin/pytest -m slow -k 'test_zig or test_dask'
 
 lint: $(VENV)/.extra-dev
 	$(BIN)/ruff check .

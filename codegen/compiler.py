@@ -9,7 +9,8 @@ from collections.abc import Callable, Sequence
 from importlib.resources import files
 from pathlib import Path
 
-from psigrid.codegen.libraries import Loaded, cache_folder, digest, opened, store, stored
+from psigrid.codegen.cache import cache_folder
+from psigrid.codegen.libraries import Loaded, digest, opened, store, stored
 from psigrid.codegen.toolchain import Command, CompilerError, find_command, macros, strict_flags
 
 _INSTALL = "Install gcc or clang, or psigrid's extra `compiler` (pip install ziglang)."

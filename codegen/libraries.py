@@ -1,9 +1,8 @@
-"""The per-user cache of shared libraries, and loading them without harm to the process."""
+"""Storing shared libraries, and loading them without harm to the process."""
 
 import contextlib
 import ctypes
 import hashlib
-import logging
 import os
 import shutil
 import sys
@@ -13,30 +12,11 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
-import platformdirs
-
+from psigrid.codegen.cache import cache_folder
 from psigrid.codegen.toolchain import Command, build
 
 Loaded = TypeVar("Loaded")
 _SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
-_log = logging.getLogger("psigrid")
-_scratch_folders: list[tempfile.TemporaryDirectory[str]] = []
-
-
-@cache
-def _writable(wanted: Path) -> Path:
-    try:
-        wanted.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=wanted):
-            return wanted.resolve()
-    except OSError:
-        _log.warning("The cache %s cannot be written, so code is compiled anew. Set PSIGRID_CACHE.", wanted)
-        _scratch_folders.append(tempfile.TemporaryDirectory(prefix="psigrid-", ignore_cleanup_errors=True))
-        return Path(_scratch_folders[-1].name)
-
-
-def cache_folder() -> Path:
-    return _writable(Path(os.environ.get("PSIGRID_CACHE") or platformdirs.user_cache_dir("psigrid")))
 
 
 def digest(content: bytes) -> str:

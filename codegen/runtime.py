@@ -1,9 +1,6 @@
 """Calling CasADi functions, compiled where possible, on NumPy arrays."""
 
-import contextlib
-import io
-import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from psigrid.codegen.compiler import compiled
 from psigrid.codegen.functions import NAMES, Expressions
+from psigrid.codegen.silence import silence as silence
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.errors import InputError, listing
@@ -53,17 +51,6 @@ def _agree(function: ca.Function, external: ca.Function) -> bool:
             if not np.allclose(found[finite], expected[finite], rtol=1e-10, atol=rounding):
                 return False
     return True
-
-
-_silence_lock = threading.RLock()
-
-
-@contextlib.contextmanager
-def silence() -> Iterator[None]:
-    """Hide what CasADi and its solvers print; their failures are reported in our own words."""
-    # The streams are global: two threads that swapped them at once could leave them swapped.
-    with _silence_lock, contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        yield
 
 
 class Call:

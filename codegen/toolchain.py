@@ -12,6 +12,8 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
+from psigrid.codegen.cache import cache_folder
+
 Command = tuple[str, ...]
 _USUAL = ("cc", "gcc", "clang")
 
@@ -58,6 +60,9 @@ def find_command() -> Command:
 def _run(arguments: Sequence[str]) -> str:
     # Clang applies this variable after the command line, where it would undo the strict flags.
     environment = {name: value for name, value in os.environ.items() if name != "CCC_OVERRIDE_OPTIONS"}
+    if Path(arguments[0]).stem == "zig":
+        # Zig needs a cache of its own, and the home folder may be read-only.
+        environment.setdefault("ZIG_GLOBAL_CACHE_DIR", str(cache_folder() / "zig"))
     run = subprocess.run(
         arguments, input="", capture_output=True, encoding="utf-8", errors="replace", env=environment
     )

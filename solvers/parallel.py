@@ -2,20 +2,18 @@
 
 import itertools
 import multiprocessing
-import os
 import pickle
-import signal
-import sys
 import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
-from functools import partial
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from functools import cached_property, partial
 from types import TracebackType
 from typing import Any, Generic, TypeVar
 
 from psigrid.codegen.compiler import stay_quiet
+from psigrid.solvers.processes import Pool, cores, local_pool
 from psigrid.symbolic.errors import SolverError, whole
 
 Context = TypeVar("Context")
@@ -23,6 +21,11 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _SECONDS_PER_BATCH = 3.0
+_WORKER_DIED = "A worker process died, perhaps for lack of memory; run again with fewer --jobs."
+_EXECUTOR_BROKE = (
+    "A worker of the executor died. If it did so on starting, put the script's work under "
+    '`if __name__ == "__main__":`; otherwise it may have lacked memory, so use fewer workers.'
+)
 _held = threading.local()
 
 
@@ -39,28 +42,14 @@ def _timed(function: Callable[[Any, Any], Any], context: Any, batch: Sequence[An
     return function(context, batch), len(batch) / max(time.perf_counter() - start, 1e-9)
 
 
-def _start_worker(parent: int) -> None:
-    def leave_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=leave_with_parent, daemon=True).start()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Workers(Generic[Context]):
     """Runs `function(context, task)`. Local processes start only when there is more than one task."""
 
     def __init__(self, context: Context, jobs: int | None, executor: Executor | None) -> None:
-        self._jobs = _cores() if jobs is None else whole(jobs, "The number of jobs")
+        self._jobs = cores() if jobs is None else whole(jobs, "The number of jobs")
         self._context, self._executor = context, executor
-        self._own: ProcessPoolExecutor | None = None
-        self._key, self._packed = uuid.uuid4().hex, b""
+        self._own: Pool | None = None
+        self._key = uuid.uuid4().hex
         # Nothing tells how many workers a user's executor has, so keep many busy.
         self._in_flight = 2 * self._jobs if executor is None else max(256, 2 * self._jobs)
 
@@ -72,25 +61,22 @@ class Workers(Generic[Context]):
     ) -> None:
         if self._own is not None:
             if kind is not None:
-                for process in list((self._own._processes or {}).values()):
-                    process.terminate()
+                self._own.terminate()
             self._own.shutdown(cancel_futures=True)
         vars(_held).clear()
         if isinstance(error, BrokenExecutor):
-            raise SolverError(
-                "A worker process died, perhaps for lack of memory; run again with fewer --jobs."
-            )
+            raise SolverError(_EXECUTOR_BROKE if self._own is None else _WORKER_DIED)
 
-    def _submit(self, function: Callable[[Context, Task], Result], task: Task) -> "Future[Result]":
-        if self._executor is None:
-            # Forked workers start at once, with the context ready, and do not rerun the user's script.
-            method = "fork" if sys.platform == "linux" else "spawn"
-            _held.context, _held.key = self._context, self._key
-            self._executor = self._own = ProcessPoolExecutor(
-                self._jobs, multiprocessing.get_context(method), _start_worker, (os.getpid(),)
-            )
-        self._packed = self._packed or pickle.dumps(self._context)
-        return self._executor.submit(_run, self._key, self._packed, function, task)
+    @cached_property
+    def _packed(self) -> bytes:
+        return pickle.dumps(self._context)
+
+    def _start(self) -> None:
+        # A forked worker finds the context here, and need not unpack it.
+        _held.context, _held.key = self._context, self._key
+        self._executor = self._own = local_pool(self._jobs, self._packed)
+        if self._own is None:
+            self._jobs = 1
 
     def map(
         self, function: Callable[[Context, Task], Result], tasks: Iterable[Task], *, in_order: bool
@@ -100,14 +86,16 @@ class Workers(Generic[Context]):
         first = list(itertools.islice(waiting, 2))
         waiting = itertools.chain(first, waiting)
         alone = self._jobs == 1 or len(first) < 2 or multiprocessing.current_process().daemon
-        if self._executor is None and alone:
+        if self._executor is None and not alone:
+            self._start()
+        if (executor := self._executor) is None:
             yield from (function(self._context, task) for task in waiting)
             return
         running: list[Future[Result]] = []
         try:
             while True:
                 running += (
-                    self._submit(function, t)
+                    executor.submit(_run, self._key, self._packed, function, t)
                     for t in itertools.islice(waiting, self._in_flight - len(running))
                 )
                 if not running:

@@ -4,7 +4,10 @@ import contextlib
 import csv
 import io
 import json
+import logging
 import os
+import sys
+import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -25,6 +28,20 @@ def _text(rows: Iterable[Iterable[str]]) -> bytes:
     return text.getvalue().encode()
 
 
+def _has_locks(folder: Path) -> bool:
+    """Some network file systems refuse every lock, which must not be taken for another sweep's."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as file:
+        try:
+            fcntl.flock(file.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
+
+
 class SweepStore:
     def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
         self._table, self._settings_file = folder / "sweep.csv", folder / "sweep.json"
@@ -32,6 +49,13 @@ class SweepStore:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
+        if not _has_locks(self._table.parent):
+            logging.getLogger("psigrid").warning(
+                "The file system of %s has no locks, so take care to run only one sweep there at a time.",
+                self._table.parent,
+            )
+            yield
+            return
         lock = FileLock(self._table.with_name(".sweep.lock"), timeout=3)
         try:
             lock.acquire()

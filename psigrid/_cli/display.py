@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from psigrid._cli.spelling import as_written
 from psigrid.solvers import progress
 from psigrid.symbolic.errors import SolverError
 
@@ -45,9 +46,11 @@ def print_table(rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> No
     table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False)
     for position, name in enumerate(header):
         numeric = all(isinstance(row[position], int | float | None) for row in body)
-        table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
+        table.add_column(
+            Text(as_written(name, sys.stdout)), justify="right" if numeric else "left", overflow="fold"
+        )
     for row in body:
-        table.add_row(*(Text(_text(value)) for value in row))
+        table.add_row(*(Text(as_written(_text(value), sys.stdout)) for value in row))
     console = Console(width=None if sys.stdout.isatty() else 160)
     for segments in console.render_lines(table, pad=False):
         print("".join(segment.text for segment in segments).rstrip())

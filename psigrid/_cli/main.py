@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from psigrid._cli.display import reporting
+from psigrid._cli.spelling import spell_on
 from psigrid.symbolic.errors import InputError, SolverError
 
 COMMANDS = (
@@ -74,8 +75,7 @@ def program() -> int:
     # The matrices are small or sparse, and sweeps use processes: BLAS threads only get in the way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+        spell_on(stream)
     # Imports make many objects and no garbage; scanning them again and again slows short commands.
     gc.set_threshold(200_000)
     code = main()

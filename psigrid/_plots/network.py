@@ -27,7 +27,10 @@ def _positions(network: IndexedNetwork) -> Floats:
     graph.add_edges_from(network.ends.tolist(), weight=1.0)
     graph.add_edges_from(network.virtual_ends.tolist(), weight=0.55)
     pivots = np.unique(np.linspace(0, count - 1, _PIVOTS).astype(int))
-    squares = shortest_path(nx.to_scipy_sparse_array(graph), directed=False, indices=pivots).T ** 2
+    lengths = nx.to_scipy_sparse_array(graph)
+    # Before 1.15, SciPy's graph routines take only 32-bit indices.
+    lengths.indices, lengths.indptr = lengths.indices.astype(np.int32), lengths.indptr.astype(np.int32)
+    squares = shortest_path(lengths, directed=False, indices=pivots).T ** 2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     directions, weights, _ = np.linalg.svd(centred, full_matrices=False)
     points = directions[:, :2] * np.sqrt(weights[:2])

@@ -21,6 +21,7 @@ LOOSE = ["-ffast-math", "-Ofast", "-ffinite-math-only", "-funsafe-math-optimizat
 LOOSE += ["-ansi -pedantic-errors -Wall -Werror -fvisibility=hidden"]
 COMMANDS = [f"{name} {flags}" for name in ("gcc", "clang") for flags in LOOSE]
 COMMANDS += ["gcc -mfpmath=387", "gcc -fsingle-precision-constant", "clang -ffp-model=fast", "g++"]
+QUICK = {"clang -ffast-math", "gcc -Ofast", "gcc -std=c11", "gcc -mfpmath=387"}
 
 
 def load(path):
@@ -40,7 +41,9 @@ def assert_strict(library):
     assert keeps_tiny_numbers()
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize(
+    "command", [pytest.param(c, marks=[] if c in QUICK else pytest.mark.slow) for c in COMMANDS]
+)
 def test_no_flag_in_cc_loosens_arithmetic_or_changes_the_language(command, cold_cache, monkeypatch):
     monkeypatch.setenv("CC", command)
     if not compiler.accepts():

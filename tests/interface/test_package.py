@@ -91,3 +91,26 @@ def test_it_installs_and_runs_outside_the_checkout(source, tmp_path):
         "out/levels.png",
     ]
     assert not [name for name in MAY_IMPORT if list(environment.glob(f"lib/*/site-packages/{name}"))]
+
+
+def test_every_imported_package_is_declared_with_a_lower_bound():
+    lowest = subprocess.check_output([sys.executable, ROOT / ".ci" / "lowest.py"], text=True)
+    declared = {line.split("==")[0].replace("-", "_") for line in lowest.split()}
+    imported = set()
+    for top in SOURCES:
+        for path in (ROOT / top).rglob("*.py"):
+            # Extras are imported inside functions.
+            for node in ast.parse(path.read_text(encoding="utf-8")).body:
+                if isinstance(node, ast.Import | ast.ImportFrom):
+                    names = (
+                        [node.module] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]
+                    )
+                    imported |= {name.split(".")[0] for name in names}
+    assert "mpmath" in imported
+    assert imported - sys.stdlib_module_names - {"psigrid"} <= declared
+
+
+@pytest.mark.parametrize("words", ["info", "convert ieee9"])
+def test_the_installed_typer_reports_a_missing_argument(cli, words):
+    result = cli(*words.split())
+    assert result.code == 2 and "Missing argument" in result.err
