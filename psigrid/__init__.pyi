@@ -25,6 +25,7 @@ from ._api.sweep import Sweep as Sweep
 from ._api.sweep import sweep as sweep
 from ._api.verify import Verification as Verification
 from ._api.verify import verify as verify
+from .models.components.component import Component as Component
 from .models.grid.model import GridModel as GridModel
 from .models.kuramoto import kuramoto as kuramoto
 from .models.network.network import Network as Network

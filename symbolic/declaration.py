@@ -102,7 +102,7 @@ def _structure_matrix(structure: Any, size: int) -> sp.ImmutableSparseMatrix:
     return sp.ImmutableSparseMatrix(structure)
 
 
-def _ranges(
+def state_ranges(
     states: Sequence[sp.Symbol], bounds: Mapping[sp.Symbol, tuple[float, float]]
 ) -> tuple[Floats, Floats, Floats]:
     """The lower and upper bound of each state, and a point between them."""
@@ -155,7 +155,7 @@ def declare(
     filled = sorted(matrix.todok().items())
     places = frozen([place for place, _ in filled], np.int64).reshape(-1, 2)
     entries = group_by_kind([scalar(v, "Each entry of J") for _, v in filled], state_index, parameter_index)
-    lower, upper, middle = _ranges(own, bounds)
+    lower, upper, middle = state_ranges(own, bounds)
     assembly = Assembly(
         name=str(name),
         states=tuple(Variable(str(s), given=s) for s in own),

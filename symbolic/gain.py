@@ -14,10 +14,8 @@ _ROUNDING = 1e-10
 _MOST_WORK = 2000**3
 
 
-def _samples(assembly: Assembly) -> Floats:
+def sample_states(assembly: Assembly) -> Floats:
     """The start, then states spread inside the bounds."""
-    if assembly.has_constant_structure:
-        return assembly.start[None]
     lower, upper = assembly.lower, assembly.upper
     share = np.random.default_rng(0).uniform(0.01, 0.99, (_SAMPLES, len(lower)))
     spread = assembly.start + np.log(share / (1 - share))
@@ -55,21 +53,28 @@ def _gaining(size: int, rows: Ints, columns: Ints, values: Floats, budget: float
     among = np.isin(rows, coupled) & np.isin(columns, coupled)
     matrix = np.zeros((len(coupled),) * 2)
     matrix[np.searchsorted(coupled, rows[among]), np.searchsorted(coupled, columns[among])] = values[among]
+    gain = gaining_direction(matrix[None])
+    return [] if gain is None else coupled[gain[1]].tolist()
+
+
+def gaining_direction(matrices: Floats) -> tuple[int, list[int]] | None:
+    """The first of these J with a v for which vᵀ J v > 0, and the states that make up v. NaN is passed over."""
+    scale = np.fmax(*(np.fmax.reduce(np.abs(matrices), axis, initial=0) for axis in (1, 2)))
     # Scaling rows and columns alike keeps the signs of the eigenvalues, and gives rounding one size.
-    root = np.sqrt(scale[coupled])
-    symmetric = (matrix + matrix.T) / np.outer(root, root)
-    known = np.isfinite(symmetric).all(axis=1)
-    if not known.any() or np.count_nonzero(symmetric) == np.count_nonzero(symmetric.diagonal()):
-        return []
-    gains, directions = np.linalg.eigh(symmetric[np.ix_(known, known)])
-    weight = np.abs(directions[:, -1])
-    return coupled[known][weight > 0.1 * weight.max()].tolist() if gains[-1] > _ROUNDING else []
+    root = np.sqrt(np.where(scale > 0, scale, 1))
+    symmetric = (matrices + matrices.transpose(0, 2, 1)) / (root[:, :, None] * root[:, None, :])
+    known = np.isfinite(symmetric).all(axis=2)
+    gains, directions = np.linalg.eigh(np.where(known[:, :, None] & known[:, None, :], symmetric, 0))
+    if not (gaining := np.flatnonzero(gains[:, -1] > _ROUNDING)).size:
+        return None
+    weight = np.abs(directions[gaining[0], :, -1])
+    return int(gaining[0]), np.flatnonzero(weight > 0.1 * weight.max()).tolist()
 
 
 def require_no_gain(assembly: Assembly) -> None:
     if not assembly.entries:
         return
-    states = _samples(assembly)
+    states = assembly.start[None] if assembly.has_constant_structure else sample_states(assembly)
     rows = np.concatenate([entries.rows for entries in assembly.entries])
     columns = np.concatenate([entries.columns for entries in assembly.entries])
     with np.errstate(all="ignore"):

@@ -1,63 +1,99 @@
 """The cascade model in absolute angles, which are sparse and suit islands. Solvers work in these."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
+from psigrid.models.components.line_switch import SWITCH
+from psigrid.models.grid.gating import Gated
 from psigrid.models.grid.grid import Grid
-from psigrid.models.grid.kinds import B, delta_i, delta_j, stored_energy
-from psigrid.models.grid.layout import Layout
-from psigrid.models.grid.regime import DEAD, FAILED, HELD, OPEN, LineModes, Regime
+from psigrid.models.grid.regime import DEAD, FAILED, HELD, NORMAL, OPEN, LineModes, Regime
+from psigrid.models.grid.site_class import POWER, SiteClass, SiteFunction
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 from psigrid.symbolic.assembly import Assembly
-from psigrid.symbolic.rewriting import array_function
 
-line_energy = array_function([B, delta_i], stored_energy.xreplace({delta_j: 0}))
-"""The energy stored in lines, from arrays of their susceptances and angles."""
+
+def loading_of(lines: SiteClass) -> sp.Expr:
+    """λ: the force on η of all but the switch itself, over W."""
+    status = lines.symbol("eta")
+    pulls = (energy.diff(status) for name, energy in lines.energies.items() if name != SWITCH)
+    return sp.Add(*pulls) / lines.symbol("W")
+
+
+def _run(indices: Ints, after: int) -> slice:
+    first = int(indices[0]) if len(indices) else after
+    return slice(first, first + len(indices))
 
 
 class AbsoluteSystem:
-    """The state is (ω of each generator, θ of each node, η of each line); the slices say where."""
+    """Every node has an angle and every line a status; the slices say where. Components add other states."""
 
     def __init__(self, model: Grid) -> None:
-        self.model, self.network = model, model.network
-        generators, nodes = len(self.network.generators), len(self.network.power)
-        self.size = generators + nodes + len(self.network.lines)
-        self.frequency = slice(0, generators)
-        self.angle = slice(generators, generators + nodes)
-        self.status = slice(generators + nodes, self.size)
-        self.edges = np.concatenate([self.network.virtual_ends, self.network.ends])
+        self.model, self.network, self.placement = model, model.network, model.placement
+        placement, network, self._nodes = self.placement, self.network, len(self.network.power)
+        self.size, self.is_angle = len(placement.state_sites), placement.assembly.is_angle
+        self.frequency = _run(placement.index("generator", "omega"), 0)
+        self.angle = _run(placement.of_nodes("delta"), 0)
+        self.status = _run(placement.index("line", "eta"), self.angle.stop)
+        self.plain = np.flatnonzero(~self.is_angle)
+        self.plain = self.plain[(self.plain < self.status.start) | (self.plain >= self.status.stop)]
+        """The states that are neither angles nor statuses."""
+        self.edges = np.concatenate([network.virtual_ends, network.ends])
         """The two nodes of each virtual line, then of each line."""
+        self._site_nodes = np.concatenate([np.arange(self._nodes), network.ends[:, 0]])
+        self.state_nodes = self._site_nodes[placement.state_sites]
+        """For each state a node of its island."""
 
     def to_paper(self, state: Floats) -> Floats:
-        angles = state[..., self.angle]
-        parts = state[..., self.frequency], angles[..., 1:] - angles[..., :1], state[..., self.status]
-        return np.concatenate(parts, axis=-1)
+        return np.delete(self.from_origin(state), self.angle.start, axis=-1)
 
     def from_paper(self, state: Floats) -> Floats:
         return np.insert(state, self.angle.start, 0.0, axis=-1)
 
+    def from_origin(self, state: Floats) -> Floats:
+        """The same state, turned so that the first generator's angle is zero."""
+        return state - self.is_angle * state[..., [self.angle.start]]
+
     def flat_state(self, mode: LineModes) -> Floats:
-        """The equilibrium with no load."""
-        failed, _, normal = self.model.switch.roots
-        state = np.zeros((*mode.shape[:-1], self.size))
-        state[..., self.status] = np.where(mode == FAILED, failed, normal)
+        """The state at rest with no load."""
+        state = np.tile(self.placement.assembly.start, (*mode.shape[:-1], 1))
+        state[..., self.status][(mode == FAILED) | (mode == OPEN)] = self.model.switch.roots[0]
         return state
 
     def edge_angles(self, state: Floats) -> Floats:
         angles = state[..., self.angle]
         return angles[..., self.edges[:, 0]] - angles[..., self.edges[:, 1]]
 
-    def loading(self, state: Floats) -> Floats:
-        """λ of each line."""
-        angles = self.edge_angles(state)[..., len(self.network.generators) :]
-        return line_energy(self.network.susceptance, angles) / self.model.capacity
+    @cached_property
+    def links(self) -> Ints:
+        """Rows of two angles and a site: each edge, then each component's own angle with that of its node."""
+        generators, first = len(self.network.generators), self.angle.start
+        sites = np.concatenate([np.arange(generators), self._nodes + np.arange(len(self.network.lines))])
+        own = self.angle.stop + np.flatnonzero(self.is_angle[self.angle.stop :])
+        nodes = self.state_nodes[own]
+        return np.vstack(
+            [np.column_stack([first + self.edges, sites]), np.column_stack([own, first + nodes, nodes])]
+        )
+
+    def link_angles(self, state: Floats) -> Floats:
+        return state[..., self.links[:, 0]] - state[..., self.links[:, 1]]
+
+    def in_service(self, regime: Regime) -> Bools:
+        """The links that hold their ends in step."""
+        lines = (regime.mode == NORMAL) | (regime.mode == HELD)
+        return np.concatenate([regime.anchor != DEAD, lines])[self.links[:, 2]]
+
+    def acting(self, regime: Regime) -> Bools:
+        """The sites whose terms are in the equations."""
+        return np.concatenate([regime.anchor != DEAD, regime.mode != OPEN])
 
     def moving(self, regime: Regime) -> Bools:
         """The states that the dynamics may change."""
-        alive = regime.anchor != DEAD
-        return np.concatenate([alive[self.frequency], alive, regime.mode < HELD])
+        moving = self.acting(regime)[self.placement.state_sites]
+        moving[self.status] = regime.mode < HELD
+        return moving
 
     def unknown(self, regime: Regime) -> Bools:
         """The states that an equilibrium determines: all that move, but one angle in each island."""
@@ -65,58 +101,78 @@ class AbsoluteSystem:
         unknown[self.angle] &= regime.anchor != np.arange(len(regime.anchor))
         return unknown
 
-    @cached_property
-    def _layout(self) -> Layout:
-        return Layout(self.network, self.model.kinds, self.model.switch, self.model.capacity, reference=None)
+    def _by_line(self, quantity: Callable[[SiteClass], sp.Expr]) -> Callable[[Floats], Floats]:
+        classes = [lines for lines in self.placement.classes if lines.on == "line"]
+        functions: list[SiteFunction] = [lines.on_arrays(quantity(lines)) for lines in classes]
+
+        def evaluate(state: Floats) -> Floats:
+            values = np.empty((*state.shape[:-1], len(self.network.lines)))
+            for lines, function in zip(classes, functions, strict=True):
+                values[..., lines.sites - self._nodes] = function(state, self.placement.assembly.values)
+            return values
+
+        return evaluate
 
     @cached_property
-    def _extra_summands(self) -> list[sp.Expr]:
-        if self.model.extra_energy == 0:
-            return []
-        reference, *others = self._layout.assembly.state_symbols[self.angle]
-        relative = {angle: angle - reference for angle in others}
-        return [summand.xreplace(relative) for summand in self.model.extra_energy.as_ordered_terms()]
+    def loading(self) -> Callable[[Floats], Floats]:
+        """λ of each line, from a state."""
+        return self._by_line(loading_of)
 
     @cached_property
-    def _nodes_of_states(self) -> Ints:
-        """Two nodes for each state: the ends of a line, or else its own node twice."""
-        own = np.concatenate([np.arange(len(self.network.generators)), np.arange(len(self.network.power))])
-        return np.concatenate([np.column_stack([own, own]), self.network.ends])
+    def _flows(self) -> Callable[[Floats], Floats]:
+        return self._by_line(lambda lines: lines.slope("delta_i"))
+
+    def flows(self, state: Floats, regime: Regime) -> Floats:
+        """The power on each line, from its first bus to its second."""
+        return np.where(regime.mode == OPEN, 0.0, self._flows(state))
+
+    def _by_state(self, forces: Callable[[SiteClass], dict[int, sp.Expr] | None]) -> Floats:
+        """NaN at the sites for which `forces` gives None."""
+        assembly, values = self.placement.assembly, np.zeros(self.size)
+        for sites in self.placement.classes:
+            if (own := forces(sites)) is None:
+                values[sites.terms.states[:, : len(sites.own)]] = np.nan
+            for position, force in (own or {}).items():
+                values[sites.terms.states[:, position]] = sites.on_arrays(force)(
+                    assembly.start, assembly.values
+                )
+        return values
 
     @cached_property
-    def _extra_nodes(self) -> list[Ints]:
-        if not self._extra_summands:
-            return []
-        index = {symbol: i for i, symbol in enumerate(self._layout.assembly.state_symbols)}
-        used = (
-            [index[s] for s in summand.free_symbols if s in index] or [0] for summand in self._extra_summands
+    def drive(self) -> Floats:
+        """How each entry of ∇Ψ changes with the P of its node."""
+
+        def forces(sites: SiteClass) -> dict[int, sp.Expr]:
+            slopes = sites.terms.kind.gradient[: len(sites.own)] if sites.on != "line" else ()
+            return {position: slope.diff(POWER) for position, slope in enumerate(slopes) if slope.has(POWER)}
+
+        return self._by_state(forces)
+
+    @cached_property
+    def drag(self) -> Floats:
+        """How each entry of ∇Ψ changes with the speed of its island's frame."""
+        return self._by_state(lambda sites: sites.drag)
+
+    @cached_property
+    def node_damping(self) -> Floats:
+        """The power that each node draws more for each rad/s of its island: D, T, or D + K with a governor."""
+        return np.bincount(self.state_nodes[self.is_angle], self.drag[self.is_angle], self._nodes).astype(
+            float
         )
-        return [self._nodes_of_states[states].ravel() for states in used]
 
     @cached_property
+    def _gated(self) -> Gated:
+        return Gated(self.placement, self.model.extra_energy, self.model.extra_values)
+
+    @property
     def assembly(self) -> Assembly:
-        """Each extra summand is multiplied by a gate. The gates are the last parameters."""
-        gates = [sp.Symbol(f"gate {i}", real=True) for i in range(len(self._extra_summands))]
-        summands = [gate * summand for gate, summand in zip(gates, self._extra_summands, strict=True)]
-        return self._layout.assembly.extended(summands, self.model.extra_values | dict.fromkeys(gates, 1.0))
+        """The equations of every regime at once, which `parameters` chooses from."""
+        return self._gated.assembly
 
     def parameters(self, regime: Regime, *, extras: bool = True) -> Floats:
-        values, layout = self.assembly.values.copy(), self._layout
-        values[layout.power] = regime.frame_power(self.network)
-        values[layout.frame] = regime.frame[self.frequency]
-        values[layout.susceptance[regime.mode == OPEN]] = 0
-        for position, nodes in enumerate(self._extra_nodes, len(values) - len(self._extra_nodes)):
-            anchors = regime.anchor[nodes]
-            values[position] = extras and anchors.min() == anchors.max() != DEAD
-        return values
+        return self._gated.parameters(regime, self.acting(regime), extras=extras)
 
     def term_anchors(self, regime: Regime) -> Ints:
         """For each term of Ψ, the island that it belongs to, or DEAD if it has left the equations."""
-        anchors = regime.anchor[self._nodes_of_states[:, 0]].astype(np.int64)
-        anchors[self.status][regime.mode == OPEN] = DEAD
-        return np.concatenate(
-            [
-                anchors[t.states[:, -1]] if t.kind.states else np.zeros(len(t), np.int64)
-                for t in self.assembly.terms
-            ]
-        )
+        anchors = np.where(self.acting(regime), regime.anchor[self._site_nodes], DEAD).astype(np.int64)
+        return anchors[self._gated.term_sites]

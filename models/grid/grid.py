@@ -7,7 +7,9 @@ from typing import Any
 
 import sympy as sp
 
-from psigrid.models.grid.kinds import Kinds, cascade_kinds
+from psigrid.models.components.paper import paper_components
+from psigrid.models.grid.attachment import Attached, attach
+from psigrid.models.grid.placement import Placement
 from psigrid.models.grid.layout import Layout
 from psigrid.models.grid.sizing import Sizing
 from psigrid.models.network.indexed import IndexedNetwork
@@ -24,15 +26,10 @@ class Grid:
     switch: Switch
     sizing: Sizing
     margin: float
+    components: tuple[Attached, ...] = ()
+    """Those beyond the paper's."""
     extra_energy: sp.Expr = sp.S.Zero
     extra_values: dict[sp.Symbol, float] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        reserved = {"omega", "delta_i", "delta_j", "eta", "B", "W", "r"}
-        if clashes := reserved & set(map(str, self.switch.parameters)):
-            raise InputError(
-                f"The model already uses the symbol {listing(sorted(clashes))}; rename the switch's."
-            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Grid, tuple(getattr(self, own.name) for own in fields(self))
@@ -50,12 +47,15 @@ class Grid:
         return frozen(self.sizing.capacity(self.margin))
 
     @cached_property
-    def kinds(self) -> Kinds:
-        return cascade_kinds(self.switch)
+    def placement(self) -> Placement:
+        own = paper_components(self.network, self.switch, self.capacity)
+        return Placement(
+            self.network, [*(attach(component, self.network) for component in own), *self.components]
+        )
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.network, self.kinds, self.switch, self.capacity, reference=0)
+        return Layout(self.placement)
 
     @cached_property
     def assembly(self) -> Assembly:
@@ -82,4 +82,15 @@ class Grid:
         parts += [
             " ".join(f"{value:.8e}" for value in on_arrays(switch, switch.function)([0.1, 0.3, 0.6, 0.8]))
         ]
+        parts += [_described(component) for component in self.components]
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+
+def _described(component: Attached) -> str:
+    parameters = [
+        (own.symbol, [f"{value + 0.0:.10e}" for value in own.values]) for own in component.parameters
+    ]
+    states = [(own.symbol, own.is_angle, own.lower, own.upper, own.rest) for own in component.states]
+    structure = sorted(map(str, component.structure.items()))
+    own = component.on, component.sites.tolist(), states, parameters, component.energy, structure
+    return str((component.name, *own, component.replaces))

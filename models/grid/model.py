@@ -22,6 +22,7 @@ class GridModel(EnergySystem):
     """The energy system of a network with its capacities and switch. Make one with `psigrid.model`.
 
     Its states are the paper's: ω of each generator, δ of each node but the first generator, η of each line.
+    Those of further components follow.
     """
 
     def __init__(self, grid: Grid) -> None:

@@ -34,7 +34,3 @@ class Regime(NamedTuple):
         return cls(
             np.zeros(len(network.lines), np.int8), network.power, np.zeros(nodes), np.zeros(nodes, np.int32)
         )
-
-    def frame_power(self, network: IndexedNetwork) -> Floats:
-        """P as seen in each island's rotating frame, where damping makes up any imbalance."""
-        return self.power + network.damping * self.frame

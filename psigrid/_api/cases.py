@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 
@@ -12,6 +12,7 @@ from psigrid.models.readers.load import load
 from psigrid.symbolic.errors import InputError, listing, positive, unknown
 
 if TYPE_CHECKING:
+    from psigrid.models.components.component import Component
     from psigrid.models.grid.grid import Grid
     from psigrid.models.grid.model import GridModel
     from psigrid.models.switch import Switch
@@ -22,6 +23,7 @@ Case: TypeAlias = Any
 
 FilePath: TypeAlias = str | os.PathLike[str]
 _RULES = ("n-1", "n-1-tight", "rating")
+_OF_THE_EQUATIONS = ("switch", "components", "droop", "governor_time")
 
 
 class CaseOptions(TypedDict, total=False):
@@ -30,6 +32,9 @@ class CaseOptions(TypedDict, total=False):
     capacity: FilePath | Mapping[Any, float] | None
     margin: float | None
     switch: "Switch | None"
+    components: "Sequence[Component] | None"
+    droop: float | None
+    governor_time: float | None
     balance: str | None
     inertia: float | None
     damping: float | None
@@ -68,7 +73,8 @@ def network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
     if not isinstance(capacity, Mapping) and capacity not in _RULES and not Path(str(capacity)).is_file():
         raise InputError(unknown("capacity rule or file", capacity, _RULES))
     positive(given.pop("margin", 1), "The margin")
-    given.pop("switch", None)
+    for name in _OF_THE_EQUATIONS:
+        given.pop(name, None)
     network = load(case, **given)
     logging.getLogger("psigrid").info("%s", indexed(network).balance_note)
     return network
@@ -78,7 +84,9 @@ def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
     """The cascade model of a case.
 
     `capacity` is "n-1" (the default), "n-1-tight", "rating", a CSV file, or a mapping from each line to its
-    W. `margin` multiplies capacities. `switch` replaces the paper's. Other options are those of `load`.
+    W. `margin` multiplies capacities. `switch` replaces the paper's. `droop` gives every generator a
+    governor, with the time constant `governor_time`. `components` is a list of the user's own. Other options are
+    those of `load`.
     """
     from psigrid.models.grid.model import GridModel
 
@@ -88,6 +96,8 @@ def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
 
 def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
     """The second half of `model`, for callers that check their arguments before capacities are computed."""
+    from psigrid._api.components import further_components
+    from psigrid.models.grid.admission import admit
     from psigrid.models.grid.grid import Grid
     from psigrid.models.grid.model import GridModel, grid_of
     from psigrid.models.switch import Switch
@@ -98,7 +108,7 @@ def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
     switch = options.get("switch") or Switch.standard()
     if not isinstance(switch, Switch):
         raise InputError(f"The switch must be a psigrid.Switch, not {type(switch).__name__}.")
-    rule = options.get("capacity")
+    components, rule = further_components(indexed(network), options), options.get("capacity")
     if isinstance(rule, Mapping):
         sizing = capacities.given(indexed(network), rule)
     elif rule in (None, "n-1", "n-1-tight"):
@@ -109,7 +119,11 @@ def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
         from psigrid.models.readers.capacities import read_capacities
 
         sizing = capacities.given(indexed(network), read_capacities(Path(str(rule)), indexed(network)))
-    return Grid(network, switch, sizing, float(options.get("margin") or DEFAULT_MARGINS[sizing.rule]))
+    grid = Grid(
+        network, switch, sizing, float(options.get("margin") or DEFAULT_MARGINS[sizing.rule]), components
+    )
+    admit(grid.placement)
+    return grid
 
 
 def system_of(case: Case, **options: Unpack[CaseOptions]) -> "EnergySystem":

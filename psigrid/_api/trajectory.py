@@ -39,8 +39,7 @@ class Trajectory:
 
 
 def grid_trajectory(system: AbsoluteSystem, record: Record) -> Trajectory:
-    network, states = system.network, record.state
-    states[:, system.angle] -= states[:, [system.angle.start]]
+    network, states = system.network, system.from_origin(record.state)
     return Trajectory(
         time=frozen(record.time),
         energy=frozen(np.nansum(record.island_energy, axis=1)),

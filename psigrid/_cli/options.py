@@ -29,6 +29,8 @@ _CASE_OPTIONS = {
     "damping": (float, "D", "Damping of every generator.  [default: the case's, else 5]"),
     "load_damping": (float, "T", "Load damping of every bus.  [default: 1]"),
     "transient_reactance": (float, "X", "x' of every generator.  [default: the case's, else 0.001]"),
+    "droop": (float, "R", "Give every generator a governor with this droop, such as 0.05."),
+    "governor_time": (float, "SECONDS", "The governors' time constant.  [default: 0.5]"),
     "dynamics": (Path, "FILE", "Generator data: a CSV table or a PSS/E .dyr file."),
     "largest_piece": (bool, None, "Keep only the largest piece of a disconnected case."),
 }

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.symbolic.errors import SolverError
 from psigrid.models.grid.regime import DEAD, FAILED, HELD, OPEN, Regime
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints
@@ -35,11 +37,26 @@ def _rebalance(network: IndexedNetwork, power: Floats, nodes: Ints) -> bool:
     return True
 
 
+def _drift(system: AbsoluteSystem, power: Floats, nodes: Ints) -> float:
+    """The common frequency at which the island's damping makes up its imbalance."""
+    if abs(imbalance := math.fsum(power[nodes].tolist())) <= 1e-13:
+        return 0.0
+    if not (damping := system.node_damping[nodes].sum()) > 0:
+        cause = (
+            "has no damping" if damping == 0 else "has a J that depends on the states where it moves an angle"
+        )
+        raise SolverError(
+            f"The island of {system.network.node_names[nodes[0]]} is unbalanced and {cause}, so it has no "
+            "steady frequency that can be followed; change that component, or use --islands rebalance."
+        )
+    return float(-imbalance / damping)
+
+
 def after_loss(
-    network: IndexedNetwork, regime: Regime, out: Sequence[int], lost: Sequence[int], rule: str
+    system: AbsoluteSystem, regime: Regime, out: Sequence[int], lost: Sequence[int], rule: str
 ) -> Regime:
     """The regime once the lines `lost` are out. `out` holds every line that is out, those included."""
-    mode = regime.mode.copy()
+    network, mode = system.network, regime.mode.copy()
     lost = [line for line in lost if mode[line] != OPEN]
     mode[lost] = FAILED
     if not regime.anchor.any() and network.topology.stays_connected(out):
@@ -63,8 +80,7 @@ def after_loss(
             continue
         anchor[nodes], frame[nodes] = nodes[0], 0
         if rule == "drift" or not _rebalance(network, power, nodes):
-            imbalance = math.fsum(power[nodes].tolist())
-            frame[nodes] = -imbalance / network.damping[nodes].sum() if abs(imbalance) > 1e-13 else 0
+            frame[nodes] = _drift(system, power, nodes)
     first, second = anchor[ends[:, 0]], anchor[ends[:, 1]]
     mode[(first != second) | (first == DEAD)] = OPEN
     return Regime(mode, power, frame, anchor)

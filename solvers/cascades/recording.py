@@ -155,5 +155,7 @@ class Recorder:
             )
             energies[position] = np.where(present, sums[np.subtract(anchors, DEAD)], np.nan)
             loading[position, row.regime.mode == OPEN] = 0
-            states[position, system.angle] += row.phase + row.time * row.regime.frame
+            states[position] += (
+                system.is_angle * (row.phase + row.time * row.regime.frame)[system.state_nodes]
+            )
         return Record(np.array([row.time for row in rows]), states, loading, anchors, energies)

@@ -79,7 +79,7 @@ class Cascades:
 
     def _lose(self, moment: Moment, lost: list[int], *, removed: bool) -> Moment:
         out, state = (*moment.out, *lost), moment.state.copy()
-        regime = islands.after_loss(self.network, moment.regime, out, lost, self.island_rule)
+        regime = islands.after_loss(self.engine.system, moment.regime, out, lost, self.island_rule)
         # A failed line that leaves the equations would otherwise stay on record at η = ½.
         reset = [line for line in out if regime.mode[line] == OPEN or (removed and line in lost)]
         state[self.engine.system.status][reset] = self.model.switch.roots[0]

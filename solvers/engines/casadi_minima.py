@@ -1,11 +1,11 @@
-"""Equilibria of a grid through CasADi. This serves any switch and any extra term."""
+"""A grid's stable states through CasADi. This serves any components and any extra term."""
 
 import numpy as np
 
 from psigrid.codegen.functions import Expressions
 from psigrid.codegen.runtime import Call, machine_code
 from psigrid.models.grid.absolute import AbsoluteSystem
-from psigrid.models.grid.regime import FAILED, HELD, NORMAL, OPEN, LineModes, Regime
+from psigrid.models.grid.regime import FAILED, HELD, NORMAL, LineModes, Regime
 from psigrid.models.switch import FAILURE_STATUS, branch_status, on_arrays
 from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, SETTLED_ENERGY, Minima
 from psigrid.solvers.numerics.descent import Finding, Slope, descend
@@ -13,7 +13,7 @@ from psigrid.solvers.numerics.rootfinding import RootFinder
 from psigrid.symbolic.arrays import Floats
 
 
-class Statics:
+class CasadiMinima:
     def __init__(self, system: AbsoluteSystem) -> None:
         self._system, self._switch = system, system.model.switch
         self._roots = RootFinder(system.assembly, most_iterations=12)
@@ -30,28 +30,43 @@ class Statics:
                 minima.energy[row] = self._energy(state, self._system.parameters(regime))[0][0]
         return minima
 
+    def _metric(self, flat: Floats, regime: Regime) -> Floats:
+        """H with no load among the angles, and the size of its diagonal for the other states."""
+        system, rows, columns = self._system, self._roots.pattern.rows, self._roots.pattern.columns
+        hessian = self._roots.slopes(flat, system.parameters(regime, extras=False))[1]
+        among_angles = system.is_angle[rows] & system.is_angle[columns]
+        return np.where(among_angles, hessian, (rows == columns) * (np.abs(hessian) + (hessian == 0)))
+
     def _minimise(self, state: Floats, regime: Regime) -> Finding:
-        """Descend in the angles, with each η kept at its steady value, then refine by rootfinding."""
-        system, failed = self._system, regime.mode == FAILED
+        """Descend with each η kept at its steady value, then refine by rootfinding."""
+        system, failed, normal = self._system, regime.mode == FAILED, regime.mode == NORMAL
         parameters, unknown = system.parameters(regime), system.unknown(regime)
-        flat = system.flat_state(regime.mode)
-        metric = self._roots.slopes(flat, system.parameters(regime, extras=False))[1]
-        in_service = np.concatenate([np.ones(len(system.network.generators), bool), ~failed])
-        overloaded, status = np.zeros_like(failed), flat[system.status]
+        flat, in_service = system.flat_state(regime.mode), system.in_service(regime)
+        overloaded, status, switching = np.zeros_like(failed), flat[system.status].copy(), failed | normal
+        lower, upper = (bound[system.plain] for bound in (system.assembly.lower, system.assembly.upper))
 
         def linearise(state: Floats) -> Slope:
             # Read from ∂Ψ/∂η, the loading includes the pull of any extra term.
             state[system.status] = status
             pull = self._roots.slopes(state, parameters)[0][system.status]
             loading = self._function(status) + pull / system.model.capacity
-            state[system.status] = status[:] = branch_status(self._switch, loading, failed)
-            overloaded[:] = ~failed & (loading >= 1)
-            unknown[system.status] = ~overloaded
+            status[switching] = branch_status(self._switch, loading, failed)[switching]
+            state[system.status], overloaded[:] = status, normal & (loading >= 1)
+            unknown[system.status] = switching & ~overloaded
             gradient, hessian = self._roots.slopes(state, parameters)
             return Slope(gradient, hessian, unknown)
 
+        def other_changes(state: Floats, step: Floats) -> Floats:
+            x = state[system.plain]
+            return step[system.plain] / np.minimum(np.maximum(1, np.abs(x)), np.minimum(x - lower, upper - x))
+
         verdict = descend(
-            state, linearise, self._roots.pattern, metric, lambda s: system.edge_angles(s) * in_service
+            state,
+            linearise,
+            self._roots.pattern,
+            self._metric(flat, regime),
+            lambda x: system.link_angles(x) * in_service,
+            other_changes,
         )
         if verdict is not Finding.STABLE:
             return verdict
@@ -59,7 +74,7 @@ class Statics:
             return Finding.OVERLOADED
         state[system.status] = status
         root = self._stable_root(state, regime, parameters)
-        if root is None or np.abs(system.edge_angles(root - state)).max() > 1e-3:
+        if root is None or np.abs(system.link_angles(root - state)).max() > 1e-3:
             return Finding.UNCONVERGED
         state[:] = root
         return Finding.STABLE
@@ -78,8 +93,10 @@ class Statics:
         if (root := self._stable_root(state, regime, parameters)) is None:
             return None
         offset = state - root
-        joined = np.concatenate([np.ones(len(system.network.generators), bool), regime.mode != OPEN])
-        distances = [offset[system.frequency], system.edge_angles(offset)[joined], offset[system.status]]
+        distances = [
+            offset[~system.is_angle],
+            system.link_angles(offset)[system.acting(regime)[system.links[:, 2]]],
+        ]
         energy = offset @ self._roots.pattern.times(self._roots.slopes(root, parameters)[1], offset) / 2
         room = (system.model.capacity * (1 - system.loading(root)) ** 2)[regime.mode == NORMAL]
         near = np.abs(np.concatenate(distances)).max() <= SETTLED_DISTANCE

@@ -8,7 +8,7 @@ import numpy as np
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import NORMAL, LineModes
 from psigrid.models.switch import FAILURE_STATUS
-from psigrid.solvers.engines.casadi_minima import Statics
+from psigrid.solvers.engines.casadi_minima import CasadiMinima
 from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, Ending, Leg, Minima, Segment
 from psigrid.solvers.numerics.integration import Integrator
 from psigrid.symbolic.arrays import Floats
@@ -37,15 +37,15 @@ class IdasEngine:
         self._grid = np.arange(1, grid_points + 1) / grid_points
 
     @cached_property
-    def _statics(self) -> Statics:
-        return Statics(self.system)
+    def _minima(self) -> CasadiMinima:
+        return CasadiMinima(self.system)
 
     @cached_property
     def _integrator(self) -> Integrator:
         return Integrator(self.system.assembly, compiled=self._compiled)
 
     def minimise(self, starts: Floats, modes: LineModes) -> Minima:
-        return self._statics.minimise(starts, modes)
+        return self._minima.minimise(starts, modes)
 
     def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Leg]:
         return [self._advance(segment, tolerance) for segment in segments]
@@ -54,6 +54,7 @@ class IdasEngine:
         system, (time, until, state, regime, wanted) = self.system, segment
         parameters, moving = system.parameters(regime), system.moving(regime)
         watched = system.status.start + np.flatnonzero(regime.mode == NORMAL)
+        in_step = system.in_service(regime) & (np.abs(system.link_angles(state)) <= np.pi)
         recorded, span, setbacks = [np.empty((0, system.size))], _FIRST_SPAN, 0
         if (system.loading(state)[regime.mode == NORMAL] > 1).any():
             # A failure is near, and all that is integrated beyond it is costly and thrown away.
@@ -76,24 +77,26 @@ class IdasEngine:
                 if span < _SHORTEST_SPAN or setbacks > _MOST_SETBACKS:
                     return leg(Ending.STALLED)
                 continue
-            fallen = np.flatnonzero(path[:, watched].min(axis=1, initial=1) < FAILURE_STATUS)
-            safe = int(fallen[0]) if fallen.size else len(grid)
+            has_failure = path[:, watched].min(axis=1, initial=1) < FAILURE_STATUS
+            has_slip = (np.abs(system.link_angles(path)[:, in_step]) > np.pi).any(axis=1)
+            events = np.flatnonzero(has_failure | has_slip)
+            safe = int(events[0]) if events.size else len(grid)
             times = np.where(grid == 1, end, time + span * grid)
             recorded.append(path[:safe][is_sample[:safe]])
             if safe:
                 time, state = float(times[safe - 1]), path[safe - 1]
-            if fallen.size:
+            if events.size:
                 span = float(times[safe]) - time
                 if span < _FAILURE_RESOLUTION:
                     recorded.append(path[safe : safe + 1][is_sample[safe : safe + 1]])
                     time, state = float(times[safe]), path[safe]
-                    return leg(Ending.FAILURE)
+                    return leg(Ending.FAILURE if has_failure[safe] else Ending.SLIP)
                 span *= 1.01
                 continue
             speed = np.abs(path[-1] - path[-2]).max() / max(times[-1] - times[-2], _SHORTEST_SPAN)
             if (
                 speed < 100 * SETTLED_DISTANCE
-                and (root := self._statics.settled(state, regime, parameters)) is not None
+                and (root := self._minima.settled(state, regime, parameters)) is not None
             ):
                 state = root
                 return leg(Ending.SETTLED)

@@ -10,7 +10,7 @@ from psigrid.symbolic.arrays import Floats, Ints
 
 # A state has settled when it lies near a stable equilibrium in two senses.
 SETTLED_DISTANCE = 1e-4
-"""The most by which any ω, any η or the angle across any line may differ from the equilibrium's."""
+"""The most by which the angle across any line, or any state that is no angle, may differ from the equilibrium's."""
 SETTLED_ENERGY = 0.01
 """The energy left may be this share of the least W (1 − λ)², too little to take a line to its capacity."""
 
@@ -24,7 +24,7 @@ class Minima(NamedTuple):
 
 
 class Segment(NamedTuple):
-    """A stretch to integrate. It ends at `until`, or sooner if a line fails or all has settled."""
+    """A stretch to integrate. It ends at `until`, or sooner if a line fails, a pole slips or all has settled."""
 
     time: float
     until: float
@@ -39,6 +39,7 @@ class Ending(IntEnum):
     FAILURE = 1
     SETTLED = 2
     STALLED = 3  # the integrator could not go on
+    SLIP = 4  # the angle across a link in service has just passed half a turn
 
 
 class Leg(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from psigrid.models.grid.kinds import cascade_kinds
+from psigrid.models.components.line import line_flow, line_stiffness
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.switch import Switch
 from psigrid.solvers.numerics.descent import Finding, Slope, descend
@@ -25,12 +25,6 @@ class Flows:
     def __init__(self, network: IndexedNetwork, switch: Switch) -> None:
         self._network = network
         generators, buses, lines = len(network.generators), len(network.buses), len(network.lines)
-        kind = cascade_kinds(switch).line
-        angle, other_end, status = kind.states
-        self._flow, self._stiffness = (
-            array_function([kind.parameters[0], status, angle], derivative.xreplace({other_end: 0}))
-            for derivative in (kind.gradient[0], kind.hessian[0, 0])
-        )
         self._status = switch.roots[2]
         self._start, self._end = start, end = (network.ends - generators).T
         fed = network.virtual_ends[:, 1] - generators
@@ -59,7 +53,7 @@ class Flows:
         return angles[self._start] - angles[self._end]
 
     def _laplacian(self, susceptance: Floats, across: Floats | float) -> Floats:
-        weights = self._stiffness(susceptance, self._status, across)
+        weights = line_stiffness(susceptance, self._status, across)
         return np.concatenate([weights, weights, -weights, -weights])
 
     def _solve(self, angles: Floats, outage: int | None) -> bool:
@@ -69,7 +63,7 @@ class Flows:
 
         def linearise(angles: Floats) -> Slope:
             across = self._across(angles)
-            mismatch = self._power + self._incidence @ self._flow(susceptance, self._status, across)
+            mismatch = self._power + self._incidence @ line_flow(susceptance, self._status, across)
             return Slope(mismatch, self._laplacian(susceptance, across), self._unknown)
 
         metric = self._laplacian(susceptance, 0.0)
@@ -93,7 +87,7 @@ class Flows:
         susceptance = self._network.susceptance
         solve = self._pattern.factor(self._laplacian(susceptance, self.intact), self._unknown)
         assert solve is not None
-        stiffness = self._stiffness(susceptance, self._status, self.intact)
+        stiffness = line_stiffness(susceptance, self._status, self.intact)
         width = max(1, _BLOCK_ENTRIES // max(1, len(susceptance)))
         for first in range(0, len(lines), width):
             block = lines[first : first + width]
@@ -109,7 +103,7 @@ class Flows:
                 )
                 for _ in range(_CHORD_ITERATIONS):
                     own = np.arange(len(active))
-                    flow = self._flow(susceptance[:, None], self._status, self._across(angles[:, active]))
+                    flow = line_flow(susceptance[:, None], self._status, self._across(angles[:, active]))
                     flow[block[active], own] = 0
                     step = solve(self._power[:, None] + self._incidence @ flow)
                     step += response[:, active] * (

@@ -82,8 +82,7 @@ def _reach(
                 (), None, all(p in known and known[p].every_order for p in parents_of(removal))
             )
         states, in_order, every_order = reached[removal]
-        state = end.state.copy()
-        state[cascades.engine.system.angle] -= state[cascades.engine.system.angle.start]
+        state = cascades.engine.system.from_origin(end.state)
         position = next(
             (i for i, other in enumerate(states) if np.abs(other - state).max() < _SAME_STATE), len(states)
         )

@@ -44,10 +44,12 @@ def descend(
     pattern: "SymmetricPattern",
     metric: Floats,
     line_angles: Callable[[Floats], Floats],
+    other_changes: Callable[[Floats, Floats], Floats] | None = None,
 ) -> Finding:
     """Move `state`, in place, to a minimum, and say STABLE if it got there.
 
     Where the Hessian is not positive definite, a multiple of `metric` (the Hessian with no load) is added.
+    A step is measured by the angles across lines, and by the `other_changes` that it makes from a state.
     """
     longest, step, length, fall = LONGEST_STEP, np.zeros_like(state), 0.0, 0.0
     for _ in range(MOST_ITERATIONS):
@@ -63,7 +65,8 @@ def descend(
             if (shift := SHIFT_GROWTH * shift or FIRST_SHIFT) > LARGEST_SHIFT:
                 return Finding.UNCONVERGED
         step = -solve(gradient)
-        length = float(np.abs(line_angles(step)).max(initial=0))
+        changes = np.append(line_angles(step), other_changes(state, step) if other_changes else ())
+        length = float(np.abs(changes).max(initial=0))
         if not np.isfinite(length):
             return Finding.UNCONVERGED
         if shift == 0 and length < SMALLEST_STEP:

@@ -1,0 +1,107 @@
+"""How a part of a grid is declared."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from types import MappingProxyType
+from typing import Any
+
+import sympy as sp
+
+from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.declaration import require_distinct, scalar
+from psigrid.symbolic.errors import InputError, listing, unknown
+
+SITES = ("generator", "bus", "line")
+
+Values = float | Mapping[Any, float] | Sequence[float] | Floats | Callable[[Any], float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Component:
+    """A part of a grid, declared once in SymPy and placed `on` every "generator", "bus" or "line".
+
+    name: what messages call it, and what `replaces` refers to.
+    where: the generators, buses or lines that have it; all of them by default.
+    states: its new states. `angles`, `bounds` and `start` are as in EnergySystem; `start` is the value at rest.
+    parameters: for each symbol a number, a mapping by site, a sequence in the order of the sites, or a
+        function of the Generator, Bus or Line. Those in `shared` are one parameter for all sites.
+    energy: its terms of Ψ.
+    structure: its entries of J, by (row, column). They join states of one site, and add to what is there.
+    replaces: components whose terms and entries give way to this one's. Their symbols stay.
+    units: text for exports, by symbol.
+
+    Other symbols are found by name: those of the same site (omega, delta, M, eta, W, ...), and those of its
+    buses with the suffix _bus on a generator, or _i and _j on a line.
+
+        delta, T = sympy.symbols("delta T")
+        slow = Component("slow load", "bus", structure={(delta, delta): -1 / (3 * T)}, replaces="load damping")
+        psigrid.simulate("ieee14", "2-3", components=[slow])
+    """
+
+    name: str
+    on: str
+    _: KW_ONLY
+    where: Any = None
+    states: Sequence[sp.Symbol] = ()
+    parameters: Mapping[sp.Symbol, Values] = field(default_factory=dict)
+    energy: sp.Expr = sp.S.Zero
+    structure: Mapping[tuple[sp.Symbol, sp.Symbol], sp.Expr] = field(default_factory=dict)
+    replaces: str | Sequence[str] = ()
+    angles: Sequence[sp.Symbol] = ()
+    bounds: Mapping[sp.Symbol, tuple[float, float]] = field(default_factory=dict)
+    start: Mapping[sp.Symbol, float] = field(default_factory=dict)
+    shared: Sequence[sp.Symbol] = ()
+    units: Mapping[sp.Symbol, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(f"A component's name is {self.name!r}; give a few words.")
+        try:
+            self._tidy()
+            self._check()
+        except InputError as error:
+            raise InputError(f"Component {self.name!r}: {error}") from None
+
+    def _tidy(self) -> None:
+        tidy: dict[str, Any] = {"energy": scalar(self.energy, "The energy")}
+        for name in ("states", "angles", "shared", "replaces", *["where"] * (self.where is not None)):
+            given = getattr(self, name)
+            tidy[name] = (
+                tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+            )
+        for name in ("parameters", "structure", "bounds", "start", "units"):
+            if not isinstance(given := getattr(self, name), Mapping):
+                raise InputError(f"`{name}` must be a mapping, not {type(given).__name__}.")
+            tidy[name] = MappingProxyType(dict(given))
+        entries = {place: scalar(entry, "Each entry of J") for place, entry in self.structure.items()}
+        for name, value in (tidy | {"structure": MappingProxyType(entries)}).items():
+            object.__setattr__(self, name, value)
+
+    def _check(self) -> None:
+        if self.on not in SITES:
+            raise InputError(unknown("site", self.on, SITES))
+        require_distinct([*self.states, *self.parameters])
+        for place in self.structure:
+            if not (isinstance(place, tuple) and [isinstance(s, sp.Symbol) for s in place] == [True, True]):
+                raise InputError(f"An entry of J stands at {place!r}; give a pair of states, (row, column).")
+        for given, own, what in (
+            (
+                (*self.angles, *self.bounds, *self.start),
+                self.states,
+                "`angles`, `bounds` and `start` take its states",
+            ),
+            (self.shared, self.parameters, "`shared` takes its parameters"),
+        ):
+            if strays := [symbol for symbol in given if symbol not in own]:
+                raise InputError(f"{what}, and {listing(strays)} is none.")
+        if self.angles and self.on == "line":
+            raise InputError(
+                "A line has no angle of its own; use delta_i and delta_j, or a state that is no angle."
+            )
+        if bounded := [s for s in self.angles if s in self.bounds or s.is_nonnegative or s.is_nonpositive]:
+            raise InputError(
+                f"The angle {listing(bounded)} turns with its island; give it no bounds and no sign."
+            )
+
+    def __repr__(self) -> str:
+        return f"Component({self.name!r}, on={self.on!r})"
