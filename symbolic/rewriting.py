@@ -24,6 +24,16 @@ def without_cancellation(expression: sp.Expr) -> sp.Expr:
     return expression.replace(lambda node: node.is_Add, _half_angle)
 
 
+def in_half_angles(expression: sp.Expr) -> sp.Expr:
+    """Write each sine and cosine through those of half its angle, so that all share one evaluation."""
+    halves = {
+        call: 2 * sp.sin(half) * sp.cos(half) if isinstance(call, sp.sin) else 1 - 2 * sp.sin(half) ** 2
+        for call in expression.atoms(sp.sin, sp.cos)
+        for half in [call.args[0] / 2]
+    }
+    return expression.xreplace(halves)
+
+
 def array_function(symbols: Sequence[sp.Symbol], expression: sp.Expr) -> Callable[..., Any]:
     """The expression as a function of NumPy arrays."""
     # Naming the module "numpy" would import every part of it, which is slow.

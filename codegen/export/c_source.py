@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from psigrid.codegen.c_kernel import kernel
-from psigrid.codegen.export.text import braced, filled, number, quoted, string_table
+from psigrid.codegen.export.c_kernel import kernel
+from psigrid.codegen.export.text import braced, filled, quoted, string_table
+from psigrid.codegen.instructions import number
 from psigrid.symbolic.arrays import Floats, Ints
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.terms import PINNED, Terms

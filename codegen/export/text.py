@@ -1,6 +1,5 @@
 """Names, numbers and users' text as pieces of C."""
 
-import math
 import re
 import textwrap
 import unicodedata
@@ -76,13 +75,6 @@ def quoted(text: str) -> str:
         chr(byte) if 32 <= byte < 127 and byte not in b'"\\*?' else f"\\{byte:03o}" for byte in utf8(text)
     )
     return f'"{"".join(characters)}"'
-
-
-def number(value: float) -> str:
-    """The shortest literal that gives back this very double."""
-    if math.isnan(value):
-        return "NAN"
-    return repr(float(value)) if math.isfinite(value) else "HUGE_VAL" if value > 0 else "-HUGE_VAL"
 
 
 def braced(items: Iterable[object]) -> str:

@@ -9,15 +9,14 @@ import sympy as sp
 
 from psigrid.models.components.paper import paper_components
 from psigrid.models.grid.attachment import Attached, attach
-from psigrid.models.grid.placement import Placement
 from psigrid.models.grid.layout import Layout
+from psigrid.models.grid.placement import Placement
 from psigrid.models.grid.sizing import Sizing
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.network import Network, indexed
 from psigrid.models.switch import Switch, on_arrays
 from psigrid.symbolic.arrays import Floats, frozen
 from psigrid.symbolic.assembly import Assembly
-from psigrid.symbolic.errors import InputError, listing
 
 
 @dataclass(frozen=True, eq=False, repr=False)

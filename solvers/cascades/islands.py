@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
-from psigrid.symbolic.errors import SolverError
 from psigrid.models.grid.regime import DEAD, FAILED, HELD, OPEN, Regime
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints
+from psigrid.symbolic.errors import SolverError
 
 RULES = ("rebalance", "drift")
 _ROUNDING = 1e-9  # p.u.

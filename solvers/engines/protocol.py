@@ -15,6 +15,14 @@ SETTLED_ENERGY = 0.01
 """The energy left may be this share of the least W (1 − λ)², too little to take a line to its capacity."""
 
 
+class UnsuitedError(Exception):
+    """Why an engine cannot run this model."""
+
+
+class NoCompilerError(UnsuitedError):
+    """The compiler's own warning has already said so."""
+
+
 class Minima(NamedTuple):
     """The ends of descents, a row each. States are in absolute angles."""
 

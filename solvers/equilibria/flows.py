@@ -13,7 +13,6 @@ from psigrid.solvers.numerics.descent import Finding, Slope, descend
 from psigrid.solvers.numerics.linear import LARGEST_DENSE, SymmetricPattern
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 from psigrid.symbolic.errors import InputError, SolverError
-from psigrid.symbolic.rewriting import array_function
 
 _CHORD_ITERATIONS = 40
 _BLOCK_ENTRIES = 400_000

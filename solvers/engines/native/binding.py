@@ -2,92 +2,116 @@
 
 import ctypes
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from psigrid.codegen.compiler import accepts, compiled
-from psigrid.codegen.lanes import UnsupportedError
+from psigrid.codegen.functions import Expressions
 from psigrid.models.grid.absolute import AbsoluteSystem
-from psigrid.models.grid.regime import LineModes
-from psigrid.models.switch import branch_tables
-from psigrid.solvers.engines.native.elimination import Elimination, plan_elimination
+from psigrid.models.grid.regime import LineModes, Regime
 from psigrid.solvers.engines.native.source import native_source
-from psigrid.solvers.engines.protocol import Leg, Minima, Segment
+from psigrid.solvers.engines.native.tables import Tables, fields, site_kernels
+from psigrid.solvers.engines.protocol import Leg, Minima, NoCompilerError, Segment
 from psigrid.symbolic.arrays import Floats
 
 _LARGEST_WIDE = 5000  # states; beyond this, eight copies of everything no longer fit the processor's cache
 
 
-class UnsuitedError(Exception):
-    """Why the native engine cannot run this model."""
-
-
-def _fields(*groups: tuple[str, Any]) -> list[tuple[str, Any]]:
-    return [(name, kind) for names, kind in groups for name in names.split()]
-
-
-class _Grid(ctypes.Structure):
-    _fields_ = _fields(
-        ("generators nodes lines slots", ctypes.c_int32),
-        ("starts ends " + " ".join(Elimination._fields), ctypes.c_void_p),
-        ("susceptance capacity inertia damping normal_table failed_table", ctypes.c_void_p),
-        ("rate normal_status failed_status", ctypes.c_double),
-    )
-
-
 class _Segments(ctypes.Structure):
-    _fields_ = _fields(
+    _fields_ = fields(
         ("count", ctypes.c_int64),
-        ("modes powers anchors states durations endings sample_times samples", ctypes.c_void_p),
+        ("modes powers frames anchors states durations endings sample_times samples", ctypes.c_void_p),
         ("sample_count samples_taken", ctypes.c_int64),
         ("tolerance", ctypes.c_double),
     )
 
 
-def _library(system: AbsoluteSystem, wide: bool) -> ctypes.CDLL:
-    if system.model.extra_energy != 0:
-        raise UnsuitedError("it has an extra term in Ψ")
-    try:
-        source = native_source(system.model)
-    except UnsupportedError as error:
-        raise UnsuitedError(f"its switch uses the function {error}") from None
-    flags = ["-O2", "-fno-math-errno", "-ffp-contract=fast", *["-DWIDE"] * wide]
-    flags += ["-march=native"] * accepts(*flags, "-march=native")
-    if (library := compiled(source, flags, lambda path: ctypes.CDLL(str(path)))) is None:
-        raise UnsuitedError("no working C compiler was found")
-    library.minimise.argtypes = [ctypes.c_void_p, ctypes.c_int64, *[ctypes.c_void_p] * 5]
-    return library
+class Probe(NamedTuple):
+    """The kernels' values at a state. A turning frame's constant is left out of the `energy`."""
+
+    energy: float
+    gradient: Floats
+    stage: Floats
+    """The k with (σ − J·H) k = J∇Ψ among the states that move."""
+    loading: Floats
+
+
+def _typed(regime: Sequence[Any]) -> list[np.ndarray]:
+    kinds = np.int8, float, float, np.int32
+    return [np.ascontiguousarray(array, kind) for array, kind in zip(regime, kinds, strict=True)]
+
+
+def _addresses(*arrays: np.ndarray) -> list[ctypes.c_void_p]:
+    return [ctypes.c_void_p(array.ctypes.data) for array in arrays]
 
 
 class NativeEngine:
-    """RODAS4 and Newton's method on the grid's Laplacian, for several problems at once in vector lanes."""
+    """RODAS4 and Newton's method on generated kernels, for several problems at once in vector lanes."""
 
     name = "native"
     default_tolerance = 1e-6
 
     def __init__(self, system: AbsoluteSystem, *, wide: bool | None = None) -> None:
-        self.system, network, switch = system, system.network, system.model.switch
-        self._library = _library(system, system.size <= _LARGEST_WIDE if wide is None else wide)
-        if (plan := plan_elimination(len(network.power), system.edges)) is None:
-            raise UnsuitedError("its network is too densely meshed")
-        susceptance = np.concatenate([network.virtual_susceptance, network.susceptance])
-        numbers = susceptance, system.model.capacity, network.inertia, network.damping, *branch_tables(switch)
-        self._arrays: list[Any] = [np.array(indices, np.int32) for indices in (*system.edges.T, *plan)]
-        self._arrays += [np.array(values, float) for values in numbers]
-        counts = len(network.generators), len(network.power), len(network.lines), len(plan.slot_rows)
-        pointers = (array.ctypes.data for array in self._arrays)
-        self._grid = _Grid(*counts, *pointers, switch.rate, switch.roots[2], switch.roots[0])
+        self.system, kernels = system, site_kernels(system)
+        self._tables = Tables(system, kernels)
+        flags = ["-O2", "-fno-math-errno", "-ffp-contract=fast"]
+        flags += ["-DWIDE"] * (system.size <= _LARGEST_WIDE if wide is None else wide)
+        flags += ["-march=native"] * accepts(*flags, "-march=native")
+        if compiled(native_source(kernels), flags, self._load, lambda _: self._agrees_with_casadi()) is None:
+            raise NoCompilerError("no working C compiler was found")
+
+    def _load(self, path: object) -> ctypes.CDLL:
+        self._library = ctypes.CDLL(str(path))
+        self._library.prepare(self._tables.pointer)
+        return self._library
+
+    def _call(self, name: str, *arguments: Any) -> None:
+        if not getattr(self._library, name)(self._tables.pointer, *arguments):
+            raise MemoryError
+
+    def probe(self, state: Floats, regime: Regime, sigma: float) -> Probe:
+        given = *_typed(regime), np.array(state, float), np.array([sigma], float)
+        energy, force, stage, loading = results = [
+            np.zeros(n) for n in (1, len(state), len(state), len(regime.mode))
+        ]
+        self._call("probe", *_addresses(*given, *results))
+        return Probe(float(energy[0]), -force, stage, loading)
+
+    def _agrees_with_casadi(self) -> bool:
+        """Whether the probe matches CasADi's interpreter, at a state whose angles span several turns."""
+        system, regime, sigma = self.system, Regime.intact(self.system.network), 1e3
+        assembly, shares = system.assembly, np.cos(np.arange(system.size) ** 2)
+        room = np.minimum(1, np.minimum(assembly.start - assembly.lower, assembly.upper - assembly.start))
+        state = assembly.start + shares * np.where(system.is_angle, 0.2, room / 4)
+        state += system.is_angle * 2 * np.pi * np.round(3 * shares)
+        found, expressions = self.probe(state, regime, sigma), Expressions(assembly)
+        energies, gradient, rhs, jacobian = (
+            expressions.function(name)(state, system.parameters(regime)).sparse()
+            for name in ("term_energies", "gradient", "rhs", "jacobian")
+        )
+        gradient, rhs = gradient.toarray().ravel(), rhs.toarray().ravel()
+        if not np.isfinite(energies.sum() + jacobian.sum() + rhs.sum()):
+            # The model is not defined here, and the compiler has passed its own test.
+            return True
+        gaps = [
+            (found.energy - energies.sum(), abs(energies).sum()),
+            (found.gradient - gradient, np.abs(gradient)),
+            (
+                sigma * found.stage - jacobian @ found.stage - rhs,
+                abs(jacobian) @ np.abs(found.stage) + np.abs(rhs),
+            ),
+        ]
+        return all(np.abs(gap).max() <= 1e-7 * np.max(size) for gap, size in gaps)
 
     def minimise(self, starts: Floats, modes: LineModes) -> Minima:
-        count = len(starts)
+        count, regime = len(starts), _typed(Regime.intact(self.system.network)._replace(mode=modes))
         minima = Minima(np.zeros(count, np.int64), np.array(starts, float, order="C"), np.zeros(count))
-        power, modes = np.array(self.system.network.power), np.ascontiguousarray(modes, np.int8)
-        arrays = power, modes, minima.state, minima.verdict, minima.energy
-        if not self._library.minimise(
-            ctypes.byref(self._grid), count, *(array.ctypes.data for array in arrays)
-        ):
-            raise MemoryError
+        self._call(
+            "minimise",
+            ctypes.c_int64(count),
+            *_addresses(*regime, minima.state, minima.verdict, minima.energy),
+        )
         return minima
 
     def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Leg]:
@@ -96,30 +120,13 @@ class NativeEngine:
         if not segments:
             return []
         times, untils, states, regimes, wanted = zip(*segments, strict=True)
-        modes, powers, frames, anchors = map(np.array, zip(*regimes, strict=True))
-        # The C sees every island as balanced and at rest, in its own rotating frame.
-        frequency, ends = self.system.frequency, np.array(states, float)
-        ends[:, frequency] -= frames[:, frequency]
-        spans = np.subtract(untils, times, dtype=float)
+        ends, spans = np.array(states, float), np.subtract(untils, times, dtype=float)
         durations, endings = spans.copy(), np.zeros(len(segments), np.int64)
         sample_times = np.empty(0) if wanted[0] is None else wanted[0] - times[0]
         samples = np.empty((len(sample_times), self.system.size))
-        arrays = (
-            modes.astype(np.int8, copy=False),
-            powers + frames * self.system.network.damping,
-            anchors.astype(np.int32, copy=False),
-            ends,
-            durations,
-            endings,
-            sample_times,
-            samples,
-        )
-        queue = _Segments(len(segments), *(array.ctypes.data for array in arrays), len(samples), 0, tolerance)
-        if not self._library.advance(ctypes.byref(self._grid), ctypes.byref(queue)):
-            raise MemoryError
-        ends[:, frequency] += frames[:, frequency]
-        recorded = samples[: queue.samples_taken].copy()
-        recorded[:, frequency] += frames[0, frequency]
+        arrays = *_typed([*zip(*regimes, strict=True)]), ends, durations, endings, sample_times, samples
+        queue = _Segments(len(segments), *_addresses(*arrays), len(samples), 0, tolerance)
+        self._call("advance", ctypes.byref(queue))
+        recorded = None if wanted[0] is None else samples[: queue.samples_taken].copy()
         stops = np.where(durations == spans, untils, times + durations).tolist()
-        rows = zip(endings.tolist(), stops, ends, strict=True)
-        return [Leg(ending, stop, end, None if wanted[0] is None else recorded) for ending, stop, end in rows]
+        return [Leg(*row, recorded) for row in zip(endings.tolist(), stops, ends, strict=True)]

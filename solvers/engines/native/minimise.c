@@ -11,79 +11,74 @@ typedef struct {
     double longest, length, fall;
 } Descent;
 
-static Descents take_descents(const Grid *grid, Arena *arena) {
+static Descents take_descents(const Model *model, Arena *arena) {
     Descents work;
-    work.regime = take_regime(grid, arena);
-    work.newton = take_newton(grid, arena);
-    work.state = take(arena, STATE_SIZE(grid));
-    work.last_step = take(arena, grid->nodes);
+    work.regime = take_regime(model, arena);
+    work.newton = take_newton(model, arena);
+    work.state = take(arena, model->size);
+    work.last_step = take(arena, model->size);
     return work;
 }
 
 /* Puts each status on its branch in the lanes `which`. An overloaded line is held at the fold. */
-static mask steady_statuses(const Grid *grid, Descents work, mask which, mask *slipped) {
-    vec *angles = work.state + grid->generators, *status = angles + grid->nodes, sine, cosine;
+static mask steady_statuses(const Model *model, const Descents *work, mask which) {
+    const Regime regime = work->regime;
+    vec *status = work->state + model->first_status, *pin = regime.newton_pin + model->first_status;
     mask overloaded = {0};
-    *slipped = overloaded;
-    for (int edge = 0; edge < grid->generators; edge++) *slipped |= (mask)(absolute(across(grid, angles, edge)) > M_PI);
-    for (int line = 0; line < grid->lines; line++) {
-        mask normal = work.regime.normal[line];
-        vec angle = across(grid, angles, grid->generators + line), steady;
-        half_angle(angle, &sine, &cosine);
-        vec loading = line_loading(sine, cosine, status[line], work.regime.susceptance[line], splat(grid->capacity[line]));
-        vec place = choose(normal, lanes_sqrt(larger(splat(0), 1 - loading)), 1 / (1 + loading));
+    find_loadings(model, work->state, work->newton.loading);
+    for (int line = 0; line < model->lines; line++) {
+        const mask normal = regime.normal[line];
+        vec loading = work->newton.loading[line], steady = {0};
+        vec place = larger(splat(0), 1 - loading);
+        EACH_LANE(lane) place[lane] = sqrt(place[lane]);
+        place = choose(normal, place, 1 / (1 + larger(splat(0), loading)));
         place = smaller(splat(TABLE_SIZE), larger(splat(0), TABLE_SIZE * place));
         EACH_LANE(lane) {
             int cell = place[lane] < TABLE_SIZE ? (int)place[lane] : TABLE_SIZE - 1;
-            const double *table = (normal[lane] ? grid->normal_table : grid->failed_table) + cell;
+            const double *table = (normal[lane] ? model->normal_table : model->failed_table) + cell;
             steady[lane] = table[0] + (place[lane] - cell) * (table[1] - table[0]);
         }
         mask past_fold = which & normal & (mask)(loading >= 1);
-        status[line] = choose(which, steady, status[line]);
-        work.regime.moving[line] = ~past_fold;
+        status[line] = choose(which & (normal | regime.failed[line]), steady, status[line]);
+        pin[line] = choose(past_fold, splat(INFINITY), regime.pin[model->first_status + line]);
         overloaded |= past_fold;
-        *slipped |= normal & (mask)(absolute(angle) > M_PI);
     }
     return overloaded;
 }
 
-static vec energy_at_rest(const Grid *grid, Regime regime, const vec *state) {
-    const vec *angles = state + grid->generators, *status = angles + grid->nodes;
-    vec energy = {0}, sine, cosine;
-    for (int node = 0; node < grid->nodes; node++) energy += injection_energy(angles[node], regime.power[node]);
-    for (int edge = 0; edge < grid->generators + grid->lines; edge++) {
-        int line = edge - grid->generators;
-        half_angle(across(grid, angles, edge), &sine, &cosine);
-        energy += line < 0 ? virtual_energy(sine, cosine, splat(grid->susceptance[edge]))
-                           : line_energy(sine, cosine, status[line], regime.susceptance[line], splat(grid->capacity[line]));
-    }
-    return energy;
+static mask has_slipped(const Model *model, Regime regime, const vec *state) {
+    mask slipped = {0};
+    for (const Link *link = model->links; link < model->links + model->link_count; link++)
+        slipped |= regime.in_service[link->site] & (mask)(absolute(across(*link, state)) > PI);
+    return slipped;
 }
 
 /* Each row of `states` is a start, and is replaced by where its descent ends. Returns 0 if out of memory. */
-int minimise(const Grid *grid, int64_t count, const double *power, const int8_t *modes, double *states, int64_t *verdicts, double *energies) {
+int minimise(const Model *model, int64_t count, const int8_t *modes, const double *power, const double *frame,
+             const int32_t *anchor, double *states, int64_t *verdicts, double *energies) {
     Arena arena = {0};
-    take_descents(grid, &arena);
+    take_descents(model, &arena);
     if (!allocate(&arena)) return 0;
-    const Descents work = take_descents(grid, &arena);
-    const size_t size = STATE_SIZE(grid);
+    const Descents work = take_descents(model, &arena);
+    const size_t size = model->size;
     Descent lanes[LANES];
-    mask busy = {0}, descending = {0}, slipped;
+    mask busy = {0}, descending = {0};
     vec shift = {0};
+    EACH_LANE(lane) set_nodes(model, work.regime, lane, power, frame, anchor);
 
     for (int64_t next = 0; next < count || any(busy);) {
         EACH_LANE(lane) if (!busy[lane] && next < count) {
             lanes[lane] = (Descent){.job = next++, .longest = LONGEST_STEP};
-            set_regime(grid, work.regime, lane, modes + lanes[lane].job * grid->lines, power, NULL);
+            set_lines(model, work.regime, lane, modes + lanes[lane].job * model->lines);
             put_lane(work.state, lane, states + lanes[lane].job * size, size);
             busy[lane] = descending[lane] = -1;
             shift[lane] = 0;
         }
-        mask overloaded = steady_statuses(grid, work, descending, &slipped), stable = {0};
-        NewtonStep step = newton_step(grid, work.regime, work.newton, work.state, shift);
-        mask root = is_root(step), moves = step.at_minimum & busy & ~slipped;
+        mask overloaded = steady_statuses(model, &work, descending), slipped = has_slipped(model, work.regime, work.state), stable = {0};
+        NewtonStep step = newton_step(model, work.regime, &work.newton, work.state, shift);
+        mask root = has_converged(step), moves = step.at_minimum & busy & ~slipped;
         vec rise = {0}, share = splat(1);
-        for (int node = 0; node < grid->nodes; node++) rise -= work.newton.force[node] * work.last_step[node];
+        for (size_t i = 0; i < size; i++) if (!is_status(model, i)) rise -= work.newton.force[i] * work.last_step[i];
 
         int verdict[LANES];
         EACH_LANE(lane) {
@@ -98,28 +93,27 @@ int minimise(const Grid *grid, int64_t count, const double *power, const int8_t 
             } else if (!moves[lane]) {
                 shift[lane] = shift[lane] ? SHIFT_GROWTH * shift[lane] : FIRST_SHIFT;
                 if (shift[lane] > LARGEST_SHIFT) verdict[lane] = UNCONVERGED;
-            } else if (shift[lane] == 0 && step.angle_change[lane] < SMALLEST_STEP) {
+            } else if (shift[lane] == 0 && step.length[lane] < SMALLEST_STEP) {
                 if (overloaded[lane]) verdict[lane] = OVERLOADED;
                 own->refinements = 1;
                 descending[lane] = 0;
             } else {
                 int overshot = rise[lane] > own->fall / 2 && own->length > 1e3 * SMALLEST_STEP;
                 own->longest = overshot ? own->length / 2 : fmin(LONGEST_STEP, 1.5 * own->longest);
-                share[lane] = fmin(1, own->longest / step.angle_change[lane]);
-                own->length = share[lane] * step.angle_change[lane];
+                share[lane] = fmin(1, own->longest / step.length[lane]);
+                own->length = share[lane] * step.length[lane];
                 own->fall = share[lane] * step.fall[lane];
                 shift[lane] = 0;
                 if (++own->iterations >= MOST_ITERATIONS) verdict[lane] = UNCONVERGED;
             }
         }
-        take_step(grid, work.newton, work.state, moves, share);
-        for (int node = 0; node < grid->nodes; node++)
-            work.last_step[node] = choose(moves, share * work.newton.angle_step[node], work.last_step[node]);
+        take_step(model, &work.newton, work.state, moves, share);
+        for (size_t i = 0; i < size; i++) work.last_step[i] = choose(moves, share * work.newton.step[i], work.last_step[i]);
 
         vec energy = splat(NAN);
         if (any(stable)) {
-            energy = energy_at_rest(grid, work.regime, work.state);
-            stable &= on_branches(grid, work.regime, work.state) & (mask)(absolute(energy) < INFINITY);
+            energy = energy_of(model, work.regime, work.state);
+            stable &= on_branches(model, work.regime, work.state) & (mask)(absolute(energy) < INFINITY);
         }
         EACH_LANE(lane) if (verdict[lane] >= 0) {
             int64_t job = lanes[lane].job;

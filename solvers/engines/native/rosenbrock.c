@@ -1,8 +1,6 @@
 /* One step of RODAS4 (Hairer and Wanner, Solving Ordinary Differential Equations II, section VI.4).
 
-   Each stage solves (sigma - J H) k = J grad + history, with sigma = 1/(GAMMA h). A status depends only on
-   its line's angle and a frequency only on its generator's, so both are eliminated, which leaves the
-   Laplacian of the nodes. */
+   Each stage solves (sigma - J H) k = J grad + history, with sigma = 1/(GAMMA h), in the form of kernels.py. */
 #define STAGES 6
 #define GAMMA 0.25
 
@@ -26,47 +24,26 @@ static const double DENSE_WEIGHTS[2][STAGES - 1] = {
 
 typedef struct {
     Regime regime;
-    Laplacian matrix;
+    Matrix matrix;
     vec *state, *trial, *k[STAGES];
-    vec *status_lag, *status_gain, *status_share, *generator_weight; /* factors of the eliminations */
-    vec *generator_rate;
-    double *j_status, *j_frequency, *j_coupling, *load_weight, *inverse_coupling;
+    mask *in_step; /* by link: those that are watched for a slip */
 } Stepper;
 
 typedef struct {
-    vec error;  /* the largest; infinite if a status left (0, 1) or anything is NaN */
-    vec change, frequency, lowest_status;
+    vec error; /* the largest; infinite if a state left its range or anything is NaN */
+    vec change;
+    mask has_failure, has_slip;
 } Step;
 
-static Stepper take_stepper(const Grid *grid, Arena *arena) {
+static Stepper take_stepper(const Model *model, Arena *arena) {
     Stepper s;
-    s.regime = take_regime(grid, arena);
-    s.matrix = take_laplacian(grid, arena);
-    s.state = take(arena, STATE_SIZE(grid));
-    s.trial = take(arena, STATE_SIZE(grid));
-    for (int stage = 0; stage < STAGES; stage++) s.k[stage] = take(arena, STATE_SIZE(grid));
-    s.status_lag = take(arena, grid->lines);
-    s.status_gain = take(arena, grid->lines);
-    s.status_share = take(arena, grid->lines);
-    s.generator_weight = take(arena, grid->generators);
-    s.generator_rate = take(arena, grid->generators);
-    double **constants[] = {&s.j_status, &s.j_frequency, &s.j_coupling, &s.load_weight, &s.inverse_coupling};
-    for (int i = 0; i < 5; i++) *constants[i] = (double *)take(arena, STATE_SIZE(grid) / LANES + 1);
+    s.regime = take_regime(model, arena);
+    s.matrix = take_matrix(model, arena);
+    s.state = take(arena, model->size);
+    s.trial = take(arena, model->size);
+    for (int stage = 0; stage < STAGES; stage++) s.k[stage] = take(arena, model->size);
+    s.in_step = (mask *)take(arena, model->link_count);
     return s;
-}
-
-static void set_structure(const Grid *grid, const Stepper *s) {
-    for (int line = 0; line < grid->lines; line++)
-        s->j_status[line] = j_switching(splat(grid->rate), splat(grid->capacity[line]))[0];
-    for (int node = 0; node < grid->generators; node++) {
-        vec M = splat(grid->inertia[node]);
-        s->j_frequency[node] = j_generator(splat(grid->damping[node]), M)[0];
-        s->j_coupling[node] = j_coupling(M)[0];
-        s->inverse_coupling[node] = 1 / s->j_coupling[node];
-        s->load_weight[node] = 1 / (s->j_coupling[node] * generator_curvature(splat(0), M)[0]);
-    }
-    for (int node = grid->generators; node < grid->nodes; node++)
-        s->load_weight[node] = -1 / j_load(splat(grid->damping[node]))[0];
 }
 
 INLINE vec combine(const Stepper *s, const double *weights, const int stage, size_t index, vec sum) {
@@ -75,91 +52,71 @@ INLINE vec combine(const Stepper *s, const double *weights, const int stage, siz
     return sum;
 }
 
-INLINE void run_stage(const Grid *grid, const Stepper *s, const int stage, vec inverse_step, vec *nearest_pole) {
-    const int generators = grid->generators, nodes = grid->nodes, lines = grid->lines;
-    const vec sigma = inverse_step / GAMMA, zero = {0};
-    vec *angles = s->trial + generators, *right = s->k[stage] + generators, *status_rate = right + nodes;
-    vec sine, cosine, pole = *nearest_pole;
-#define AT_STAGE(index) combine(s, STATE_WEIGHTS[stage], stage, index, s->state[index])
-#define HISTORY(index) (stage ? inverse_step * combine(s, HISTORY_WEIGHTS[stage], stage, index, zero) : zero)
-
-    if (stage == 0) memset(s->matrix.off, 0, grid->slots * sizeof(vec));
-    for (int node = generators; node < nodes; node++) {
-        angles[node] = AT_STAGE(generators + node);
-        right[node] = s->load_weight[node] * HISTORY(generators + node) - injection_slope(angles[node], s->regime.power[node]);
-        if (stage == 0) s->matrix.diagonal[node] = sigma * s->load_weight[node];
-    }
-    for (int node = 0; node < generators; node++) {
-        vec M = splat(grid->inertia[node]), B = splat(grid->susceptance[node]);
-        vec frequency = s->trial[node] = AT_STAGE(node), momentum = generator_slope(frequency, M);
-        angles[node] = AT_STAGE(generators + node);
-        if (stage == 0) {
-            vec decay = sigma - s->j_frequency[node] * generator_curvature(frequency, M);
-            s->generator_weight[node] = decay * (s->load_weight[node] * s->inverse_coupling[node]);
-            s->matrix.diagonal[node] = sigma * s->generator_weight[node];
+INLINE void stage_forward(const int kind, const Model *model, const Stepper *s, const int stage, vec inverse_step, vec *room) {
+    vec *saved = s->matrix.saved[kind];
+    EACH_SITE(kind) {
+        const mask acting = s->regime.acting[sites.numbers[n]];
+        EACH(i, 0, shape.own) {
+            site.x[i] = combine(s, STATE_WEIGHTS[stage], stage, at[i], s->state[at[i]]);
+            site.history[i] = stage ? inverse_step * combine(s, HISTORY_WEIGHTS[stage], stage, at[i], -splat(0)) : splat(0);
+            site.tilt[i] = s->regime.tilt[at[i]];
+            site.pin[i] = s->regime.pin[at[i]];
         }
-        s->generator_rate[node] = s->j_coupling[node] * momentum + HISTORY(generators + node);
-        right[node] = (s->j_frequency[node] * momentum + HISTORY(node)) * s->inverse_coupling[node]
-            + s->generator_weight[node] * s->generator_rate[node] - injection_slope(angles[node], s->regime.power[node]);
-        half_angle(across(grid, angles, node), &sine, &cosine);
-        add_flow(grid, right, node, virtual_flow(sine, cosine, B));
-        if (stage == 0) add_weight(grid, s->matrix, node, virtual_stiffness(sine, cosine, B));
-    }
-    for (int line = 0; line < lines; line++) {
-        const size_t index = (size_t)generators + nodes + line;
-        vec B = s->regime.susceptance[line], W = splat(grid->capacity[line]), eta = AT_STAGE(index);
-        if (stage == STAGES - 1) s->trial[index] = eta;
-        pole = smaller(pole, eta * (1 - eta));
-        half_angle(across(grid, angles, generators + line), &sine, &cosine);
+        EACH(i, shape.own, shape.states) site.x[i] = s->trial[at[i]];
         if (stage == 0) {
-            vec coupling = line_coupling(sine, cosine, eta, B, W);
-            vec lag = 1 / (sigma - s->j_status[line] * line_rigidity(sine, cosine, eta, B, W));
-            s->status_lag[line] = lag = choose(s->regime.moving[line], lag, zero);
-            s->status_gain[line] = s->j_status[line] * coupling * lag;
-            s->status_share[line] = coupling;
-            add_weight(grid, s->matrix, generators + line, line_stiffness(sine, cosine, eta, B, W) + coupling * s->status_gain[line]);
+            site.shift[0] = inverse_step / GAMMA;
+            linearise_kernel(kind, &site, constants, saved + n * shape.saved);
         }
-        vec rate = status_rate[line] = s->status_lag[line] * (s->j_status[line] * line_pull(sine, cosine, eta, B, W) + HISTORY(index));
-        add_flow(grid, right, generators + line, line_flow(sine, cosine, eta, B, W) + s->status_share[line] * rate);
+        stage_forward_kernel(kind, &site, constants, saved + n * shape.saved);
+        *room = smaller(*room, site.least[0]);
+        EACH(i, stage == STAGES - 1 ? 0 : shape.eliminated, shape.own) s->trial[at[i]] = site.x[i];
+        add_shared(shape, at, acting, site.right, s->k[stage]);
+        if (stage == 0) add_block(shape, sites, n, acting, &site, s->regime.pin, &s->matrix);
     }
-    *nearest_pole = pole;
+}
 
-    if (stage == 0) factor(grid, s->matrix);
-    solve(grid, s->matrix, right);
-    for (int node = 0; node < generators; node++)
-        s->k[stage][node] = (sigma * right[node] - s->generator_rate[node]) * s->load_weight[node];
-    for (int line = 0; line < lines; line++)
-        status_rate[line] += s->status_gain[line] * across(grid, right, generators + line);
+static void finish_stage(const Model *model, const Matrix *matrix, vec *k) {
+    solve_shared(model, matrix, k);
+    EACH_CLASS(recover, model, matrix, k, 0);
+}
+
+INLINE void run_stage(const Model *model, const Stepper *s, const int stage, vec inverse_step, vec *room) {
+    if (stage == 0) memset(s->matrix.off, 0, model->slots * sizeof(vec));
+    EACH_CLASS(stage_forward, model, s, stage, inverse_step, room);
+    if (stage == 0) factor(model, &s->matrix);
+    finish_stage(model, &s->matrix, s->k[stage]);
 }
 
 /* Leaves the new state in `trial`. */
-static Step attempt(const Grid *grid, const Stepper *s, vec size) {
-    const vec inverse = 1 / size, *last = s->k[STAGES - 1];
-    const size_t first_status = (size_t)grid->generators + grid->nodes;
-    vec pole = splat(1), total = {0};
-    run_stage(grid, s, 0, inverse, &pole);
-    run_stage(grid, s, 1, inverse, &pole);
-    run_stage(grid, s, 2, inverse, &pole);
-    run_stage(grid, s, 3, inverse, &pole);
-    run_stage(grid, s, 4, inverse, &pole);
-    run_stage(grid, s, 5, inverse, &pole);
+static Step attempt(const Model *restrict model, const Stepper *restrict s, vec size) {
+    const vec inverse = 1 / size, zero = {0}, *last = s->k[STAGES - 1];
+    vec room = splat(1), total = zero, *trial = s->trial;
+    run_stage(model, s, 0, inverse, &room);
+    run_stage(model, s, 1, inverse, &room);
+    run_stage(model, s, 2, inverse, &room);
+    run_stage(model, s, 3, inverse, &room);
+    run_stage(model, s, 4, inverse, &room);
+    run_stage(model, s, 5, inverse, &room);
 
-    Step step = {total, total, total, splat(1)};
-    for (size_t index = 0; index < STATE_SIZE(grid); index++) {
-        vec value = s->trial[index] += last[index], error = absolute(last[index]);
-        if (index >= first_status) {
-            pole = smaller(pole, value * (1 - value));
-            step.lowest_status = choose(s->regime.normal[index - first_status], smaller(step.lowest_status, value), step.lowest_status);
-            /* A failed status can be tiny, and must still keep its leading digits. */
-            error *= larger(splat(1), 1e-3 / value);
-        } else if (index < (size_t)grid->generators) {
-            step.frequency = larger(step.frequency, absolute(value));
-        }
+    Step step = {zero, zero, {0}, {0}};
+    for (int i = 0; i < model->size; i++) {
+        vec value = trial[i] += last[i], error = absolute(last[i]);
         total += error;
         step.error = larger(step.error, error);
-        step.change = larger(step.change, absolute(value - s->state[index]));
+        step.change = larger(step.change, absolute(value - s->state[i]));
     }
-    step.error = choose((mask)(pole > 0) & (mask)(total < INFINITY), step.error, splat(INFINITY));
+    for (int n = 0; n < model->bounded_count; n++) {
+        const int i = model->bounded[n];
+        vec own = smaller(trial[i] - model->lower[i], model->upper[i] - trial[i]);
+        room = smaller(room, own);
+        /* A failed status can be tiny, and must still keep its leading digits. */
+        step.error = larger(step.error, 1e-3 * absolute(last[i]) / own);
+    }
+    for (int line = 0; line < model->lines; line++)
+        step.has_failure |= s->regime.normal[line] & (mask)(trial[model->first_status + line] < FAILURE_STATUS);
+    for (int n = 0; n < model->link_count; n++)
+        step.has_slip |= s->in_step[n] & (mask)(absolute(across(model->links[n], trial)) > PI);
+    step.error = choose((mask)(room > 0) & (mask)(total < INFINITY), step.error, splat(INFINITY));
     return step;
 }
 

@@ -1,0 +1,113 @@
+/* From the sites to the whole: the sparse symmetric system in the shared states, and sums over sites.
+   A class's own shared states come before any class that refers to them, so the owner sets what others add to. */
+typedef struct {
+    vec *diagonal, *off;
+    vec *saved[CLASSES]; /* what each site needs to recover its eliminated states */
+} Matrix;
+
+static Matrix take_matrix(const Model *model, Arena *arena) {
+    Matrix matrix;
+    matrix.diagonal = take(arena, model->size);
+    matrix.off = take(arena, model->slots);
+    for (int kind = 0; kind < CLASSES; kind++) matrix.saved[kind] = take(arena, model->classes[kind].count * SHAPES[kind].saved);
+    return matrix;
+}
+
+/* Declares `shape`, and for each site `n`, `at`, `constants` and an empty `site`. */
+#define EACH_SITE(kind) \
+    const Shape shape = SHAPES[kind]; \
+    const Sites sites = model->classes[kind]; \
+    const int32_t *at = sites.states; \
+    double *constants = sites.constants; \
+    Site site; \
+    for (int64_t n = 0; n < sites.count; n++, at += shape.states, constants += shape.constants)
+
+INLINE void add_shared(Shape shape, const int32_t *at, mask acting, const vec *values, vec *total) {
+    EACH(i, shape.eliminated, shape.own) total[at[i]] = values[i];
+    EACH(i, shape.own, shape.states) total[at[i]] += only(acting, values[i]);
+}
+
+INLINE void add_block(Shape shape, Sites sites, int64_t n, mask acting, const Site *site, const vec *pin, const Matrix *matrix) {
+    const int shared = shape.states - shape.eliminated;
+    const int32_t *at = sites.states + n * shape.states, *slot = sites.slots + n * (shared * (shared - 1) / 2);
+    int entry = 0;
+    EACH(i, shape.eliminated, shape.states) {
+        if (i < shape.own) matrix->diagonal[at[i]] = site->block[entry++] + pin[at[i]];
+        else matrix->diagonal[at[i]] += only(acting, site->block[entry++]);
+        EACH(j, i + 1, shape.states) matrix->off[*slot++] += only(acting, site->block[entry++]);
+    }
+}
+
+/* LDL' in place, with D inverted. Says where D is positive. */
+static mask factor(const Model *model, const Matrix *matrix) {
+    mask positive = ~(mask){0};
+    vec *diagonal = matrix->diagonal, *off = matrix->off;
+    const int32_t *target = model->update_slots, *rows = model->slot_rows;
+    for (int column = 0, slot = 0, columns = model->shared; column < columns; column++) {
+        vec *pivot = &diagonal[model->pivots[column]];
+        positive &= (mask)(*pivot > 0);
+        vec inverse = *pivot = 1 / *pivot;
+        for (int end = model->column_ends[column]; slot < end; slot++) {
+            vec multiplier = off[slot] * inverse;
+            diagonal[rows[slot]] -= multiplier * off[slot];
+            for (int other = slot + 1; other < end; other++) off[*target++] -= multiplier * off[other];
+            off[slot] = multiplier;
+        }
+    }
+    return positive;
+}
+
+static void solve_shared(const Model *model, const Matrix *matrix, vec *restrict x) {
+    const int32_t *rows = model->slot_rows, *columns = model->slot_columns, *pivots = model->pivots;
+    const vec *diagonal = matrix->diagonal, *off = matrix->off;
+    const int slots = model->slots, shared = model->shared;
+    for (int slot = 0; slot < slots; slot++) x[rows[slot]] -= off[slot] * x[columns[slot]];
+    for (int column = 0; column < shared; column++) x[pivots[column]] *= diagonal[pivots[column]];
+    for (int slot = slots - 1; slot >= 0; slot--) x[columns[slot]] -= off[slot] * x[rows[slot]];
+}
+
+INLINE void recover(const int kind, const Model *model, const Matrix *matrix, vec *x, const int is_newton) {
+    vec *saved = matrix->saved[kind];
+    EACH_SITE(kind) {
+        EACH(i, shape.eliminated, shape.states) site.step[i] = x[at[i]];
+        if (is_newton) newton_backward_kernel(kind, &site, constants, saved + n * shape.saved);
+        else stage_backward_kernel(kind, &site, constants, saved + n * shape.saved);
+        EACH(i, 0, shape.eliminated) x[at[i]] = site.step[i];
+    }
+}
+
+INLINE void add_energies(const int kind, const Model *model, Regime regime, const vec *state, vec *total) {
+    EACH_SITE(kind) {
+        EACH(i, 0, shape.states) site.x[i] = state[at[i]];
+        energy_kernel(kind, &site, constants, NULL);
+        if (!shape.is_line) EACH(i, 0, shape.own) site.value[0] += regime.tilt[at[i]] * site.x[i];
+        *total += only(regime.acting[sites.numbers[n]], site.value[0]);
+    }
+}
+
+static vec energy_of(const Model *model, Regime regime, const vec *state) {
+    vec total = {0};
+    EACH_CLASS(add_energies, model, regime, state, &total);
+    return total;
+}
+
+INLINE void set_loadings(const int kind, const Model *model, const vec *state, vec *loading) {
+    if (!SHAPES[kind].is_line) return;
+    EACH_SITE(kind) {
+        EACH(i, 0, shape.states) site.x[i] = state[at[i]];
+        loading_kernel(kind, &site, constants, NULL);
+        loading[sites.numbers[n] - model->nodes] = site.value[0];
+    }
+}
+
+static void find_loadings(const Model *model, const vec *state, vec *loading) { EACH_CLASS(set_loadings, model, state, loading); }
+
+INLINE void set_constants(const int kind, const Model *model) {
+    EACH_SITE(kind) {
+        EACH(i, 0, shape.parameters) site.parameter[i] = splat(sites.parameters[n * shape.parameters + i]);
+        prepare_kernel(kind, &site, constants, NULL);
+    }
+}
+
+/* Once for each model, before anything else. */
+void prepare(const Model *model) { EACH_CLASS(set_constants, model); }
