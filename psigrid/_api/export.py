@@ -30,7 +30,7 @@ _log = logging.getLogger("psigrid")
 _GRID_REMARKS = (
     "x is the frequency omega of each generator, the angle delta of each node but the first generator, from "
     "which angles are measured, and the status eta of each line, which lies strictly between 0 and 1. The "
-    "operating point is the stable state of the intact network.",
+    "states of any further components follow. The operating point is the stable state of the intact network.",
     "P is a bus's load, or minus a generator's output. The first generator supplies whatever the other P add "
     "up to. The capacities W stay as they are when P or B changes.",
     "These are the equations of one connected network. A line fails when its eta falls through 1/2; what "
@@ -92,12 +92,12 @@ def export(
 
 def _grid(model: Grid) -> Exported:
     engine, network = make_engine(model, "idas"), model.network
-    lines, states = len(network.lines), len(model.assembly.states)
+    lines, first_status = len(network.lines), engine.system.status.start - 1
     constants = [
         Constant("GENERATORS", len(network.generators), "x begins with their frequencies"),
         Constant("BUSES", len(network.buses), "their angles follow those of the generators"),
-        Constant("LINES", lines, "x ends with their statuses"),
-        Constant("FIRST_STATUS", states - lines, "the index in x of the first line's eta"),
+        Constant("LINES", lines, "their statuses follow the angles"),
+        Constant("FIRST_STATUS", first_status, "the index in x of the first line's eta"),
         Constant("REMOVED_STATUS", model.switch.roots[0], "to remove a line, set its eta to this"),
     ]
     point = Points(model.assembly).repeatable(engine.system.to_paper(intact_state(engine)))

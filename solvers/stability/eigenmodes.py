@@ -24,8 +24,8 @@ class Eigenmode(NamedTuple):
 def _dense(jacobian: Any) -> Floats:
     if (size := jacobian.shape[0]) > _LARGEST_DENSE:
         raise SolverError(
-            f"The eigenvalues of {size} states need a sparse method. There is one for a grid with no extra "
-            "term in ω, and for a J that is constant, diagonal and negative."
+            f"The eigenvalues of {size} states need a sparse method. There is one for a J that is constant, "
+            "diagonal and negative, and for a grid with no governors and with damping at every node."
         )
     return jacobian if isinstance(jacobian, np.ndarray) else jacobian.toarray()
 
@@ -51,6 +51,7 @@ def eigenmodes(
 ) -> list[Eigenmode]:
     """The `count` rightmost modes, from the right, and one more if that completes a conjugate pair."""
     from psigrid.solvers.stability.eigenvalue_count import pencil_of
+    from psigrid.solvers.stability.participation import GridParticipation
     from psigrid.solvers.stability.rightmost import rightmost
 
     size, pencil = jacobian.shape[0], pencil_of(system, jacobian)
@@ -59,27 +60,21 @@ def eigenmodes(
     else:
         values, left, right = scipy.linalg.eig(_dense(jacobian), left=True)
         pairs = list(zip(values.tolist(), right.T, strict=True))
+    grid = GridParticipation(grid_of(system)) if isinstance(system, GridModel) else None
     modes: list[Eigenmode] = []
     for position in sorted(range(len(pairs)), key=lambda i: (-pairs[i][0].real, pairs[i][0].imag)):
         value, vector = pairs[position]
         if value.imag < 0 or len(modes) >= count:
             continue
-        if pencil is not None:
-            weights = pencil.participation(value, vector)
+        if grid and pencil:
+            weights = grid.of_pencil(pencil, value, vector)
+        elif grid:
+            weights = grid.of_vectors(left[:, position], vector)
         else:
-            weights = _by_component(system, np.abs(left[:, position] * vector))
-        # A defective eigenvalue can have left and right vectors with no state in common.
-        weights = weights if weights.any() else _by_component(system, np.abs(vector))
+            weights = pencil.participation(value, vector) if pencil else np.abs(left[:, position] * vector)
+            # A defective eigenvalue can have left and right vectors with no state in common.
+            weights = weights if weights.any() else np.abs(vector)
         modes.append(Eigenmode(complex(value), vector, weights / weights.sum()))
         if value.imag:
             modes.append(modes[-1]._replace(value=value.conjugate(), vector=vector.conj()))
     return modes
-
-
-def _by_component(system: EnergySystem, weights: Floats) -> Floats:
-    if not isinstance(system, GridModel):
-        return weights
-    generators = len(system.network.generators)
-    merged = np.insert(weights[generators:], 0, 0)
-    merged[:generators] += weights[:generators]
-    return merged
