@@ -1,12 +1,7 @@
 """Proofs that the choice of reference angle, and of rotating frame, changes nothing."""
 
-from types import SimpleNamespace
-from typing import Any
-
-import numpy as np
 import sympy as sp
 
-from psigrid.models.grid.regime import Regime
 from psigrid.models.proofs.subject import Subject
 from psigrid.models.proofs.transcription import Equation2, symbol
 from psigrid.symbolic.proofs.checks import Check, Claim, Residuals
@@ -31,6 +26,10 @@ ROTATING_FRAME = Claim(
     "Reduces to zero the difference of J∇Ψ from Eq. (2) in absolute angles less Ωt, and the sum of the "
     "frame's powers at that Ω.",
 )
+
+
+def frame_speed(node: str) -> sp.Symbol:
+    return sp.Symbol(f"Omega {node}", real=True)
 
 
 def measured_from(origin: str, equation: Equation2) -> dict[sp.Symbol, sp.Expr]:
@@ -58,27 +57,16 @@ def reference_check(subject: Subject) -> Check:
 
 def absolute_check(subject: Subject) -> Check:
     (assembly, gates), equation = subject.solver_form, Equation2(subject.network, subject.switch, None)
-    at_rest = {symbol("Omega", g): sp.S.Zero for g in equation.generators}
+    at_rest = {frame_speed(g): sp.S.Zero for g in equation.nodes}
     image = measured_from(equation.nodes[0], equation)
     residuals = change_of_states(assembly, subject.assembly, image, gates | at_rest | equation.balanced)
     return ABSOLUTE.vanishing(residuals, subject.domain)
 
 
-def _frame_powers(equation: Equation2, speed: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
-    """The solvers' own formula, run on symbols."""
-    powers = np.array([symbol("P", node) for node in equation.nodes])
-    damping = [symbol("D" if node in equation.generators else "T", node) for node in equation.nodes]
-    network: Any = SimpleNamespace(damping=np.array(damping))
-    unused: Any = None
-    regime = Regime(mode=unused, power=powers, frame=np.full(len(powers), speed), anchor=unused)
-    return dict(zip(powers, regime.frame_power(network), strict=True))
-
-
 def rotating_frame_check(subject: Subject) -> Check:
     (assembly, gates), equation = subject.solver_form, Equation2(subject.network, subject.switch, None)
     speed = sp.Dummy("Omega", real=True)
-    powers = _frame_powers(equation, speed)
-    turning = gates | powers | {symbol("Omega", g): speed for g in equation.generators}
+    turning = gates | {frame_speed(node): speed for node in equation.nodes}
     rates = {state: rate.xreplace(turning) for state, rate in by_state(assembly, assembly.rhs).items()}
     expected = equation.rates()
     for node in equation.nodes:
@@ -89,6 +77,8 @@ def rotating_frame_check(subject: Subject) -> Check:
     damping = sp.Add(
         *(symbol("D", g) for g in equation.generators), *(symbol("T", b) for b in equation.buses)
     )
-    left = sp.Add(*powers.values()) - (equation.imbalance + speed * damping)
+    gradient = by_state(assembly, assembly.gradient)
+    powers = (gradient[symbol("delta", node)].xreplace(turning) for node in equation.nodes)
+    left = sp.Add(*powers) - (equation.imbalance + speed * damping)
     residuals = [*differences(rates, expected, "the equation of {}"), ("the sum of the frame's powers", left)]
     return ROTATING_FRAME.vanishing(residuals, subject.domain)

@@ -38,6 +38,7 @@ Component = tuple[str, str]
 Block = tuple[str, str, bool]
 """The role of a row, that of a column, and whether one component owns both."""
 
+_ROLES = {"rotor": "generator", "output": "injection", "load": "injection", "switch": "line"}
 TYPICAL = ("g", "i", "i-j")
 
 PATTERN = Claim(
@@ -111,13 +112,23 @@ def _renamed(expression: sp.Expr, names: dict[str, str]) -> sp.Expr:
     )
 
 
-def terms_of(subject: Subject) -> Iterator[tuple[Component, sp.Expr]]:
-    """Each term of Ψ as the model placed it, with the component that its first parameter belongs to."""
+def _placed(subject: Subject) -> Iterator[tuple[Component, sp.Expr]]:
     assembly = subject.assembly
     for terms in assembly.terms:
         for first, substitution in zip(terms.parameters[:, 0], assembly.substitutions(terms), strict=True):
             owner = assembly.parameters[first].name.partition("_")[2]
-            yield (terms.kind.name, owner), terms.kind.expression.xreplace(substitution)
+            yield (
+                (_ROLES.get(terms.kind.name, terms.kind.name), owner),
+                terms.kind.expression.xreplace(substitution),
+            )
+
+
+def terms_of(subject: Subject) -> Iterator[tuple[Component, sp.Expr]]:
+    """Each term of Ψ as the model placed it, with the component that its first parameter belongs to."""
+    sums: dict[Component, sp.Expr] = {}
+    for component, term in _placed(subject):
+        sums[component] = sums.get(component, 0) + term
+    yield from sums.items()
 
 
 def blocks_of(subject: Subject) -> dict[Block, list[tuple[sp.Symbol, sp.Symbol, sp.Expr]]]:
@@ -210,6 +221,6 @@ def prove_general(subject: Subject) -> Proof:
         rotating_frame_check(subject),
         islands_check(subject),
     ]
-    switch = prove_switch(subject.switch, subject.model.kinds.line.expression)
+    switch = prove_switch(subject.switch, subject.line_term)
     checks = allowing_for_rounding([*switch, pattern, *map(for_any_size, checks)])
     return Proof(checks, structure.squares if pattern else None)

@@ -138,7 +138,7 @@ def invariance_check(subject: Subject, squares: list[Square] | None) -> Check:
 def prove_grid(subject: Subject) -> Proof:
     structure = Structure(subject.assembly, symbolic_only=True)
     checks = [
-        *prove_switch(subject.switch, subject.model.kinds.line.expression),
+        *prove_switch(subject.switch, subject.line_term),
         parameters_check(subject),
         line_sign_check(subject),
         gradient_check(subject.assembly),

@@ -81,6 +81,7 @@ def _every_split(subject: Subject, whole: Equation2) -> Residuals:
 
     solved, gates = subject.solver_form
     angles = {symbol("delta", node) for node in whole.nodes}
+    gates = {gate: one for gate, one in gates.items() if gate.name.startswith("extra")}
     gated = sp.Add(*(term for term in sp.Add.make_args(solved.energy) if gates and term.has(*gates)))
     yield "the extra term's net power", sp.Add(*derivatives(gated, angles).values())
 
@@ -89,10 +90,10 @@ def _one_split(subject: Subject, whole: Equation2) -> Residuals:
     assembly = subject.placed(None)
     rates = by_state(assembly, assembly.rhs)
     for network in _live_islands(subject.model.described):
-        island = Subject(unsized_model(network, subject.switch, subject.model.kinds))
+        island = Subject(unsized_model(network, subject.switch))
         own, reference = island.equation, island.equation.nodes[0]
         given = {symbol("B", line): sp.S.Zero for line in whole.lines if line not in own.lines}
-        given |= {symbol("Omega", g): sp.S.Zero for g in own.generators} | own.balanced
+        given |= own.balanced
         image = measured_from(reference, whole)
         for state, rate in island.rates.items():
             expected = rates[state] - (rates[symbol("delta", reference)] if state in image else 0)

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import sympy as sp
 
-from psigrid.models.grid import kinds
+from psigrid.models.components.component import Component
+from psigrid.models.components.line import B
+from psigrid.models.components.rotor import D, M, omega
 from psigrid.models.proofs.grid import damped_states, equation_checks, line_sign_check
 from psigrid.models.proofs.subject import Subject
 from psigrid.models.proofs.transcription import RATE, symbol
@@ -34,16 +36,22 @@ STALL = Claim(
 
 
 def susceptance_check(subject: Subject, susceptance: sp.Expr) -> Check:
-    own, signed = subject.model.kinds, {kinds.B: susceptance}
-    changed = subject.with_kinds(
-        line=own.line.expression.xreplace(signed), virtual_line=own.virtual_line.expression.xreplace(signed)
+    changed = subject.with_components(
+        *(
+            Component(
+                f"printed {own.name}", own.on, energy=own.energy.xreplace({B: susceptance}), replaces=own.name
+            )
+            for own in subject.model.placement.components
+            if own.name in ("line", "virtual line")
+        )
     )
     claim = "With the printed susceptance −1/x, λ is never negative and the unloaded grid is a minimum of Ψ"
     return replace(line_sign_check(changed), name="row_1_susceptance", claim=claim)
 
 
 def damping_check(subject: Subject, entry: sp.Expr) -> Check:
-    check = equation_checks(subject.with_kinds(generator_damping=entry))[0]
+    printed = Component("printed damping", "generator", structure={(omega, omega): entry + D / M**2})
+    check = equation_checks(subject.with_components(printed))[0]
     return replace(check, name="row_2_damping", claim=f"With the printed J₁₁ = −M/D², {check.claim}")
 
 
@@ -107,8 +115,8 @@ def stall_check(subject: Subject) -> Check:
 def prove_printed(subject: Subject) -> Proof:
     return Proof(
         [
-            susceptance_check(subject, -kinds.B),
-            damping_check(subject, -kinds.M / kinds.D**2),
+            susceptance_check(subject, -B),
+            damping_check(subject, -M / D**2),
             switch_rate_check(subject, sp.S.One),
             load_check(subject, LOAD_FREQUENCY, demand_sign=-1, damped_reference=False),
             load_check(subject, LOAD_SIGN, demand_sign=1, damped_reference=True),

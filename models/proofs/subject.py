@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
+from psigrid.models.components.component import Component
 from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.attachment import attach
 from psigrid.models.grid.grid import Grid
-from psigrid.models.grid.kinds import Kinds
 from psigrid.models.grid.layout import Layout
 from psigrid.models.grid.sizing import Sizing
 from psigrid.models.network.network import Network
@@ -22,12 +23,9 @@ from psigrid.symbolic.proofs.exact import exact, exact_assembly
 from psigrid.symbolic.proofs.identities import by_state
 
 
-def unsized_model(network: Network, switch: Switch, kinds: Kinds | None = None) -> Grid:
+def unsized_model(network: Network, switch: Switch) -> Grid:
     """A model that needs no power flow. Proofs hold for every W, so any numbers will do as capacities."""
-    model = Grid(network, switch, Sizing("given", frozen(1 + np.arange(len(network.lines)))), 1.0)
-    if kinds is not None:
-        vars(model)["kinds"] = kinds
-    return model
+    return Grid(network, switch, Sizing("given", frozen(1 + np.arange(len(network.lines)))), 1.0)
 
 
 class Subject:
@@ -49,9 +47,9 @@ class Subject:
 
     def placed(self, reference: int | None) -> Assembly:
         """The model without its extra term, with angles measured from another generator."""
-        model = self.model
+        placement = self.model.placement
         return exact_assembly(
-            Layout(self.network, model.kinds, self.switch, model.capacity, reference).assembly
+            placement.assembly if reference is None else Layout(placement, reference).assembly
         )
 
     @cached_property
@@ -59,11 +57,12 @@ class Subject:
         """What the solvers integrate, and the values of the gates that leave every extra summand in."""
         assembly = exact_assembly(AbsoluteSystem(self.model).assembly)
         require_distinct([*assembly.state_symbols, *assembly.parameter_symbols])
-        gates = [s for s in assembly.parameter_symbols if s.name.startswith("gate ")]
+        gates = [s for s in assembly.parameter_symbols if s.name.startswith(("gate ", "extra gate "))]
         return assembly, dict.fromkeys(gates, sp.S.One)
 
-    def with_kinds(self, **expressions: sp.Expr) -> "Subject":
-        """The same network, with other formulas for some kinds of term."""
-        kinds = self.model.kinds
-        changed = {name: replace(getattr(kinds, name), expression=e) for name, e in expressions.items()}
-        return Subject(unsized_model(self.model.described, self.switch, replace(kinds, **changed)))
+    def with_components(self, *components: Component) -> "Subject":
+        return Subject(replace(self.model, components=tuple(attach(c, self.network) for c in components)))
+
+    @property
+    def line_term(self) -> sp.Expr:
+        return sp.Add(*(part.energy for part in self.model.placement.parts if part.component.on == "line"))

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import sympy as sp
 
-from psigrid.models.grid import kinds
+from psigrid.models.components.line import B, delta_i, delta_j, eta
+from psigrid.models.components.line_switch import W
 from psigrid.models.switch import FAILURE_STATUS, Switch
 from psigrid.symbolic.proofs.checks import Check, Claim, Residuals
 from psigrid.symbolic.proofs.domain import Domain, value_at
@@ -56,11 +57,11 @@ def _identity(claim: Claim, residuals: Residuals, status: sp.Symbol, switch: Swi
 
 def _identities(switch: Switch, line: sp.Expr) -> list[Check]:
     f, status = exact(switch.function), switch.status
-    loading = kinds.B * (1 - sp.cos(kinds.delta_i - kinds.delta_j)) / kinds.W
-    descent = -exact(line).diff(kinds.eta) / kinds.W - (f.xreplace({status: kinds.eta}) - loading)
+    loading = B * (1 - sp.cos(delta_i - delta_j)) / W
+    descent = -exact(line).diff(eta) / W - (f.xreplace({status: eta}) - loading)
     return [
         _identity(POTENTIAL, [("F′ − f", exact(switch.potential).diff(status) - f)], status, switch),
-        _identity(GRADIENT_SYSTEM, [("the switch's equation", descent)], kinds.eta, switch),
+        _identity(GRADIENT_SYSTEM, [("the switch's equation", descent)], eta, switch),
     ]
 
 

@@ -1,6 +1,6 @@
 """The paper's Eq. (2), transcribed by hand for the proofs to compare against. Nothing computes with it.
 
-It shares no code with `kinds` or `layout`: it finds its symbols by name, in the network's own records.
+It shares no code with the components: it finds its symbols by name, in the network's own records.
 """
 
 from collections import defaultdict

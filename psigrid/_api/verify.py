@@ -65,6 +65,10 @@ class Verification:
 
 
 def _subject(case: Case, options: CaseOptions) -> Subject | EnergySystem:
+    if any(options.get(name) is not None for name in ("components", "droop", "governor_time")) or (
+        isinstance(case, GridModel) and grid_of(case).components
+    ):
+        raise InputError("`verify` takes no components or governors; leave them out.")
     if isinstance(case, EnergySystem):
         system = system_of(case, **options)
         return Subject(grid_of(system)) if isinstance(system, GridModel) else system

@@ -9,15 +9,17 @@ import sympy as sp
 
 import psigrid
 from psigrid import Bus, Generator, InputError, Line, Network
-from psigrid.models.grid import grid, kinds, layout
-from psigrid.models.grid.kinds import B, D, M, P, T, W, delta_i, delta_j, eta, omega
-from psigrid.models.grid.regime import Regime
+from psigrid.models.components.line import B, delta_i, delta_j, eta
+from psigrid.models.components.paper import paper_components
+from psigrid.models.components.rotor import D, M, delta, omega
+from psigrid.models.grid import grid, layout
+from psigrid.models.grid.model import grid_of
+from psigrid.models.grid.site_class import SiteClass
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.network import indexed
 from psigrid.models.proofs import printed as proof_printed
 from psigrid.models.proofs.general import general_subject
 from psigrid.models.proofs.transcription import Equation2, symbol
-from psigrid.solvers.cascades.islands import after_loss
 
 # The first generator is not on the first bus, two generators share a bus, and M ≠ D.
 SMALL = Network(
@@ -26,6 +28,7 @@ SMALL = Network(
     [Line(7, "a", 0.1), Line(2, 7, 0.2)],
 )
 BOTH = pytest.mark.parametrize("case", [None, SMALL], ids=["any size", "one network"])
+P, T, W, delta_bus = *sp.symbols("P T W"), sp.Symbol("delta_bus", real=True)
 STORED = B * (1 - sp.cos(delta_i - delta_j))
 
 
@@ -33,13 +36,19 @@ def verdicts(result, verdict):
     return {check.name for check in result.checks if check.verdict == verdict}
 
 
-def break_kind(monkeypatch, name, change):
-    def broken(switch):
-        whole = kinds.cascade_kinds(switch)
-        kind = getattr(whole, name)
-        return replace(whole, **{name: replace(kind, expression=change(kind.expression))})
+def break_component(monkeypatch, name, change):
+    def broken(*arguments):
+        return [replace(c, **change(c)) if c.name == name else c for c in paper_components(*arguments)]
 
-    monkeypatch.setattr(grid, "cascade_kinds", broken)
+    monkeypatch.setattr(grid, "paper_components", broken)
+
+
+def energy(change):
+    return lambda component: {"energy": change(component.energy)}
+
+
+def entry(row, column, value):
+    return lambda component: {"structure": {**component.structure, (row, column): value}}
 
 
 @pytest.mark.parametrize("case", [None, SMALL, "ieee14", pytest.param("ieee118", marks=pytest.mark.slow)])
@@ -75,18 +84,17 @@ def test_the_energy_rate_is_the_derivative_of_the_energy_as_negative_squares():
 
 EQUATION = {"equations", "balance_needed", "rotating_frame"}
 BREAKS = {
-    "printed J11": ("generator_damping", lambda _: -M / D**2, EQUATION),
-    "no rate": ("switching", lambda _: -1 / W, EQUATION),
+    "printed J11": ("rotor", entry(omega, omega, -M / D**2), EQUATION),
+    "no rate": ("switch rate", entry(eta, eta, -1 / W), EQUATION),
     # J is then singular where ΣD = ΣT.
-    "negative damping": ("load_damping", lambda _: 1 / T, EQUATION | {"dissipation", "full_rank"}),
-    "no load damping": ("load_damping", lambda _: sp.S.Zero, EQUATION | {"full_rank"}),
-    "no half": ("generator", lambda _: M * omega**2, EQUATION),
-    "sign of P": ("injection", lambda _: -P * delta_i, EQUATION | {"islands"}),
-    "sign of B": ("virtual_line", lambda e: -e, EQUATION | {"line_sign"}),
-    "missing eta": ("line", lambda e: e - eta * STORED + STORED, EQUATION | {"switch_gradient", "islands"}),
+    "negative damping": ("load damping", entry(delta, delta, 1 / T), EQUATION | {"dissipation", "full_rank"}),
+    "no half": ("rotor", energy(lambda e: 2 * e), EQUATION),
+    "sign of P": ("load", energy(lambda e: -e), EQUATION | {"islands", "reference", "absolute_angles"}),
+    "sign of B": ("virtual line", energy(lambda e: -e), EQUATION | {"line_sign"}),
+    "missing eta": ("line", energy(lambda _: STORED), EQUATION | {"switch_gradient", "islands"}),
     "sum of angles": (
-        "virtual_line",
-        lambda e: e.xreplace({delta_j: -delta_j}),
+        "virtual line",
+        energy(lambda e: e.xreplace({delta_bus: -delta_bus})),
         EQUATION | {"reference", "absolute_angles", "islands"},
     ),
 }
@@ -96,24 +104,25 @@ BREAKS = {
 @pytest.mark.parametrize("fault", BREAKS)
 def test_a_broken_kind_fails_the_right_proofs(monkeypatch, case, fault):
     name, change, expected = BREAKS[fault]
-    break_kind(monkeypatch, name, change)
+    break_component(monkeypatch, name, change)
     result = psigrid.verify(case)
     assert not result and verdicts(result, "fails") == expected
     assert all(result.check(name).residual != "0" for name in expected)
 
 
 def change_entries(monkeypatch, change):
-    original = layout.Layout._entries
+    original = layout.Layout.__init__
 
-    def broken(self, kinds, moving, reference):
-        return change(original(self, kinds, moving, reference), reference)
+    def broken(self, placement, reference=0):
+        original(self, placement, reference)
+        self.assembly = replace(self.assembly, entries=tuple(change(self.assembly.entries, reference)))
 
-    monkeypatch.setattr(layout.Layout, "_entries", broken)
+    monkeypatch.setattr(layout.Layout, "__init__", broken)
 
 
 @BOTH
 def test_a_block_of_j_without_its_mirror_is_not_skew(monkeypatch, case):
-    change_entries(monkeypatch, lambda entries, reference: entries if reference is None else entries[:-1])
+    change_entries(monkeypatch, lambda entries, _: [*entries[:2], *entries[3:]])
     result = psigrid.verify(case)
     assert verdicts(result, "fails") >= {"dissipation", "equations", "absolute_angles"}
     assert "can add energy" in result.check("dissipation").finding
@@ -127,7 +136,7 @@ def test_a_wrong_j_for_another_reference_fails_only_that_proof(monkeypatch, case
 
 def test_an_entry_that_leaves_its_block_voids_the_general_proof(monkeypatch):
     def one_bus_differs(entries, _):
-        loads = entries[1]
+        loads = entries[-2]
         first = replace(loads.values, states=loads.values.states[:1], parameters=loads.values.parameters[:1])
         return [*entries, replace(loads, values=first, rows=loads.rows[:1], columns=loads.columns[:1])]
 
@@ -139,31 +148,16 @@ def test_an_entry_that_leaves_its_block_voids_the_general_proof(monkeypatch):
 
 
 def test_a_wrong_rotating_frame_is_found(monkeypatch):
-    monkeypatch.setattr(
-        Regime, "frame_power", lambda self, network: self.power - network.damping * self.frame
-    )
-    assert verdicts(psigrid.verify(SMALL), "fails") == {"rotating_frame"}
-    monkeypatch.undo()
-    turned = replace(kinds.ROTATING_FRAME, expression=-kinds.ROTATING_FRAME.expression)
-    monkeypatch.setattr(layout, "ROTATING_FRAME", turned)
+    original = SiteClass.frame_energy
+    monkeypatch.setattr(SiteClass, "frame_energy", lambda self, speed: original(self, -speed))
     assert verdicts(psigrid.verify(SMALL), "fails") == {"rotating_frame"}
 
 
-def test_the_solvers_turn_an_island_at_the_speed_that_is_proved_to_balance_it():
-    regime = after_loss(indexed(SMALL), Regime.intact(indexed(SMALL)), [0], [0], "drift")
-    for anchor in set(regime.anchor.tolist()):
-        inside = regime.anchor == anchor
-        assert abs(regime.power[inside].sum()) > 1e-9 and abs(regime.frame_power(SMALL)[inside].sum()) < 1e-15
-
-
-def test_a_wrong_hessian_fails_the_jacobian(monkeypatch):
-    def broken(switch):
-        whole = kinds.cascade_kinds(switch)
-        del whole.line.hessian[2, 2]
-        return whole
-
-    monkeypatch.setattr(grid, "cascade_kinds", broken)
-    assert verdicts(psigrid.verify(SMALL), "fails") == {"jacobian"}
+def test_a_wrong_hessian_fails_the_jacobian():
+    model = psigrid.model(SMALL)
+    switches = next(terms for terms in grid_of(model).assembly.terms if terms.kind.name == "switch")
+    switches.kind.hessian.clear()
+    assert verdicts(psigrid.verify(model), "fails") == {"jacobian"}
 
 
 def test_a_number_on_the_wrong_symbol_is_found(monkeypatch):

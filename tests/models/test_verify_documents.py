@@ -11,7 +11,8 @@ import sympy as sp
 from support import ROOT
 
 import psigrid
-from psigrid.models.grid import grid, kinds
+from psigrid.models.components import paper
+from psigrid.models.components.rotor import D, M, omega, rotor
 from psigrid.models.proofs import derivation
 
 HOSTILE = [r"\input{x}", "a%b_c$", "x^2_#&~", "q_{", "þ_é٣", "_", "a_b_c", "z'_\n\n}", "ω_λ-1", "[k]"]
@@ -62,13 +63,10 @@ def test_the_document_is_rendered_from_the_model(tmp_path, monkeypatch, cli):
     assert cli("verify", "--latex", tmp_path / "a.tex").code == 0
     assert right in (written := (tmp_path / "a.tex").read_text()) and wrong not in written
 
-    def printed(switch):
-        whole = kinds.cascade_kinds(switch)
-        return replace(
-            whole, generator_damping=replace(whole.generator_damping, expression=-kinds.M / kinds.D**2)
-        )
+    def printed(network):
+        return replace(rotor(network), structure={**rotor(network).structure, (omega, omega): -M / D**2})
 
-    monkeypatch.setattr(grid, "cascade_kinds", printed)
+    monkeypatch.setattr(paper, "rotor", printed)
     assert cli("verify", "--latex", tmp_path / "a.tex").code == 1
     assert wrong in (written := (tmp_path / "a.tex").read_text()) and "equations: fails" in written
 
