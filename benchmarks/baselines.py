@@ -14,7 +14,6 @@ from scipy.optimize import fsolve
 
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import HELD, NORMAL, OPEN
-from psigrid.solvers.engines.casadi_minima import Statics
 from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, Ending, Leg, Segment
 
 Array = NDArray[Any]
@@ -58,7 +57,7 @@ class FsolveLevels:
         self.incidence, self.angles = incidence[:, 1:].copy(), grid.nodes - g - 1
         self.power = (grid.power[g:] + np.bincount(grid.end[:g] - g, grid.power[:g], grid.nodes - g))[1:]
         self.susceptance, self.ratio = grid.susceptance[g:], grid.susceptance[g:] / grid.capacity
-        lead = np.arcsin(-grid.power[:g] / grid.susceptance[:g])
+        self.lead = lead = np.arcsin(-grid.power[:g] / grid.susceptance[:g])
         self.virtual_energy = np.sum(grid.susceptance[:g] * 2 * np.sin(lead / 2) ** 2 + grid.power[:g] * lead)
 
     def _split(self, u: Array) -> tuple[Array, Array]:
@@ -108,6 +107,13 @@ class FsolveLevels:
         hessian = np.concatenate([ones, self.grid.capacity])[:, None] * self.jacobian(root)
         return None if lapack.dpotrf(hessian / np.concatenate([ones, eta * (1 - eta)]))[1] else root
 
+    def operating_point(self) -> Array:
+        """ω, the absolute angles and η of the intact network."""
+        grid, g = self.grid, self.grid.generators
+        root = self.solve(np.zeros(grid.lines, bool), np.zeros(self.angles))
+        buses = np.append(0, root[: self.angles])
+        return np.concatenate([np.zeros(g), buses[grid.end[:g] - g] + self.lead, buses, self._split(root)[1]])
+
     def landscape(self, sets: list[tuple[int, ...]]) -> dict[tuple[int, ...], float]:
         """Each set, parents first, starts from its linear flow and then from each parent's level."""
         roots: dict[tuple[int, ...], Array] = {}
@@ -127,7 +133,8 @@ class FsolveLevels:
 class BdfEngine:
     """solve_ivp's BDF method as an engine, stepped directly to spare it solve_ivp's bookkeeping.
 
-    It follows the same cascade rules and the same test of settling as our engines, so the work is the same.
+    It follows the same cascade rules as our engines, and settles at the same distance, so the work is the
+    same.
     """
 
     name = "bdf"
@@ -135,8 +142,6 @@ class BdfEngine:
 
     def __init__(self, system: AbsoluteSystem, *, dense: bool = False) -> None:
         self.system, self.grid, self._dense = system, Grid(system.model), dense
-        self._statics = Statics(system)
-        self.minimise = self._statics.minimise
         g, n, lines = self.grid.generators, self.grid.nodes, self.grid.lines
         own, status = np.arange(g), g + n + np.arange(lines)
         start, end = self.grid.start, self.grid.end
@@ -220,6 +225,35 @@ class BdfEngine:
 
         return rhs, jacobian
 
+    def _settled(self, state: Array, regime: Any, rhs: Any, jacobian: Any) -> Array | None:
+        """The stable equilibrium next to `state`, if there is one, by Newton's method on these equations."""
+        grid, g, n = self.grid, self.grid.generators, self.grid.nodes
+        free = np.concatenate(
+            [np.zeros(g, bool), (regime.anchor >= 0) & (regime.anchor != np.arange(n)), regime.mode < HELD]
+        )
+        # A generator's power balance stands in the equation of its ω. So scaled, the rows are those of −∇Ψ.
+        rows = np.concatenate([np.arange(g), np.arange(g), g + np.arange(g, n + grid.lines)])[free]
+        weight = np.concatenate([grid.inertia, grid.inertia, grid.damping[g:], grid.capacity / grid.rate])[
+            free
+        ]
+        root = np.concatenate([regime.frame[:g], state[g:]])
+        for _ in range(8):
+            hessian = -weight[:, None] * sparse.csr_matrix(jacobian(0, root))[rows][:, free].toarray()
+            factor, indefinite = lapack.dpotrf(hessian)
+            if indefinite:
+                return None
+            step = lapack.dpotrs(factor, weight * rhs(0, root)[rows])[0]
+            root[free] += step
+            offset = root - state
+            across = (offset[g + grid.start] - offset[g + grid.end]) * np.append(
+                np.ones(g), regime.mode != OPEN
+            )
+            if np.abs(np.concatenate([across, offset[g + n :]])).max() > SETTLED_DISTANCE:
+                return None
+            if np.abs(step).max(initial=0) < 1e-10:
+                return root
+        return None
+
     def advance(self, segments: Any, tolerance: float) -> list[Leg]:
         return [self._advance(segment, tolerance) for segment in segments]
 
@@ -232,7 +266,7 @@ class BdfEngine:
         solver = BDF(
             rhs, segment.time, segment.state, segment.until, rtol=tolerance, atol=tolerance, jac=jacobian
         )
-        next_check, parameters = segment.time + 0.5, system.parameters(regime)
+        next_check = segment.time + 0.5
         while solver.status == "running":
             solver.step()
             time, state = solver.t, solver.y
@@ -251,6 +285,6 @@ class BdfEngine:
                 return Leg(Ending.FAILURE, time, between(time))
             if time >= next_check and np.abs(state[system.frequency] - frame).max() <= SETTLED_DISTANCE:
                 next_check = time + 0.1 * (time - segment.time)
-                if (root := self._statics.settled(state, regime, parameters)) is not None:
+                if (root := self._settled(state, regime, rhs, jacobian)) is not None:
                     return Leg(Ending.SETTLED, time, root)
         return Leg(Ending.TIME_UP, solver.t, solver.y)

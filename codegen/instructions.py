@@ -1,4 +1,4 @@
-"""A CasADi function as a list of steps, and each operation as C. The export and the native engine print these.
+"""A CasADi function as steps, and each operation as C, for both the export and the native engine.
 
 CasADi's own C generator keeps a whole model's intermediate values in one work array, leaves helpers with
 external linkage, and knows no vectors.

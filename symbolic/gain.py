@@ -58,7 +58,7 @@ def _gaining(size: int, rows: Ints, columns: Ints, values: Floats, budget: float
 
 
 def gaining_direction(matrices: Floats) -> tuple[int, list[int]] | None:
-    """The first of these J with a v for which vᵀ J v > 0, and the states that make up v. NaN is passed over."""
+    """The first of these J with a vᵀ J v > 0, and the states that make up v. NaN is passed over."""
     scale = np.fmax(*(np.fmax.reduce(np.abs(matrices), axis, initial=0) for axis in (1, 2)))
     # Scaling rows and columns alike keeps the signs of the eigenvalues, and gives rounding one size.
     root = np.sqrt(np.where(scale > 0, scale, 1))

@@ -22,7 +22,7 @@ class Component:
 
     name: what messages call it, and what `replaces` refers to.
     where: the generators, buses or lines that have it; all of them by default.
-    states: its new states. `angles`, `bounds` and `start` are as in EnergySystem; `start` is the value at rest.
+    states: its new states. `angles` and `bounds` are as in EnergySystem, and `start` gives values at rest.
     parameters: for each symbol a number, a mapping by site, a sequence in the order of the sites, or a
         function of the Generator, Bus or Line. Those in `shared` are one parameter for all sites.
     energy: its terms of Ψ.
@@ -34,7 +34,8 @@ class Component:
     buses with the suffix _bus on a generator, or _i and _j on a line.
 
         delta, T = sympy.symbols("delta T")
-        slow = Component("slow load", "bus", structure={(delta, delta): -1 / (3 * T)}, replaces="load damping")
+        entries = {(delta, delta): -1 / (3 * T)}
+        slow = Component("slow load", "bus", structure=entries, replaces="load damping")
         psigrid.simulate("ieee14", "2-3", components=[slow])
     """
 

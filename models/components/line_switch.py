@@ -1,4 +1,4 @@
-"""A line's status η, and the potential that holds it closed until the line stores more than its capacity W."""
+"""A line's status η, and the potential that holds it closed up to its capacity W."""
 
 import sympy as sp
 

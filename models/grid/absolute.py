@@ -155,7 +155,7 @@ class AbsoluteSystem:
 
     @cached_property
     def node_damping(self) -> Floats:
-        """The power that each node draws more for each rad/s of its island: D, T, or D + K with a governor."""
+        """Each node's extra demand per rad/s of its island: D, T, or D + K with a governor."""
         return np.bincount(self.state_nodes[self.is_angle], self.drag[self.is_angle], self._nodes).astype(
             float
         )

@@ -36,7 +36,7 @@ def _mover(sites: SiteClass, states: Iterable[int]) -> str:
 
 
 def _require_free_turning(placement: Placement, sites: SiteClass) -> None:
-    """Turning all angles together changes Ψ only by each node's P. Islands and the paper's angles rest on it."""
+    """Turning all angles together changes Ψ only by each node's P. Islands rest on that."""
     kind, is_angle = sites.terms.kind, placement.assembly.is_angle[sites.terms.states[0]]
     angles = [state for state, turns in zip(kind.states, is_angle, strict=True) if turns]
     power = sp.S.Zero if sites.on == "line" else POWER
@@ -46,7 +46,8 @@ def _require_free_turning(placement: Placement, sites: SiteClass) -> None:
     drawn = {name: sp.simplify(sp.Add(*map(energy.diff, angles))) for name, energy in sites.energies.items()}
     culprit = next((name for name in reversed(drawn) if drawn[name] not in (0, power)), list(drawn)[-1])
     raise InputError(
-        f"With component {culprit!r}, turning all angles together changes the energy of a {sites.on} at the rate "
+        f"With component {culprit!r}, turning all angles together changes the energy of a {sites.on} at "
+        f"the rate "
         f"{sp.simplify(net)}, not {power}. Use differences of angles, and give constant power as a load."
     )
 
@@ -67,7 +68,8 @@ def _require_plain_power(sites: SiteClass) -> None:
                 or force.has(*kind.states[len(sites.own) :])
             ):
                 raise InputError(
-                    f"Component {name!r} uses {power}, which islands change, other than as a constant force on its "
+                    f"Component {name!r} uses {power}, which islands change, other than as a constant "
+                    f"force on its "
                     "own states; use a new parameter."
                 )
     for place, entry in sites.structure.items():
@@ -87,10 +89,10 @@ def _require_no_gain(placement: Placement, sites: SiteClass, states: Floats) -> 
                 f"Component {_mover(sites, (row, column))!r} has an entry of J that is not finite at {where}."
             )
     if (gain := gaining_direction(blocks.reshape(-1, *blocks.shape[2:]))) is not None:
-        block, direction = gain
+        site, direction = placement.site_name(sites.sites[gain[0] % len(sites.sites)]), gain[1]
         raise InputError(
             f"Component {_mover(sites, direction)!r} can add energy: J + Jᵀ is positive along "
-            f"{listing(sites.own[i].symbol for i in direction)} at {placement.site_name(sites.sites[block % len(sites.sites)])}. "
+            f"{listing(sites.own[i].symbol for i in direction)} at {site}. "
             "Check the signs of J: damping is negative, and coupling is skew-symmetric."
         )
 
@@ -108,6 +110,8 @@ def _require_full_rank(placement: Placement, sites: SiteClass) -> None:
             finite = np.zeros(len(sites.sites), bool)
         if not finite.all():
             raise InputError(
-                f"With component {_mover(sites, block)!r}, J is singular in {listing(sites.own[i].symbol for i in block)} "
-                f"at {placement.site_name(sites.sites[np.argmin(finite)])}; give each state damping, or a partner of its own."
+                f"With component {_mover(sites, block)!r}, J is singular in "
+                f"{listing(sites.own[i].symbol for i in block)} "
+                f"at {placement.site_name(sites.sites[np.argmin(finite)])}; give each state damping, or a "
+                f"partner of its own."
             )

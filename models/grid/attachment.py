@@ -43,6 +43,10 @@ class Attached(NamedTuple):
     structure: dict[tuple[sp.Symbol, sp.Symbol], sp.Expr]
     replaces: tuple[str, ...]
 
+    @property
+    def declared(self) -> list[OwnState | OwnParameter]:
+        return [*self.states, *self.parameters]
+
 
 def site_names(network: IndexedNetwork, on: str) -> tuple[str, ...]:
     buses = network.node_names[len(network.generators) :]

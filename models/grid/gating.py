@@ -1,4 +1,4 @@
-"""One assembly for all regimes: gates take terms out of Ψ, and each node has the speed of its island's frame."""
+"""One assembly for all regimes: gates take terms out of Ψ, and each node has its frame's speed."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,7 +21,7 @@ def _with(terms: Terms, expression: sp.Expr, symbol: sp.Symbol, indices: Ints) -
 
 
 class Gated:
-    """After the model's parameters come Ω of each node, a gate for each site, and one for each extra summand."""
+    """After the model's parameters come Ω of each node, then a gate for each site and extra summand."""
 
     def __init__(self, placement: Placement, extra: sp.Expr, extra_values: Mapping[sp.Symbol, float]) -> None:
         plain, network = placement.assembly, placement.network

@@ -12,7 +12,7 @@ from psigrid.symbolic.terms import PINNED, Entries, Terms
 
 
 class Layout:
-    """Where the paper's quantities stand in x and p, with the generator at position `reference` as the origin."""
+    """Where the paper's quantities stand in x and p. The generator at `reference` is the origin."""
 
     def __init__(self, placement: Placement, reference: int = 0) -> None:
         absolute, origin = placement.assembly, int(placement.index("generator", "delta")[reference])

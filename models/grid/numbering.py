@@ -26,7 +26,7 @@ class Column(NamedTuple):
 
     symbol: sp.Symbol
     is_state: bool
-    index: Ints
+    places: Ints
     is_own: bool = True
     """False if it belongs to the bus of a generator, or to an end of a line."""
 
@@ -74,7 +74,7 @@ class Numbering:
             return _FIRST.index(key) if key in _FIRST else len(_FIRST)
 
         declared: list[tuple[Attached, OwnState | OwnParameter]] = [
-            (component, own) for component in components for own in (*component.states, *component.parameters)
+            (component, own) for component in components for own in component.declared
         ]
         for component, own in sorted(declared, key=rank):
             self._add(component, own)
@@ -88,11 +88,11 @@ class Numbering:
         column = self._columns[component.on].setdefault(
             symbol.name, Column(symbol, is_state, np.full(len(names), ABSENT))
         )
-        if column[:2] != (symbol, is_state) or (column.index[component.sites] != ABSENT).any():
+        if column[:2] != (symbol, is_state) or (column.places[component.sites] != ABSENT).any():
             raise _taken(component, symbol, f"another component on a {component.on}")
         known = self.states if is_state else self.parameters
         new = _variables(own, [names[site] for site in component.sites.tolist()])
-        column.index[component.sites] = len(known) + np.arange(len(new))
+        column.places[component.sites] = len(known) + np.arange(len(new))
         known += new
         if isinstance(own, OwnState):
             self.state_runs.append((own, self.first_site[component.on] + component.sites))
@@ -104,7 +104,7 @@ class Numbering:
         if suffix not in self._buses[on] or (column := self._columns["bus"].get(letter)) is None:
             return None
         return Column(
-            _real(name, column.symbol), column.is_state, column.index[self._buses[on][suffix]], False
+            _real(name, column.symbol), column.is_state, column.places[self._buses[on][suffix]], False
         )
 
     def columns(self, on: str) -> dict[str, Column]:
@@ -120,10 +120,11 @@ class Numbering:
             raise InputError(
                 f"Component {component.name!r}: {problem} Declare a new one as a state or a parameter."
             )
-        if (lacking := sites[column.index[sites] == ABSENT]).size:
+        if (lacking := sites[column.places[sites] == ABSENT]).size:
             names = listing(site_names(self._network, on)[site] for site in lacking)
             raise InputError(
-                f"Component {component.name!r} uses {symbol}, which {on} {names} does not have; narrow its `where`."
+                f"Component {component.name!r} uses {symbol}, which {on} {names} does not have; narrow its "
+                f"`where`."
             )
         return column
 

@@ -33,7 +33,7 @@ def _terms(name: str, expression: sp.Expr, columns: Iterable[Column], sites: Int
     groups = [[column for column in columns if column.is_state is wanted] for wanted in (True, False)]
     states, parameters = (tuple(column.symbol for column in group) for group in groups)
     tables = (
-        frozen(np.reshape([column.index[sites] for column in group], (len(group), len(sites))).T, np.int64)
+        frozen(np.reshape([column.places[sites] for column in group], (len(group), len(sites))).T, np.int64)
         for group in groups
     )
     return Terms(Kind(name, expression, states, parameters), *tables)
@@ -55,7 +55,7 @@ class Placement:
 
     def index(self, on: str, name: str) -> Ints:
         """Where a state stands in x, or a parameter in p, for every generator, bus or line."""
-        return self._numbering.columns(on)[name].index
+        return self._numbering.columns(on)[name].places
 
     def of_nodes(self, name: str) -> Ints:
         return np.concatenate([self.index("generator", name), self.index("bus", name)])
@@ -84,7 +84,8 @@ class Placement:
         }
         if strays := sorted(s.name for s in joined if not (columns[s].is_state and columns[s].is_own)):
             raise InputError(
-                f"Component {component.name!r} has an entry of J at {listing(strays)}, which is no state of the "
+                f"Component {component.name!r} has an entry of J at {listing(strays)}, which is no state "
+                f"of the "
                 f"{component.on} itself; couple different sites through Ψ."
             )
         common = {symbol: column.symbol for symbol, column in columns.items()}

@@ -75,7 +75,8 @@ class SiteClass:
     def drag(self) -> dict[int, sp.Expr] | None:
         """R e, where e turns every angle: the force that opposes a common turn at unit speed.
 
-        None if it depends on the states. An unbalanced island then has no frame in which it is of energy form.
+        None if it depends on the states. An unbalanced island then has no frame in which it is of energy
+        form.
         """
         drag: dict[int, sp.Expr] = {}
         for (row, column), entry in self.resistance.items():

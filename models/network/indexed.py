@@ -76,6 +76,15 @@ class IndexedNetwork:
     def virtual_susceptance(self) -> Floats:
         return frozen([1 / generator.transient_reactance for generator in self.generators])
 
+    @property
+    def synchronous_speed(self) -> float:
+        return 2 * math.pi * 60
+
+    @cached_property
+    def size(self) -> Floats:
+        """S of each generator."""
+        return frozen(np.abs(self.dispatch.output) / 0.85)
+
     @cached_property
     def inertia(self) -> Floats:
         return frozen([generator.inertia for generator in self.generators])

@@ -85,8 +85,8 @@ def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
 
     `capacity` is "n-1" (the default), "n-1-tight", "rating", a CSV file, or a mapping from each line to its
     W. `margin` multiplies capacities. `switch` replaces the paper's. `droop` gives every generator a
-    governor, with the time constant `governor_time`. `components` is a list of the user's own. Other options are
-    those of `load`.
+    governor, with the time constant `governor_time`. `components` is a list of the user's own. Other options
+    are those of `load`.
     """
     from psigrid.models.grid.model import GridModel
 

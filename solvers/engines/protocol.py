@@ -10,7 +10,7 @@ from psigrid.symbolic.arrays import Floats, Ints
 
 # A state has settled when it lies near a stable equilibrium in two senses.
 SETTLED_DISTANCE = 1e-4
-"""The most by which the angle across any line, or any state that is no angle, may differ from the equilibrium's."""
+"""The most by which the angle across a line, or a state that is no angle, may differ from equilibrium."""
 SETTLED_ENERGY = 0.01
 """The energy left may be this share of the least W (1 − λ)², too little to take a line to its capacity."""
 
@@ -32,7 +32,7 @@ class Minima(NamedTuple):
 
 
 class Segment(NamedTuple):
-    """A stretch to integrate. It ends at `until`, or sooner if a line fails, a pole slips or all has settled."""
+    """A stretch to integrate. It ends at `until`, or once a line fails, a pole slips or all has settled."""
 
     time: float
     until: float

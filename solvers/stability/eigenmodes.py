@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from psigrid.models.grid.model import GridModel
+from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
 from psigrid.symbolic.system import EnergySystem

@@ -1,8 +1,9 @@
 """J·H as a symmetric quadratic pencil Q(s) = s²M + sD + K, with M and D diagonal.
 
 A grid has this form if each state is damped alone, or with a frequency of its own as a rotor's angle is. A
-gradient system has it with M = 0. An eigenvector v gives m s² + d s + k = 0 with m = v*Mv and so on. A complex s therefore has the real part
-−d/2m, at most −min D/2M. Right of that edge Q grows with s, so its signs count the eigenvalues.
+gradient system has it with M = 0. An eigenvector v gives m s² + d s + k = 0 with m = v*Mv and so on. A
+complex s therefore has the real part −d/2m, at most −min D/2M. Right of that edge Q grows with s, so its
+signs count the eigenvalues.
 """
 
 from dataclasses import dataclass
@@ -13,11 +14,11 @@ import numpy as np
 import sympy as sp
 from scipy import sparse
 
-from psigrid.models.grid.absolute import AbsoluteSystem
-from psigrid.models.grid.site_class import SiteClass
 from psigrid.codegen.functions import Expressions
+from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.models.grid.site_class import SiteClass
 from psigrid.solvers.numerics.linear import symmetric_factors
 from psigrid.symbolic.arrays import Floats, Ints
 from psigrid.symbolic.errors import SolverError
@@ -96,7 +97,10 @@ def _coordinate(sites: SiteClass, block: list[int]) -> _Coordinate | None:
     if len(block) == 1:
         return _Coordinate(block[0], block[0], -resistance[block[0], block[0]], sp.S.Zero)
     for frequency, state in (block, block[::-1]) if len(block) == 2 else ():
-        coupling, curvature = resistance.get((state, frequency)), kind.hessian.get((frequency, frequency))
+        coupling, curvature = (
+            resistance.get((state, frequency)),
+            kind.hessian.get((frequency, frequency), sp.S.Zero),
+        )
         if (
             (frequency, frequency) not in resistance
             and coupling == -resistance[frequency, state]
@@ -117,14 +121,22 @@ def _grid_pencil(model: Grid, jacobian: Any) -> Pencil | None:
                 return None
             at = sites.terms.states[:, own.position]
             source[at] = sites.terms.states[:, own.source]
-            for row, value in zip(numbers, (own.factor, own.mass, sites.resistance.get((own.position,) * 2, 0)), strict=True):
+            for row, value in zip(
+                numbers, (own.factor, own.mass, sites.resistance.get((own.position,) * 2, 0)), strict=True
+            ):
                 row[at] = sites.on_arrays(sp.sympify(value))(assembly.start, assembly.values)
     states, origin = np.flatnonzero(source >= 0), system.angle.start
     factor, mass, damping = numbers[:, states]
-    used_elsewhere = [sites.terms.states[:, len(sites.own) :] for sites in model.placement.classes]
+    used_elsewhere: list[Any] = [sites.terms.states[:, len(sites.own) :] for sites in model.placement.classes]
     extra = model.extra_energy.free_symbols
-    used_elsewhere += [[i for i, symbol in enumerate(assembly.state_symbols if extra else ()) if symbol in extra]]
-    if source[origin] == origin or not (damping > 0).all() or any((source[used] < 0).any() for used in used_elsewhere):
+    used_elsewhere += [
+        [i for i, symbol in enumerate(assembly.state_symbols if extra else ()) if symbol in extra]
+    ]
+    if (
+        source[origin] == origin
+        or not (damping > 0).all()
+        or any((source[used] < 0).any() for used in used_elsewhere)
+    ):
         return None
 
     # J·H is in the paper's angles, which lack the origin. Its row of H follows, since a common turn is free.

@@ -159,6 +159,6 @@ def _weakest_edge(
             return Weakest(generators + int(np.argmin(status)), "trips", state)
         if (angles := np.abs(system.edge_angles(state) - at_the_limit) * in_service).max() > 2 * np.pi:
             return Weakest(edge if angles[edge] > np.pi else int(np.argmax(angles)), "slips", state)
-        if leg.ending != Ending.TIME_UP:
+        if leg.ending not in (Ending.TIME_UP, Ending.SLIP):
             return Weakest(edge, "settles" if leg.ending == Ending.SETTLED else "open", state)
     return Weakest(edge, "open", state)

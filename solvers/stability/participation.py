@@ -1,4 +1,4 @@
-"""Who takes part in a mode: the product of its left and right eigenvectors, summed over each site's states."""
+"""Who takes part in a mode: the product of its left and right eigenvectors, by site."""
 
 from typing import Any
 

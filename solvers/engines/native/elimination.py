@@ -1,4 +1,4 @@
-"""The fixed plan of a sparse LDLᵀ factorisation of a symmetric matrix with a given graph, in minimum-degree order."""
+"""The fixed plan of the LDLᵀ factorisation of a matrix with a given graph, in minimum-degree order."""
 
 import heapq
 import itertools

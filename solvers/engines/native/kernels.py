@@ -1,7 +1,7 @@
 """The native engine's arithmetic at one site, derived from the site's Ψ and J through CasADi.
 
-With R = −J⁻¹, a stage of the integrator solves (σR + H) k = R·history − ∇Ψ, and Newton's method H k = −∇Ψ. The
-states that no other site uses are eliminated here. What is left is a symmetric system in the shared ones.
+With R = −J⁻¹, a stage of the integrator solves (σR + H) k = R·history − ∇Ψ, and Newton's method H k = −∇Ψ.
+The states that no other site uses are eliminated here. What is left is a symmetric system in the shared ones.
 """
 
 from collections.abc import Iterable
@@ -167,12 +167,15 @@ class SiteKernel:
         self._output("least", Phase.STAGE_FORWARD, [_least(rooms)])
 
     def _require_symmetry(self, block: Matrix) -> None:
-        """A skew part reaches the shared states only if J joins two states that each lead to another of them."""
+        """J's skew part reaches the shared states only if it joins two states that lead to different ones."""
         inputs, pairs = (
             ca.vertcat(*(port.value for port in self._inputs)),
             [(i, j) for i, j in block if i < j],
         )
-        sides = [ca.vertcat(ca.SX(0), *(block[pair[::way]] for pair in pairs)) for way in (1, -1)]
+        sides = [
+            ca.vertcat(ca.SX(0), *(block[pair] for pair in side))
+            for side in (pairs, [(j, i) for i, j in pairs])
+        ]
         upper, lower = ca.Function("sides", [inputs], sides)(
             0.5 + 0.3 * np.cos(np.arange(inputs.numel()) ** 2)
         )
@@ -180,7 +183,7 @@ class SiteKernel:
             raise UnsuitedError(f"the equations of a {self.sites.on} do not reduce to a symmetric matrix")
 
     def _newton(self) -> None:
-        """The shift adds H with no load among the angles, and the size of its diagonal for the other states."""
+        """The shift adds H with no load among the angles, and the size of its diagonal elsewhere."""
         phase, size = Phase.NEWTON_FORWARD, len(self.order)
         x, (shift,), (failed,) = (
             self._input(name, phase, n) for name, n in (("x", size), ("shift", 1), ("failed", 1))

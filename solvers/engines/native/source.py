@@ -10,6 +10,7 @@ from psigrid.solvers.engines import protocol
 from psigrid.solvers.engines.native.kernels import Phase, SiteKernel
 from psigrid.solvers.numerics import descent
 
+_ARGUMENTS = "const int kind, Site *site, double *constants, vec *saved"
 _LOOPS = ("model.h", "assembly.h", "newton.c", "minimise.c", "rosenbrock.c", "advance.c", "probe.c")
 
 
@@ -43,9 +44,7 @@ def _shape(kernel: SiteKernel) -> str:
 
 
 def _function(phase: Phase, kernels: Sequence[SiteKernel]) -> str:
-    lines = [
-        f"INLINE void {phase.name.lower()}_kernel(const int kind, Site *site, double *constants, vec *saved) {{"
-    ]
+    lines = [f"INLINE void {phase.name.lower()}_kernel({_ARGUMENTS}) {{"]
     for position, kernel in enumerate(kernels):
         body = (f"        {statement}" for statement in kernel.code.statements(phase))
         lines += [f"    if (kind == {position}) {{", *body, "    }"]

@@ -40,7 +40,7 @@ class _Model(ctypes.Structure):
 
 
 def site_kernels(system: AbsoluteSystem) -> list[SiteKernel]:
-    """A state is shared if another site's terms use it. Each class eliminates those that none of its sites shares."""
+    """A state is shared if another site's terms use it. A class eliminates those that it never shares."""
     if system.model.extra_energy != 0:
         raise UnsuitedError("it has an extra term in Ψ that is no component")
     classes, is_shared = system.placement.classes, np.zeros(system.size, bool)
@@ -88,7 +88,7 @@ class Tables:
         bounded = np.flatnonzero(np.isfinite(assembly.lower) | np.isfinite(assembly.upper))
         self._model = _Model(
             *(system.size, len(network.power), len(network.lines), system.angle.start, system.status.start),
-            *map(len, (shared, plan.slot_rows, system.links, system.plain, bounded)),
+            *(len(shared), len(plan.slot_rows), len(system.links), len(system.plain), len(bounded)),
             ctypes.addressof(self._classes),
             *self._keep(np.int32, system.links, shared[plan.pivots], plan.column_ends),
             *self._keep(np.int32, shared[plan.slot_rows], shared[plan.slot_columns], plan.update_slots),
@@ -101,6 +101,6 @@ class Tables:
         self.pointer = ctypes.byref(self._model)
 
     def _keep(self, kind: type, *arrays: Any) -> list[int]:
-        copies = [np.array(array, kind, order="C") for array in arrays]
+        copies: list[np.ndarray] = [np.array(array, kind, order="C") for array in arrays]
         self._arrays += copies
         return [copy.ctypes.data for copy in copies]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from baselines import BdfEngine
+from baselines import BdfEngine, FsolveLevels
 from support import ENGINES, chain, model, needs_compiler, random_network, read_csv, reference
 
 import psigrid
@@ -94,6 +94,7 @@ def test_unequal_machines_agree_with_scipy_on_separate_equations(engine, rule):
         Cascades(grid_of(grid), "idas", rule, tolerance=1e-9),
     )
     theirs.engine = BdfEngine(theirs.engine.system)
+    theirs.start = theirs.start._replace(state=FsolveLevels(grid_of(grid)).operating_point())
     removals = [[0, 1, 2], [3, 4, 5], [6, 8, 9, 10]]
     ends = [c.complete([c.after(c.start, removal) for removal in removals]) for c in (ours, theirs)]
     assert any(end.regime.anchor.any() for end in ends[0])
@@ -102,6 +103,10 @@ def test_unequal_machines_agree_with_scipy_on_separate_equations(engine, rule):
         assert [t for _, t in mine.failures] == pytest.approx([t for _, t in other.failures], abs=1e-3)
         assert mine.settled and other.settled
         assert mine.state[:3] == pytest.approx(other.state[:3], abs=1e-9)
+        system = ours.engine.system
+        assert system.flows(mine.state, mine.regime) == pytest.approx(
+            system.flows(other.state, other.regime), abs=1e-8
+        )
 
 
 @pytest.mark.parametrize("engine", ENGINES)
