@@ -10,6 +10,7 @@ import sympy as sp
 from psigrid.symbolic.arrays import Floats, frozen
 from psigrid.symbolic.declaration import parameter_values, require_declared, require_distinct, scalar
 from psigrid.symbolic.errors import InputError, listing, positive
+from psigrid.symbolic.read_only import ReadOnlyDict
 from psigrid.symbolic.rewriting import array_function
 
 FAILURE_STATUS = 0.5
@@ -88,7 +89,9 @@ class Switch:
 
     @property
     def parameters(self) -> dict[sp.Symbol, float]:
-        return dict(self._values)
+        return ReadOnlyDict(
+            self._values, "A switch cannot be changed; build another Switch with other parameters."
+        )
 
     @property
     def rate(self) -> float:

@@ -89,7 +89,7 @@ def _level(model: GridModel, removal: levels.Removal) -> Equilibrium:
         _judged(model, system.to_paper(state)),
         removed=removed,
         frequency=Named(network.generator_names, state[system.frequency]),
-        angle=Named(network.node_names, state[system.angle] - state[system.angle.start]),
+        angle=Named(network.node_names, system.from_origin(state)[system.angle]),
         status=Named(network.line_names, state[system.status]),
         loading=Named(network.line_names, system.loading(state)),
     )

@@ -27,7 +27,7 @@ def below_the_fold(system: AbsoluteSystem, ends: Minima, modes: LineModes) -> tu
     worst = system.loading(ends.state[rows]).max(axis=1, where=modes[rows] == NORMAL, initial=1)
     near = worst < _BARELY_OVERLOADED
     starts = ends.state[rows[near]]
-    starts[:, system.angle] *= np.sqrt(_WELL_BELOW_THE_FOLD / worst[near, None])
+    starts[:, system.is_angle] *= np.sqrt(_WELL_BELOW_THE_FOLD / worst[near, None])
     return rows[near], starts
 
 

@@ -9,16 +9,9 @@ from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import FAILED, Regime
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import listing
-from psigrid.symbolic.rewriting import array_function
 
 _NOTABLE_SHARE = 0.1
 _NO_FLOW = 1e-6  # per unit
-
-
-def _flows(system: AbsoluteSystem, state: Floats, regime: Regime) -> Floats:
-    kind, network = system.model.kinds.line, system.network
-    flow = array_function([kind.parameters[0], *kind.states], kind.gradient[0])
-    return flow(network.susceptance, *state[system.angle][network.ends].T, state[system.status])
 
 
 def warn_of_residual_flows(
@@ -32,10 +25,10 @@ def warn_of_residual_flows(
     left = np.zeros(len(network.lines))
     for state, regime in ends:
         if (failed := regime.mode == FAILED).any():
-            left = np.maximum(left, np.abs(_flows(system, state, regime)) * failed)
+            left = np.maximum(left, np.abs(system.flows(state, regime)) * failed)
     if not left.any():
         return
-    former = factor * np.abs(_flows(system, intact, Regime.intact(network)))
+    former = factor * np.abs(system.flows(intact, Regime.intact(network)))
     notable = np.flatnonzero(left > np.maximum(_NOTABLE_SHARE * former, _NO_FLOW))
     if not notable.size:
         return

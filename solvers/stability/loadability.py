@@ -106,7 +106,8 @@ def ramp(
     At some folds nothing trips, as when a failed line lets go of its flow. The ramp goes on from the stable
     state in which the grid then settles.
     """
-    system, drive = engine.system, linear_drive(engine.system.model.layout.assembly)
+    system = engine.system
+    drive = np.delete(system.drive * regime.power[system.state_nodes], system.angle.start)
     branches, operating = Branches(surface, drive), None if level is None else system.to_paper(level)
     branch = load_branch(surface, drive, operating, system.to_paper(system.flat_state(regime.mode)))
     for _ in range(_MOST_JUMPS):

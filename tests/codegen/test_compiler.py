@@ -78,9 +78,9 @@ def test_the_vector_sine_and_cosine_agree_with_libm(flags):
     from psigrid.codegen.lanes import prelude
 
     source = prelude() + (
-        "double worst(double low, double high) { double error = 0; vec s, c;"
-        " for (double x = low; x < high; x += (high - low) / 100003) { half_angle(splat(x), &s, &c);"
-        " error = fmax(error, fmax(fabs(2 * s[0] * c[0] - sin(x)), fabs(1 - 2 * s[1] * s[1] - cos(x)))); }"
+        "double worst(double low, double high) { double error = 0;"
+        " for (double x = low; x < high; x += (high - low) / 100003) {"
+        " error = fmax(error, fmax(fabs(sine(splat(x))[0] - sin(x)), fabs(cosine(splat(x))[1] - cos(x)))); }"
         " return error; }"
     )
     worst = compiler.compiled(source, ["-O2", *flags], lambda path: ctypes.CDLL(str(path))).worst
