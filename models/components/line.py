@@ -9,7 +9,7 @@ from psigrid.models.components.component import Component
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.rewriting import array_function
 
-delta_i, delta_j = sp.symbols("delta_i delta_j", real=True)
+delta_i, delta_j, phi = sp.symbols("delta_i delta_j phi", real=True)
 eta, B = sp.symbols("eta B", positive=True)
 
 stored_energy = B * (1 - sp.cos(delta_i - delta_j))
@@ -27,6 +27,11 @@ line_stiffness = _on_arrays([B, eta], (eta * stored_energy).diff(delta_i, 2))
 
 
 def line(network: IndexedNetwork) -> Component:
-    return Component(
-        "line", "line", parameters={B: network.susceptance}, energy=eta * stored_energy, units={B: "p.u."}
-    )
+    """Only a network that has a phase shift gets φ, and only one with a negative B gives up B's sign."""
+    susceptance = B if (network.susceptance > 0).all() else sp.Symbol("B", real=True)
+    parameters, units = {susceptance: network.susceptance}, {susceptance: "p.u."}
+    energy = eta * stored_energy.xreplace({B: susceptance})
+    if network.shift.any():
+        parameters[phi], units[phi] = network.shift, "rad"
+        energy = energy.xreplace({delta_j: delta_j + phi})
+    return Component("line", "line", parameters=parameters, energy=energy, units=units)

@@ -2,11 +2,21 @@
 
 import numbers
 import re
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar
 
+from psigrid.models.network.presets import Assumed
 from psigrid.symbolic.errors import InputError, finite, positive
 
 BusName = int | str
+
+PAPER_DEFAULTS = {
+    "inertia": Assumed(5.0),
+    "damping": Assumed(5.0),
+    "transient_reactance": Assumed(0.001),
+    "load_damping": Assumed(1.0),
+}
 
 
 def _bus_name(name: object) -> BusName:
@@ -28,24 +38,54 @@ def _set(component: object, **fields: object) -> None:
         object.__setattr__(component, name, value)
 
 
+def _check(component: object, owner: str, check: Callable[[Any, str], float], **words: str) -> None:
+    """Make plain numbers of the fields named by `words`. An assumed value stays marked as such."""
+    for name, word in words.items():
+        value = getattr(component, name)
+        number = check(value, f"The {word} of {owner}")
+        if type(value) is not float and not isinstance(value, Assumed):
+            object.__setattr__(component, name, number)
+
+
+def _check_present(component: object, owner: str, check: Callable[[Any, str], float], **words: str) -> None:
+    present = {name: word for name, word in words.items() if getattr(component, name) is not None}
+    _check(component, owner, check, **present)
+
+
+def not_negative(value: Any, what: str) -> float:
+    if (number := finite(value, what)) < 0:
+        raise InputError(f"{what} is {number:g}; it must be positive or zero.")
+    return number
+
+
+def _flag(value: Any, what: str) -> bool:
+    if isinstance(value, str) or len(getattr(value, "shape", ())):
+        raise InputError(f"{what} is {value!r}; give True or False.")
+    return bool(value)
+
+
 @dataclass(frozen=True, slots=True)
 class Bus:
-    """A bus with its load and its load damping T. The largest generator on a `slack` bus balances."""
+    """A bus with its load and its load damping T. The largest generator on a `slack` bus balances.
+
+    `conductance` and `susceptance` are those of its shunt; a capacitor's susceptance is positive.
+    """
 
     name: BusName
     load: float = 0.0
     _: KW_ONLY
-    load_damping: float = 1.0
+    load_damping: float = PAPER_DEFAULTS["load_damping"]
     slack: bool = False
+    reactive_load: float = 0.0
+    conductance: float = 0.0
+    susceptance: float = 0.0
 
     def __post_init__(self) -> None:
-        _set(
-            self,
-            name=_bus_name(self.name),
-            load=finite(self.load, f"The load of bus {self.name}"),
-            load_damping=positive(self.load_damping, f"The load damping T of bus {self.name}"),
-            slack=bool(self.slack),
-        )
+        owner = f"bus {self.name}"
+        _set(self, name=_bus_name(self.name), slack=_flag(self.slack, f"slack of {owner}"))
+        _check(self, owner, finite, load="load", reactive_load="reactive load")
+        _check(self, owner, finite, conductance="shunt conductance", susceptance="shunt susceptance")
+        _check(self, owner, positive, load_damping="load damping T")
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,15 +93,28 @@ class Generator:
     """A generator with its scheduled output, inertia M, damping D and transient reactance x′.
 
     `number` is its row in the case's generator table, from 1; by default, its place in the network.
+    `most_output`, `most_reactive` and `least_reactive` are its limits, and `voltage` is its set point.
+    `size` is the base of its dynamic data, if it has any. An `inverter` has no rotor. `base`, `unit` and
+    `source_reactance` are MBASE, ID and ZX of a power-flow file, and serve only to read a .dyr file.
     """
 
     bus: BusName
     output: float = 0.0
     _: KW_ONLY
-    inertia: float = 5.0
-    damping: float = 5.0
-    transient_reactance: float = 0.001
+    inertia: float = PAPER_DEFAULTS["inertia"]
+    damping: float = PAPER_DEFAULTS["damping"]
+    transient_reactance: float = PAPER_DEFAULTS["transient_reactance"]
     number: int | None = None
+    most_output: float | None = None
+    reactive_output: float = 0.0
+    most_reactive: float | None = None
+    least_reactive: float | None = None
+    voltage: float = 1.0
+    size: float | None = None
+    inverter: bool = False
+    base: float | None = None
+    unit: str | None = None
+    source_reactance: float = 0.0
 
     def __post_init__(self) -> None:
         owner = f"the generator at bus {self.bus}"
@@ -70,38 +123,67 @@ class Generator:
         _set(
             self,
             bus=_bus_name(self.bus),
-            output=finite(self.output, f"The output of {owner}"),
-            inertia=positive(self.inertia, f"The inertia M of {owner}"),
-            damping=positive(self.damping, f"The damping D of {owner}"),
-            transient_reactance=positive(self.transient_reactance, f"The transient reactance of {owner}"),
             number=None if self.number is None else int(self.number),
+            inverter=_flag(self.inverter, f"inverter of {owner}"),
+            unit=None if self.unit is None else str(self.unit),
         )
+        _check(self, owner, finite, output="output", reactive_output="reactive output")
+        _check(self, owner, finite, source_reactance="source reactance")
+        _check(self, owner, positive, inertia="inertia M", voltage="voltage set point")
+        _check(self, owner, not_negative, damping="damping D")
+        _check(self, owner, positive, transient_reactance="transient reactance")
+        _check_present(self, owner, finite, most_output="largest output")
+        _check_present(self, owner, finite, most_reactive="Q limit", least_reactive="Q limit")
+        _check_present(self, owner, positive, size="size", base="base")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Line:
-    """A line between two buses. Its ends are kept in the order low, high. No `rating` means unrated."""
+    """A line between two buses. Its ends are kept in the order low, high. No `rating` means unrated.
+
+    A transformer has the ratios `tap` at its start and `end_tap` at its end, and carries nothing when its
+    start leads by `shift` radians. `charging` is the susceptance to ground of the whole line. Where a
+    network has merged or changed a line, `circuits` holds what was given.
+    """
 
     start: BusName
     end: BusName
     reactance: float
     _: KW_ONLY
     rating: float | None = None
+    tap: float = 1.0
+    end_tap: float = 1.0
+    shift: float = 0.0
+    charging: float = 0.0
+    # A network sets these on its own lines. They are no fields, so a copy by `replace` counts as newly given.
+    label: ClassVar[str] = ""
+    circuits: ClassVar[tuple["Line", ...]] = ()
 
     def __post_init__(self) -> None:
-        start, end = sorted(map(_bus_name, (self.start, self.end)), key=lambda n: (isinstance(n, str), n))
+        first = _bus_name(self.start)
+        start, end = sorted((first, _bus_name(self.end)), key=lambda n: (isinstance(n, str), n))
         if start == end:
             raise InputError(f"A line joins bus {start} to itself; remove it or correct one end.")
-        _set(
-            self,
-            start=start,
-            end=end,
-            reactance=finite(self.reactance, f"The reactance of line {start}-{end}"),
-            rating=None
-            if self.rating is None
-            else positive(self.rating, f"The rating of line {start}-{end}"),
-        )
+        owner = f"line {start}-{end}"
+        _check(self, owner, finite, reactance="reactance", shift="phase shift", charging="charging")
+        _check(self, owner, positive, tap="tap", end_tap="tap")
+        _check_present(self, owner, positive, rating="rating")
+        _set(self, start=start, end=end)
+        if start != first:
+            _set(self, tap=self.end_tap, end_tap=self.tap, shift=0.0 - self.shift)
 
     @property
     def name(self) -> str:
-        return f"{self.start}-{self.end}"
+        return self.label or f"{self.start}-{self.end}"
+
+
+def marked(line: Line, label: str = "", circuits: tuple[Line, ...] = (), **changes: Any) -> Line:
+    """A copy of a line with what only a network sets."""
+    copy = replace(line, **changes)
+    _set(copy, label=label, circuits=circuits)
+    return copy
+
+
+def tapped_reactance(line: Line) -> float:
+    """The reactance that active power meets when both voltages are 1."""
+    return line.reactance * line.tap * line.end_tap

@@ -21,11 +21,11 @@ class Topology:
     """A graph given by the two ends of each edge.
 
     Each edge has a bit for every fundamental cycle through it. Removing a set of edges splits nothing
-    exactly when their bit vectors are linearly independent.
+    exactly when their bit vectors are linearly independent. The removals that it lists hold no `fixed` edge.
     """
 
-    def __init__(self, nodes: int, ends: Ints) -> None:
-        self.edges = len(ends)
+    def __init__(self, nodes: int, ends: Ints, fixed: Iterable[int] = ()) -> None:
+        self.edges, self._fixed = len(ends), frozenset(fixed)
         self._neighbours: list[list[tuple[int, int]]] = [[] for _ in range(nodes)]
         for edge, (start, end) in enumerate(ends.tolist()):
             self._neighbours[start].append((end, edge))
@@ -41,6 +41,9 @@ class Topology:
                     queue.append(other)
         return parents
 
+    def spanning_tree(self) -> dict[int, tuple[int, int]]:
+        return self._tree(0, frozenset())
+
     def piece(self, root: int, without: Iterable[int] = ()) -> list[int]:
         return sorted(self._tree(root, frozenset(without)))
 
@@ -55,7 +58,7 @@ class Topology:
 
     @cached_property
     def _cycles(self) -> list[int]:
-        tree = self._tree(0, frozenset())
+        tree = self.spanning_tree()
         chords = sorted(set(range(self.edges)) - {edge for _, edge in tree.values()})
         cycles = [0] * self.edges
         for bit, chord in enumerate(chords):
@@ -74,7 +77,17 @@ class Topology:
     @property
     def most_removals(self) -> int:
         """The size of the largest removal that keeps the graph connected."""
-        return self.edges - len(self._neighbours) + 1
+        if not self._fixed:
+            return self.edges - len(self._neighbours) + 1
+        size, candidates = 0, self._removable()
+        while candidates:
+            size, candidates = size + 1, _after(candidates.pop()[1], candidates)
+        return size
+
+    def _removable(self) -> Candidates:
+        return [
+            (edge, cycles) for edge, cycles in enumerate(self._cycles) if cycles and edge not in self._fixed
+        ]
 
     def stays_connected(self, removed: Sequence[int]) -> bool:
         candidates = [(edge, self._cycles[edge]) for edge in removed if self._cycles[edge]]
@@ -97,7 +110,7 @@ class Topology:
                 edge, cycles = candidates[position]
                 yield from grow((*chosen, edge), _after(cycles, candidates[position + 1 :]))
 
-        return grow((), [(edge, cycles) for edge, cycles in enumerate(self._cycles) if cycles])
+        return grow((), self._removable())
 
     def connected_removals(self, size: int) -> Iterator[tuple[int, ...]]:
         """Every set of `size` edges whose removal keeps the graph connected, in lexical order."""

@@ -7,7 +7,6 @@ from pathlib import Path
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.readers.source import Source, quoted
 from psigrid.models.readers.spreadsheet import read_sheet
-from psigrid.symbolic.errors import unknown
 
 # What spreadsheets make of a name such as 2-3: 3-Feb, Feb-03, 02. Mär, 2/3/2025, 2025-02-03.
 _DATE = re.compile(r"\d+[-. /]+[^\W\d]{3,}.*|[^\W\d]{3,}[-. /]+\d+|\d+[-./]\d+[-./]\d*( .*)?")
@@ -19,19 +18,21 @@ def read_capacities(path: str | Path, network: IndexedNetwork) -> dict[str, floa
     capacities: dict[str, float] = {}
     first_seen: dict[str, int] = {}
     for line, given, values in sheet.rows:
-        position = network.line_index.get(given.replace(" ", ""))
-        if position is None and _DATE.fullmatch(given[:40]):
+        found = network.naming.lines_named.get(name := given.replace(" ", ""))
+        if found is None and _DATE.fullmatch(given[:40]):
             raise source.error(
                 line,
                 f"{quoted(given)} looks like a line's name turned into a date; format the column as text.",
             )
-        if position is None:
-            raise source.error(line, unknown("line", given[:40], network.line_names))
-        name = network.line_names[position]
+        if found is None:
+            raise source.error(line, network.naming.why_unknown(name))
+        if len(found) == 1:
+            name = network.line_names[found[0]]
         if name in first_seen:
             raise source.error(
                 line,
-                f"line {name} is repeated (first at line {first_seen[name]}); parallel lines share one row.",
+                f"line {name} is repeated (first at line {first_seen[name]}); "
+                "lines that the model joins share one row.",
             )
         if not values:
             raise source.error(line, f"the capacity of {name} is blank; give a positive number.")

@@ -1,10 +1,10 @@
 """A case as its file gives it. Every reader fills in a draft."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from psigrid.models.network.records import BusName
 from psigrid.models.readers import limits
@@ -21,6 +21,13 @@ class BusRow(NamedTuple):
     slack: bool = False
     in_service: bool = True
     load_damping: float | None = None
+    reactive_load: float = 0.0
+    conductance: float = 0.0
+    susceptance: float = 0.0
+
+    def plus(self, **amounts: float) -> "BusRow":
+        sums: dict[str, Any] = {name: getattr(self, name) + amount for name, amount in amounts.items()}
+        return self._replace(**sums)
 
 
 class GeneratorRow(NamedTuple):
@@ -30,8 +37,15 @@ class GeneratorRow(NamedTuple):
     output: float | None  # None for a slack source that the file gives no output
     in_service: bool = True
     machine: Machine = MappingProxyType({})
-    # What a .dyr file needs: the machine's base, its identifier on its bus, and its source reactance.
-    base_mva: float | None = None
+    # The rest are as in `Generator`.
+    most_output: float | None = None
+    reactive_output: float = 0.0
+    most_reactive: float | None = None
+    least_reactive: float | None = None
+    voltage: float = 1.0
+    size: float | None = None
+    inverter: bool = False
+    base: float | None = None
     unit: str | None = None
     source_reactance: float = 0.0
 
@@ -43,6 +57,10 @@ class BranchRow(NamedTuple):
     reactance: float
     rating: float | None = None
     in_service: bool = True
+    tap: float = 1.0
+    end_tap: float = 1.0
+    shift: float = 0.0
+    charging: float = 0.0
 
 
 @dataclass
@@ -55,31 +73,44 @@ class Draft:
     buses: list[BusRow] = field(default_factory=list)
     generators: list[GeneratorRow] = field(default_factory=list)
     branches: list[BranchRow] = field(default_factory=list)
-    balance: str = "auto"
+    balance: str | None = None
+    preset: str = "paper"
+    choices: dict[str, str] = field(default_factory=dict)
     credit: str = ""
     frequency: float | None = None
     generator_table: Place = None
     # The file that machine data was looked for in; then each value that it lacks is reported.
-    machine_file: str | None = None
+    machine_file: str = ""
+    features: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     # Notes that a converted case carries along. They were shown when it was converted.
     earlier_notes: tuple[str, ...] = ()
+    # Those that followed from its preset. They were shown too, but the network makes them anew.
+    preset_notes: tuple[str, ...] = ()
+    # What the file lacks that the preset real would use.
+    note_if_real: str = ""
+    _bus_rows: dict[BusName, int] = field(default_factory=dict)
 
-    def leave_out(self, features: Mapping[str, object]) -> None:
-        """Say which of these features, none of which the model has, the case uses."""
-        if present := [name for name, used in features.items() if used]:
-            self.notes.append(f"Not in the model, so left out: {', '.join(present)}.")
+    def note_features(self, features: Mapping[str, object]) -> None:
+        """Record which of these the case uses. The network names those that its preset leaves out."""
+        self.features += [name for name, used in features.items() if used]
 
-    def add_loads(self, loads: Iterable[tuple[Place, BusName, float]]) -> None:
-        """Add each load to its bus, for the formats that list loads apart."""
-        index = {bus.name: position for position, bus in enumerate(self.buses)}
-        for place, name, load in loads:
-            if name not in index:
-                raise self.source.error(place, missing_bus("load", name))
-            if not math.isfinite(load):
-                raise self.source.error(place, f"this load is {load}; give a finite number.")
-            bus = self.buses[index[name]]
-            self.buses[index[name]] = bus._replace(load=bus.load + load)
+    def add_to_bus(self, place: Place, user: str, name: BusName, **amounts: float) -> None:
+        """Add a load or a shunt to its bus, for the formats that list them apart."""
+        if not self._bus_rows:
+            self._bus_rows = {bus.name: position for position, bus in enumerate(self.buses)}
+        if name not in self._bus_rows:
+            raise self.source.error(place, missing_bus(user, name))
+        for amount in amounts.values():
+            if not math.isfinite(amount):
+                raise self.source.error(place, f"this {user} is {amount}; give a finite number.")
+        self.buses[self._bus_rows[name]] = self.buses[self._bus_rows[name]].plus(**amounts)
+
+    def not_read(self, what: str) -> None:
+        """For data that the paper's model does without, and that is therefore no reason to refuse a file."""
+        note = f"Could not be read, so taken as absent: {what}. It matters only under --preset real."
+        if note not in self.notes:
+            self.notes.append(note)
 
     def check_names(self) -> None:
         if len(self.buses) > limits.BUSES:
@@ -93,11 +124,23 @@ class Draft:
                     "give each bus its own number.",
                 )
             places[bus.name] = bus.place
-        users = [(row.place, "generator", row.bus) for row in self.generators]
-        users += [(row.place, "branch", end) for row in self.branches for end in (row.start, row.end)]
+        users = [(row.place, "generator", row.bus) for row in self.generators if row.in_service]
+        closed = (row for row in self.branches if row.in_service)
+        users += [(row.place, "branch", end) for row in closed for end in (row.start, row.end)]
         for place, user, name in users:
             if name not in places:
                 raise self.source.error(place, missing_bus(user, name))
+
+
+def limit(megawatts: float | None, base_mva: float) -> float | None:
+    """A generator's limit in per unit, or None where the file has one of the usual ways to say "none"."""
+    if megawatts is None or not abs(megawatts) < 1e8 or abs(megawatts) in (9999, 99999, 999999):
+        return None
+    return megawatts / base_mva
+
+
+def set_point(voltage: float | None) -> float:
+    return voltage if voltage and 0 < voltage < math.inf else 1.0
 
 
 def counted(count: int, one: str, many: str = "") -> str:

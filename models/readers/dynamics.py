@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
+from psigrid.models.network.injections import MACHINE_DATA
 from psigrid.models.network.network import Network
 from psigrid.models.readers.draft import Machine
-from psigrid.models.readers.machines import QUANTITIES
 from psigrid.models.readers.source import Source, quoted
 from psigrid.models.readers.spreadsheet import read_sheet
 from psigrid.symbolic.errors import listing
@@ -13,7 +13,7 @@ from psigrid.symbolic.errors import listing
 
 def read_dynamics(path: Path, network: Network, last_row: int) -> tuple[dict[int, Machine], list[str]]:
     """The values by generator number, and notes. The case's generator table ends at `last_row`."""
-    source, sheet = Source(str(path)), read_sheet(path, "generator", QUANTITIES)
+    source, sheet = Source(str(path)), read_sheet(path, "generator", MACHINE_DATA)
     machines: dict[int, Machine] = {}
     first_seen: dict[int, int] = {}
     for line, key, values in sheet.rows:
@@ -30,9 +30,9 @@ def read_dynamics(path: Path, network: Network, last_row: int) -> tuple[dict[int
         machines[number], first_seen[number] = values, line
     present = {generator.number or 0 for generator in network.generators}
     notes = list(sheet.notes)
-    if dropped := sorted(machines.keys() - present):
+    if dropped := sorted(machines.keys() - present - {g.number for g in network.inverters}):
         notes.append(f"Not in service, so skipped in {path.name}: generator {listing(dropped)}.")
-    for name in QUANTITIES:
+    for name in MACHINE_DATA:
         if unset := sorted(number for number in present if name not in machines.get(number, {})):
             notes.append(
                 f"{path.name} gives no {name} for generator {listing(unset)}, so it stays as it was."

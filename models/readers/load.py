@@ -7,12 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from psigrid.models.network.balance import RULES
+from psigrid.models.network.injections import MACHINE_DATA
 from psigrid.models.network.network import Network
+from psigrid.models.network.presets import CHOICES, PRESETS, checked_choices, one_of
+from psigrid.models.network.records import not_negative
 from psigrid.models.readers.draft import Draft
 from psigrid.models.readers.dynamics import read_dynamics
 from psigrid.models.readers.formats import read_file, read_mapping
-from psigrid.models.readers.machines import QUANTITIES, with_machines
+from psigrid.models.readers.machines import with_machines
 from psigrid.models.readers.psse.dyr import add_dyr
 from psigrid.models.readers.reduction import reduced
 from psigrid.models.readers.source import Source, read_source
@@ -31,6 +36,13 @@ def load(
     transient_reactance: float | None = None,
     dynamics: str | os.PathLike[str] | None = None,
     largest_piece: bool = False,
+    preset: str | None = None,
+    parallel: str | None = None,
+    transformers: str | None = None,
+    negative_reactance: str | None = None,
+    shunts: str | None = None,
+    inverters: str | None = None,
+    machine_defaults: str | None = None,
 ) -> Network:
     """Make a network from a case. An option left at None keeps what the case has.
 
@@ -41,13 +53,25 @@ def load(
     `dynamics` is a PSS/E .dyr file, over which those options prevail, or a CSV of single generators, which
     prevails over all else. `largest_piece` keeps the largest piece of a disconnected case.
 
+    `preset` is "paper" or "real". Each later option overrides one part of it, with the paper's value first:
+    `parallel` "merge" or "separate"; `transformers` "plain" or "exact"; `negative_reactance` "substitute" or
+    "eliminate"; `shunts` "drop" or "load"; `inverters` "machine" or "load"; `machine_defaults` "paper" or
+    "sized". For example, `load("wecc.raw", dynamics="wecc.dyr", preset="real", parallel="merge")`.
+
     What was dropped, changed or defaulted is logged, and kept in the network's `notes`.
     """
-    if balance is not None and balance not in RULES:
-        raise InputError(unknown("balance rule", balance, RULES))
-    options = zip(QUANTITIES, (inertia, damping, transient_reactance), strict=True)
+    if balance is not None:
+        one_of(balance, "balance rule", RULES)
+    if preset is not None:
+        one_of(preset, "preset", PRESETS)
+    parts = parallel, transformers, negative_reactance, shunts, inverters, machine_defaults
+    choices = {name: value for name, value in zip(CHOICES, parts, strict=True) if value is not None}
+    checked_choices(choices)
+    if not (largest_piece is None or isinstance(largest_piece, int | np.bool_)):
+        raise InputError(f"largest_piece is a {type(largest_piece).__name__}; give True or False.")
+    options = zip(MACHINE_DATA, (inertia, damping, transient_reactance), strict=True)
     for_all = {
-        name: positive(value, f"The {name.replace('_', ' ')}") for name, value in options if value is not None
+        name: (not_negative if name == "damping" else positive)(value, f"The {name.replace('_', ' ')}") for name, value in options if value is not None
     }
     if not isinstance(dynamics, str | os.PathLike | None):
         raise InputError(f"dynamics is a {type(dynamics).__name__}; give the path of a CSV or .dyr file.")
@@ -56,25 +80,35 @@ def load(
 
     if isinstance(case, str | os.PathLike | Mapping):
         draft = _draft(case, dyr, hint=dynamics is None)
-        draft.balance = balance or draft.balance
-        network, shown = reduced(draft, largest_piece), set(draft.earlier_notes)
-        rows, file = draft.generators, draft.machine_file
+        draft.balance, draft.preset = balance or draft.balance, preset or draft.preset
+        draft.choices |= choices
+        if draft.note_if_real and draft.preset == "real":
+            draft.notes.append(draft.note_if_real)
+        network, shown = reduced(draft, largest_piece), {*draft.earlier_notes, *draft.preset_notes}
+        rows = draft.generators
     else:
         if dyr:
             raise InputError(
                 f"{dyr}: a .dyr needs the machine bases of a .raw or MATPOWER case; load it with that."
             )
-        network = case if isinstance(case, Network) else _from_graph(case, balance, largest_piece)
-        shown, rows, file = set(network.notes if network is case else ()), [], None
-        if balance not in (None, network.balance):
-            network = replace(network, balance=str(balance))
+        network = case if isinstance(case, Network) else _from_graph(case, largest_piece)
+        shown, rows = set(network.notes if network is case else ()), []
+        if balance or preset or choices:
+            network = replace(
+                network,
+                balance=balance or network.balance,
+                preset=preset or network.preset,
+                choices=dict(network.choices) | choices,
+            )
 
     from_table: Mapping[int, Any] = {}
     if table:
-        last_row = max([row.number for row in rows] + [g.number or 0 for g in network.generators])
+        last_row = max(
+            [row.number for row in rows] + [g.number or 0 for g in (*network.generators, *network.inverters)]
+        )
         from_table, notes = read_dynamics(table, network, last_row)
         network = replace(network, notes=(*network.notes, *notes)) if notes else network
-    network = with_machines(network, {row.number: row.machine for row in rows}, file, for_all, from_table)
+    network = with_machines(network, for_all, from_table)
     if load_damping is not None:
         value = positive(load_damping, "The load damping")
         network = replace(network, buses=[replace(bus, load_damping=value) for bus in network.buses])
@@ -115,7 +149,7 @@ def case_file(case: str | os.PathLike[str]) -> Path:
     return path
 
 
-def _from_graph(graph: Any, balance: str | None, largest_piece: bool) -> Network:
+def _from_graph(graph: Any, largest_piece: bool) -> Network:
     if not hasattr(graph, "is_multigraph"):
         raise InputError(
             f"A {type(graph).__name__} is not a case; give a built-in name, a path, a NetworkX graph, "
@@ -125,9 +159,9 @@ def _from_graph(graph: Any, balance: str | None, largest_piece: bool) -> Network
 
     pieces = list(nx.connected_components(graph.to_undirected(as_view=True))) if largest_piece else []
     if len(pieces) < 2:
-        return Network.from_networkx(graph, balance=balance or "auto")
+        return Network.from_networkx(graph)
     kept, largest = graph.copy(), max(pieces, key=len)
     kept.remove_nodes_from(dropped := [node for node in graph if node not in largest])
-    network = Network.from_networkx(kept, balance=balance or "auto")
+    network = Network.from_networkx(kept)
     note = f"Kept the largest of {len(pieces)} pieces. Dropped: bus {listing(dropped)}."
     return replace(network, notes=(*network.notes, note))

@@ -2,7 +2,7 @@
 
 import math
 
-from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow
+from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow, limit, set_point
 from psigrid.models.readers.matlab.table import Table, has_rows, positive_number
 from psigrid.models.readers.matlab.values import Struct
 from psigrid.models.readers.source import Source
@@ -20,9 +20,11 @@ def read_matpower(case: Struct, prefix: str, source: Source, name: str) -> Draft
         tables.append(Table(case.get(field), prefix + field, source, columns))
     bus, gen, branch = tables
     base = positive_number(case.get("baseMVA"), f"{prefix}baseMVA", source)
-    draft = Draft(source, name, base, _buses(bus, base), _generators(gen, base), _branches(branch, base))
+    draft = Draft(source, name, base)
+    draft.buses, draft.generators = _buses(bus, draft), _generators(gen, draft)
+    draft.branches = _branches(branch, draft)
     draft.generator_table = gen.places[0] if len(gen) else gen.start
-    draft.leave_out(
+    draft.note_features(
         {
             "resistance": branch.uses(3),
             "line charging": branch.uses(5),
@@ -36,30 +38,77 @@ def read_matpower(case: Struct, prefix: str, source: Source, name: str) -> Draft
     return draft
 
 
-def _buses(bus: Table, base: float) -> list[BusRow]:
+def _buses(bus: Table, draft: Draft) -> list[BusRow]:
     numbers, kinds = bus.whole(1, "the bus number"), bus.whole(2, "the bus type", (1, 2, 3, 4))
+    more = (bus.optional(column, what, draft.not_read) for column, what in ((4, "QD"), (5, "GS"), (6, "BS")))
+    base = draft.base_mva
     return [
-        BusRow(place, number, load / base, slack=kind == _SLACK, in_service=kind != _ISOLATED)
-        for place, number, kind, load in zip(bus.places, numbers, kinds, bus.column(3), strict=True)
+        BusRow(
+            place,
+            number,
+            load / base,
+            slack=kind == _SLACK,
+            in_service=kind != _ISOLATED,
+            reactive_load=reactive / base,
+            conductance=conductance / base,
+            susceptance=susceptance / base,
+        )
+        for place, number, kind, load, reactive, conductance, susceptance in zip(
+            bus.places, numbers, kinds, bus.column(3), *more, strict=True
+        )
     ]
 
 
-def _generators(gen: Table, base: float) -> list[GeneratorRow]:
-    columns = gen.places, gen.whole(1, "the generator's bus"), gen.column(2), gen.hint(7), gen.column(8)
+def _generators(gen: Table, draft: Draft) -> list[GeneratorRow]:
+    buses, outputs, statuses = gen.whole(1, "the generator's bus"), gen.column(2), gen.column(8)
+    reactive, base = gen.optional(3, "QG", draft.not_read), draft.base_mva
+    most_reactive, least_reactive, voltages, bases, most = map(gen.hint, (4, 5, 6, 7, 9))
+    for column, values in ((4, most_reactive), (5, least_reactive), (6, voltages), (9, most)):
+        if None in values:
+            draft.not_read(f"column {column} of {gen.name}")
     rows = []
-    for number, (place, bus, output, rating, status) in enumerate(zip(*columns, strict=True), 1):
+    for row, (place, status, own_base) in enumerate(zip(gen.places, statuses, bases, strict=True)):
         if math.isnan(status):
             raise gen.source.error(place, "the status (column 8) is NaN; give 1 or 0.")
-        # MATPOWER reads a machine base of 0 as the system base.
-        own_base = base if rating == 0 else rating
-        rows.append(GeneratorRow(place, number, bus, output / base, status > 0, base_mva=own_base))
+        rows.append(
+            GeneratorRow(
+                place,
+                row + 1,
+                buses[row],
+                outputs[row] / base,
+                status > 0,
+                most_output=limit(most[row], base) if gen.width >= 9 else None,
+                reactive_output=reactive[row] / base,
+                most_reactive=limit(most_reactive[row], base),
+                least_reactive=limit(least_reactive[row], base),
+                voltage=set_point(voltages[row]),
+                # MATPOWER reads a machine base of 0 as the system base.
+                base=None if own_base is None else own_base / base or 1.0,
+            )
+        )
     return rows
 
 
-def _branches(branch: Table, base: float) -> list[BranchRow]:
+def _branches(branch: Table, draft: Draft) -> list[BranchRow]:
     ends = branch.whole(1, "the from bus"), branch.whole(2, "the to bus")
     columns = branch.places, *ends, branch.column(4), branch.column(6), branch.switched_on(11)
+    charging, taps, shifts = (
+        branch.optional(column, what, draft.not_read)
+        for column, what in ((5, "BR_B"), (9, "TAP"), (10, "SHIFT"))
+    )
+    if min(taps, default=0) < 0:
+        draft.not_read(f"a negative TAP (column 9 of {branch.name})")
     return [
-        BranchRow(place, start, end, reactance, None if rating in (0, math.inf) else rating / base, closed)
-        for place, start, end, reactance, rating, closed in zip(*columns, strict=True)
+        BranchRow(
+            place,
+            start,
+            end,
+            reactance,
+            None if rating in (0, math.inf) else rating / draft.base_mva,
+            closed,
+            tap=taps[row] if taps[row] > 0 else 1.0,
+            shift=math.radians(shifts[row]),
+            charging=charging[row],
+        )
+        for row, (place, start, end, reactance, rating, closed) in enumerate(zip(*columns, strict=True))
     ]

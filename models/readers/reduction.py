@@ -1,14 +1,13 @@
 """From a draft to a network: dropping what is out of service, and saying so."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numpy as np
-
-from psigrid.models.network.indexed import IDLE_OUTPUT_MW
+from psigrid.models.network.checks import graph_of
 from psigrid.models.network.network import Network
+from psigrid.models.network.presets import Assumed
 from psigrid.models.network.records import Bus, Generator, Line
-from psigrid.models.network.topology import Topology
 from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow, counted
 from psigrid.symbolic.errors import InputError, listing
 
@@ -31,18 +30,21 @@ def reduced(draft: Draft, largest_piece: bool) -> Network:
             f"the {'largest piece' if len(pieces) > 1 else 'case'} has no generator in service; "
             "it needs at least one.",
         )
-    generators = _scheduled(generators, buses)
-    if idle := [row.number for row in generators if row.output == 0]:
-        notes.append(f"Zero output became {IDLE_OUTPUT_MW:g} MW for generator {listing(idle)}.")
+    rule: dict[str, Any] = {} if draft.balance is None else {"balance": draft.balance}
     parts = _built(draft, buses, _bus), _built(draft, generators, _generator), _built(draft, branches, _line)
     try:
         return Network(
             *parts,
             name=draft.name,
             base_mva=draft.base_mva,
-            balance=draft.balance,
+            preset=draft.preset,
+            choices=draft.choices,
+            frequency=draft.frequency,
+            features=draft.features,
+            machine_file=draft.machine_file,
             credit=draft.credit,
             notes=tuple(dict.fromkeys([*draft.earlier_notes, *draft.notes, *notes])),
+            **rule,
         )
     except InputError as error:
         raise draft.source.error(None, str(error)) from None
@@ -103,26 +105,24 @@ def _built(draft: Draft, rows: list[Any], build: Callable[[Any], T]) -> list[T]:
 
 
 def _pieces(buses: list[BusRow], branches: list[BranchRow]) -> list[list[BusRow]]:
-    index = {bus.name: position for position, bus in enumerate(buses)}
-    ends = np.array([(index[row.start], index[row.end]) for row in branches], np.int64).reshape(-1, 2)
-    return [[buses[position] for position in piece] for piece in Topology(len(buses), ends).pieces()]
+    graph = graph_of([bus.name for bus in buses], branches)
+    return [[buses[position] for position in piece] for piece in graph.pieces()]
 
 
-def _scheduled(generators: list[GeneratorRow], buses: list[BusRow]) -> list[GeneratorRow]:
-    """Sources without an output share the load that the others leave."""
-    open_rows = sum(row.output is None for row in generators)
-    left = max(sum(bus.load for bus in buses) - sum(row.output or 0.0 for row in generators), 0.0)
-    return [row._replace(output=left / open_rows) if row.output is None else row for row in generators]
+def _fields(row: Any, *but: str) -> dict[str, Any]:
+    skipped = ("place", "in_service", *but)
+    return {name: value for name, value in row._asdict().items() if value is not None and name not in skipped}
 
 
 def _bus(row: BusRow) -> Bus:
-    damping = {} if row.load_damping is None else {"load_damping": row.load_damping}
-    return Bus(row.name, row.load, slack=row.slack, **damping)
+    return Bus(**_fields(row))
 
 
 def _generator(row: GeneratorRow) -> Generator:
-    return Generator(row.bus, row.output or 0.0, number=row.number, **row.machine)
+    # Only a .dyr file needs the base, and refuses a faulty one then.
+    faulty = ["base"] if not 0 < (row.base or 0) < math.inf else []
+    return Generator(**{"output": Assumed(0.0), **_fields(row, "machine", *faulty), **row.machine})
 
 
 def _line(row: BranchRow) -> Line:
-    return Line(row.start, row.end, row.reactance, rating=row.rating)
+    return Line(**_fields(row))

@@ -23,7 +23,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}(?:(?P=group)\d{3
 class Row(NamedTuple):
     line: int
     key: str
-    values: dict[str, float]  # positive; blank cells are absent
+    values: dict[str, float]  # positive, but a damping may be zero; blank cells are absent
 
 
 class Sheet(NamedTuple):
@@ -157,6 +157,7 @@ def _number(cell: str, name: str, marks: set[str], line: int, source: Source) ->
         text = cell.replace(grouped["group"], "")
     if not _PLAIN.fullmatch(text := text.replace(",", ".")):
         raise source.error(line, f"{name} is {quoted(cell)}; give a plain number.")
-    if not 0 < (value := float(text)) < math.inf:
+    value = float(text)
+    if not (0 < value < math.inf or (value == 0 and name == "damping")):
         raise source.error(line, f"{name} is {value:g}; it must be positive and finite.")
     return value

@@ -6,8 +6,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 
-from psigrid.models.grid.sizing import DEFAULT_MARGINS
-from psigrid.models.network.network import Network, indexed
+from psigrid.models.grid.sizing import DEFAULT_MARGINS, Sizing
+from psigrid.models.network.network import Network, at_status, indexed
+from psigrid.models.network.notes import cautions
+from psigrid.models.network.unserved import check_sources
 from psigrid.models.readers.load import load
 from psigrid.symbolic.errors import InputError, listing, positive, unknown
 
@@ -22,6 +24,7 @@ Case: TypeAlias = Any
 """A built-in name, a path, a Network, a GridModel, a NetworkX graph, or a PYPOWER or pandapower case."""
 
 FilePath: TypeAlias = str | os.PathLike[str]
+_log = logging.getLogger("psigrid")
 _RULES = ("n-1", "n-1-tight", "rating")
 _OF_THE_EQUATIONS = ("switch", "components", "droop", "governor_time")
 
@@ -42,12 +45,23 @@ class CaseOptions(TypedDict, total=False):
     transient_reactance: float | None
     dynamics: FilePath | None
     largest_piece: bool | None
+    preset: str | None
+    parallel: str | None
+    transformers: str | None
+    negative_reactance: str | None
+    shunts: str | None
+    inverters: str | None
+    machine_defaults: str | None
 
 
 def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
     for name in options.keys() - CaseOptions.__annotations__.keys():
         raise InputError(unknown("option", name, CaseOptions.__annotations__))
-    return {name: value for name, value in options.items() if value is not None and value is not False}
+    return {
+        name: value
+        for name, value in options.items()
+        if value is not None and not (name == "largest_piece" and value is False)
+    }
 
 
 def _is_system(case: Case) -> bool:
@@ -63,30 +77,61 @@ def _finished(system: "EnergySystem", options: Mapping[str, Any]) -> "EnergySyst
     return system
 
 
+def capacity_rule(network: Network, options: Mapping[str, Any]) -> str:
+    """The rule that was asked for, or else the preset's."""
+    if (rule := options.get("capacity")) is not None:
+        return rule if isinstance(rule, str) and rule in _RULES else "given"
+    return "rating" if network.preset == "real" and _is_rated(network) else "n-1"
+
+
+def _is_rated(network: Network) -> bool:
+    return any(line.rating for line in network.lines)
+
+
 def network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
+    """The network of a case, with a report of the choices that decide its results."""
+    network = quiet_network_of(case, **options)
+    if not _is_system(case):
+        for caution in cautions(network, indexed(network)):
+            _log.warning("%s", caution)
+        rule = capacity_rule(network, options)
+        instead = network.preset == "real" and options.get("capacity") is None and rule != "rating"
+        _log.info("%s Capacity: %s%s.", preset_note(network), rule, ", as no line is rated" * instead)
+        _log.info("%s", indexed(network).balance_note)
+    return network
+
+
+def preset_note(network: Network) -> str:
+    changes = "".join(f" --{name.replace('_', '-')} {value}" for name, value in dict(network.choices).items())
+    return f"Preset: {network.preset}{', with' * bool(changes)}{changes}."
+
+
+def quiet_network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
     if _is_system(case):
         if not hasattr(_finished(case, options), "network"):
             raise InputError(f"This needs a power grid, and {case!r} is a general energy system.")
         return case.network
     given = given_options(options)
     capacity = given.pop("capacity", "n-1")
-    if not isinstance(capacity, Mapping) and capacity not in _RULES and not Path(str(capacity)).is_file():
-        raise InputError(unknown("capacity rule or file", capacity, _RULES))
+    if not isinstance(capacity, str | os.PathLike | Mapping):
+        raise InputError(
+            f"capacity is a {type(capacity).__name__}; give a rule, a CSV file, or a mapping from lines to W."
+        )
+    if not isinstance(capacity, Mapping) and capacity not in _RULES and not os.path.isfile(capacity):  # noqa: PTH113 (Path.is_file raises on a long name)
+        raise InputError(unknown("capacity rule or file", str(capacity)[:200], _RULES))
     positive(given.pop("margin", 1), "The margin")
     for name in _OF_THE_EQUATIONS:
         given.pop(name, None)
-    network = load(case, **given)
-    logging.getLogger("psigrid").info("%s", indexed(network).balance_note)
-    return network
+    return load(case, **given)
 
 
 def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
     """The cascade model of a case.
 
-    `capacity` is "n-1" (the default), "n-1-tight", "rating", a CSV file, or a mapping from each line to its
-    W. `margin` multiplies capacities. `switch` replaces the paper's. `droop` gives every generator a
-    governor, with the time constant `governor_time`. `components` is a list of the user's own. Other options
-    are those of `load`.
+    `capacity` is "n-1", "n-1-tight", "rating", a CSV file, or a mapping from each line to its W; by default,
+    the preset's rule. `margin` multiplies capacities. `switch` replaces the paper's. `droop` gives every
+    generator a governor, with the time constant `governor_time`. `components` is a list of the user's own.
+    Other options are those of `load`.
     """
     from psigrid.models.grid.model import GridModel
 
@@ -101,29 +146,38 @@ def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
     from psigrid.models.grid.grid import Grid
     from psigrid.models.grid.model import GridModel, grid_of
     from psigrid.models.switch import Switch
-    from psigrid.solvers.equilibria import capacities
 
     if isinstance(case, GridModel):
         return grid_of(case)
-    switch = options.get("switch") or Switch.standard()
+    switch = Switch.standard() if options.get("switch") is None else options["switch"]
     if not isinstance(switch, Switch):
         raise InputError(f"The switch must be a psigrid.Switch, not {type(switch).__name__}.")
-    components, rule = further_components(indexed(network), options), options.get("capacity")
-    if isinstance(rule, Mapping):
-        sizing = capacities.given(indexed(network), rule)
-    elif rule in (None, "n-1", "n-1-tight"):
-        sizing = capacities.by_outages(indexed(network), switch, tight=rule == "n-1-tight")
-    elif rule == "rating":
-        sizing = capacities.by_rating(indexed(network), switch)
-    else:
-        from psigrid.models.readers.capacities import read_capacities
-
-        sizing = capacities.given(indexed(network), read_capacities(Path(str(rule)), indexed(network)))
-    grid = Grid(
-        network, switch, sizing, float(options.get("margin") or DEFAULT_MARGINS[sizing.rule]), components
-    )
+    network = at_status(network, switch.roots[2])
+    components = further_components(indexed(network), options)
+    grid = Grid(network, switch, *_sized(network, switch, options), components)
     admit(grid.placement)
     return grid
+
+
+def _sized(network: Network, switch: "Switch", options: CaseOptions) -> tuple[Sizing, float]:
+    """The capacities, and the margin on them."""
+    from psigrid.models.readers.capacities import read_capacities
+    from psigrid.solvers.equilibria import capacities
+
+    view, rule, values = indexed(network), capacity_rule(network, options), options.get("capacity")
+    check_sources(view)
+    if rule == "given":
+        table = values if isinstance(values, Mapping) else read_capacities(Path(values or ""), view)
+        sizing = capacities.given(view, table)
+    elif rule == "rating":
+        sizing = capacities.by_rating(view, switch)
+    else:
+        sizing = capacities.by_outages(view, switch, tight=rule == "n-1-tight")
+        if values is None and _is_rated(network):
+            _log.warning("The case's ratings are not used; --capacity rating or --preset real uses them.")
+    margin = float(options.get("margin") or DEFAULT_MARGINS[rule])
+    capacities.report_floor(view, sizing, margin)
+    return sizing, margin
 
 
 def system_of(case: Case, **options: Unpack[CaseOptions]) -> "EnergySystem":

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Unpack
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, network_of
+from psigrid._api.cases import Case, CaseOptions, FilePath, preset_note, quiet_network_of
 from psigrid._api.output import output_folder, replacing
 from psigrid.models.network.network import Network
 from psigrid.models.readers.load import case_file
@@ -30,9 +30,12 @@ def convert(case: Case, path: FilePath, **options: Unpack[CaseOptions]) -> Conve
 
     The only file that it replaces is an earlier conversion, and never the case itself.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"The path is a {type(path).__name__}; give the name of a .json file.")
     file = Path(path)
     _check_target(file, case)
-    network = network_of(case, **options)
+    network = quiet_network_of(case, **options)
+    logging.getLogger("psigrid").info("%s", preset_note(network))
     if unsaved := [name for name in ("capacity", "margin", "switch") if options.get(name) is not None]:
         logging.getLogger("psigrid").warning("Not part of a network, so not saved: %s.", listing(unsaved))
     output_folder(file.parent)

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Unpack
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, network_of
+from psigrid._api.cases import Case, CaseOptions, FilePath, capacity_rule, network_of
 from psigrid._api.output import output_folder, save_figure
+from psigrid.models.network.checks import graph_of
+from psigrid.models.network.injections import USUAL_FREQUENCY
 from psigrid.models.network.network import Network, indexed
 
 if TYPE_CHECKING:
@@ -14,7 +16,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Info:
-    """Counts and totals of a network. `balance` is the rule that was used."""
+    """Counts and totals of a network. `balance` and `capacity` are the rules in force.
+
+    Buses, lines and bridges are the case's, eliminated buses included. The load and the sum of 1/x are the
+    model's.
+    """
 
     buses: int
     generators: int
@@ -25,6 +31,11 @@ class Info:
     base_mva: float
     balance: str
     network: Network = field(repr=False)
+    preset: str = "paper"
+    capacity: str = "n-1"
+    frequency: float = 60.0
+    inverters: int = 0
+    eliminated_buses: int = 0
 
     def plot(self) -> "Figure":
         from psigrid._plots.network import network_figure
@@ -32,19 +43,34 @@ class Info:
         return network_figure(indexed(self.network))
 
 
+def _rule_of(case: Case) -> str | None:
+    """The capacity rule of a finished model."""
+    if not hasattr(case, "with_energy"):
+        return None
+    from psigrid.models.grid.model import grid_of
+
+    return grid_of(case).sizing.rule
+
+
 def info(case: Case, *, out: FilePath | None = None, **options: Unpack[CaseOptions]) -> Info:
     """Summarise a case. With `out`, draw network.png in that folder."""
     network = network_of(case, **options)
+    view = indexed(network).at_status(1.0)
     result = Info(
         buses=len(network.buses),
         generators=len(network.generators),
         lines=len(network.lines),
-        bridges=len(indexed(network).topology.bridges),
-        load_mw=math.fsum(bus.load * network.base_mva for bus in network.buses),
-        sum_of_line_susceptances=math.fsum(indexed(network).susceptance),
+        bridges=len(graph_of([bus.name for bus in network.buses], network.lines).bridges),
+        load_mw=math.fsum(bus.load * network.base_mva for bus in view.buses),
+        sum_of_line_susceptances=math.fsum(view.susceptance),
         base_mva=network.base_mva,
-        balance=indexed(network).dispatch.rule,
+        balance=view.dispatch.rule,
         network=network,
+        preset=network.preset,
+        capacity=_rule_of(case) or capacity_rule(network, options),
+        frequency=network.frequency or USUAL_FREQUENCY,
+        inverters=len(network.inverters),
+        eliminated_buses=len(view.reduction.eliminated),
     )
     if folder := output_folder(out):
         save_figure(result.plot(), folder / "network.png")

@@ -17,11 +17,15 @@ def info(case: Case, out: Out = None, as_json: Json = False, **options: Any) -> 
         ("case", network.name),
         ("buses", result.buses),
         ("generators", result.generators),
+        *[("inverters", result.inverters)] * bool(result.inverters),
+        *[("eliminated buses", result.eliminated_buses)] * bool(result.eliminated_buses),
         ("lines", result.lines),
         ("bridges", result.bridges),
         ("load (MW)", result.load_mw),
         ("base (MVA)", result.base_mva),
         ("sum of 1/x (p.u.)", result.sum_of_line_susceptances),
+        ("preset", result.preset),
+        ("capacity", result.capacity),
         ("balance", result.balance),
     ]
     print_table(rows + [("credit", network.credit)] * bool(network.credit))

@@ -22,17 +22,32 @@ MaxSets = Annotated[int, Option(help="Refuse more sets of removals than this.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
 
 _CASE_OPTIONS = {
-    "capacity": (str, "RULE", "n-1 (default), n-1-tight, rating, or a CSV file of capacities."),
+    "preset": (str, "NAME", "paper (default), or real for a utility's data. Other options beat it."),
+    "capacity": (str, "RULE", "n-1 (paper), n-1-tight, rating (real), or a CSV file of capacities."),
     "margin": (float, "X", "Factor on capacities.  [default: 1.1 for the n-1 rules, else 1]"),
-    "balance": (str, "RULE", "auto (default), slack or proportional."),
-    "inertia": (float, "M", "Inertia of every generator.  [default: the case's, else 5]"),
-    "damping": (float, "D", "Damping of every generator.  [default: the case's, else 5]"),
-    "load_damping": (float, "T", "Load damping of every bus.  [default: 1]"),
-    "transient_reactance": (float, "X", "x' of every generator.  [default: the case's, else 0.001]"),
+    "balance": (str, "RULE", "auto (paper), slack or proportional (real)."),
+    "inertia": (float, "M", "Inertia of every generator.  [default: the case's, else the preset's]"),
+    "damping": (float, "D", "Damping of every generator.  [default: the case's, else the preset's]"),
+    "load_damping": (float, "T", "Load damping of every bus.  [default: the preset's]"),
+    "transient_reactance": (float, "X", "x' of every generator.  [default: the case's, else the preset's]"),
     "droop": (float, "R", "Give every generator a governor with this droop, such as 0.05."),
     "governor_time": (float, "SECONDS", "The governors' time constant.  [default: 0.5]"),
     "dynamics": (Path, "FILE", "Generator data: a CSV table or a PSS/E .dyr file."),
     "largest_piece": (bool, None, "Keep only the largest piece of a disconnected case."),
+    "parallel": (str, "RULE", "Parallel circuits: merge (paper) or separate (real), as 7-8#1 and 7-8#2."),
+    "transformers": (str, "RULE", "plain (paper), or exact (real): with their taps and phase shifts."),
+    "negative_reactance": (
+        str,
+        "RULE",
+        "substitute (paper) 0.0001, or eliminate (real) the idle bus beside it.",
+    ),
+    "shunts": (str, "RULE", "Shunt conductance: drop (paper) or load (real)."),
+    "inverters": (str, "RULE", "An inverter of a .dyr file: machine (paper) or load (real), a negative one."),
+    "machine_defaults": (
+        str,
+        "RULE",
+        "Missing M, D, x' and T: paper, or sized (real) to each machine and load.",
+    ),
 }
 _RUN_OPTIONS = {
     "engine": (str, "NAME", "auto (default), idas or native."),

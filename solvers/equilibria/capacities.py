@@ -11,48 +11,129 @@ from psigrid.models.grid.sizing import SMALLEST_CAPACITY, Sizing
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.switch import Switch
 from psigrid.solvers import progress
+from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError, listing, positive
+
+_log = logging.getLogger("psigrid")
+# Under `real`, a line can carry at least this share of the mean power of a node,
+_LEAST_FLOW = 1e-3
+# and its rating is at least this many times its intact flow.
+_LEAST_RATING = 1.1
+# A fixed line's W is this many times |B|, which keeps |λ| within ½ at any angle.
+_NEVER_TRIPS = 4.0
+
+
+def _energy_at(network: IndexedNetwork, flow: Floats | float, status: float) -> Floats:
+    """What each line stores when it carries `flow`, or at 90° if it cannot."""
+    susceptance = np.abs(network.susceptance)
+    return line_energy(susceptance, np.arcsin(np.minimum(flow / (status * susceptance), 1)))
+
+
+def _least(network: IndexedNetwork, status: float) -> Floats | float:
+    """W's floor. The paper's is a number in per unit, and so means something else on each base."""
+    if not network.rules.real:
+        return SMALLEST_CAPACITY
+    typical = np.abs(network.power).mean() or network.size.mean()
+    return _energy_at(network, _LEAST_FLOW * float(typical), status)
+
+
+def _with_fixed_lines(network: IndexedNetwork, sizing: Sizing) -> Sizing:
+    if not (fixed := network.fixed).any():
+        return sizing
+    return sizing._replace(
+        energy=np.where(fixed, 0, sizing.energy),
+        floor=np.where(fixed, _NEVER_TRIPS * np.abs(network.susceptance), sizing.floor),
+        exempt=fixed | sizing.exempt,
+    )
 
 
 def by_outages(network: IndexedNetwork, switch: Switch, *, tight: bool) -> Sizing:
     from psigrid.solvers.equilibria.flows import Flows
 
+    network = network.at_status(switch.roots[2])
     flows, susceptance = Flows(network, switch), network.susceptance
     is_bridge = np.isin(np.arange(len(network.lines)), network.topology.bridges)
-    outages, done = np.flatnonzero(~is_bridge), 0
-    largest, flowless = line_energy(susceptance, flows.intact), []
+    outages, done = np.flatnonzero(~is_bridge & ~network.fixed), 0
+    largest, flowless = line_energy(susceptance, flows.intact), list[str]()
     for block, angles, found in flows.outages(outages):
         energy = line_energy(susceptance[:, None], angles)
         if tight:
             energy[block, np.arange(len(block))] = 0
         largest = np.maximum(largest, energy[:, found].max(axis=1, initial=0))
-        flowless += block[~found].tolist()
+        flowless += network.name_lines(block[~found].tolist())
         progress.report("Capacities", done := done + len(block), len(outages))
+    for leg, parts in network.naming.legs.items():
+        if not network.topology.stays_connected(parts):
+            continue
+        if (across := flows.without(parts)) is None:
+            flowless.append(leg)
+        else:
+            largest = np.maximum(largest, line_energy(susceptance, across))
     if flowless:
-        logging.getLogger("psigrid").warning(
+        _log.warning(
             "No power flow exists after the outage of %s; capacities leave out those outages.",
-            listing(network.name_lines(flowless), 40),
+            listing(flowless, 40),
         )
+    least = _least(network, switch.roots[2])
     if tight:
-        return Sizing("n-1-tight", largest)
-    floor = np.maximum(susceptance * is_bridge, SMALLEST_CAPACITY)
-    return Sizing("n-1", largest * ~is_bridge, floor)
+        return _with_fixed_lines(network, Sizing("n-1-tight", largest, least))
+    floor = np.maximum(susceptance * is_bridge, least)
+    return _with_fixed_lines(network, Sizing("n-1", largest * ~is_bridge, floor, exempt=is_bridge))
 
 
 def by_rating(network: IndexedNetwork, switch: Switch) -> Sizing:
-    susceptance = network.susceptance
-    rating = np.array([line.rating or np.inf for line in network.lines])
-    energy = line_energy(susceptance, np.arcsin(np.minimum(rating / (switch.roots[2] * susceptance), 1)))
-    return Sizing("rating", np.where(np.isinf(rating), np.inf, energy), ceiling=susceptance)
+    network = network.at_status(status := switch.roots[2])
+    rating, susceptance = network.rating, network.susceptance
+    if not np.isfinite(network.branch_rating).any():
+        _log.warning("No line has a rating, so under `rating` each trips only at 90°; use --capacity n-1.")
+    if network.rules.real:
+        rating = _above_intact_flows(network, switch)
+    energy = np.where(np.isinf(rating), np.inf, _energy_at(network, rating, status))
+    floor = 0.0 if network.rules.real else SMALLEST_CAPACITY
+    return _with_fixed_lines(network, Sizing("rating", energy, floor, ceiling=susceptance))
+
+
+def _above_intact_flows(network: IndexedNetwork, switch: Switch) -> Floats:
+    from psigrid.solvers.equilibria.flows import Flows
+
+    needed = _LEAST_RATING * np.abs(Flows(network, switch).intact_flows)
+    if len(low := np.flatnonzero(network.rating < needed)):
+        worst_first = low[np.argsort(network.rating[low] / needed[low], kind="stable")].tolist()
+        _log.warning(
+            "Rated below %.0f%% of its intact flow, so given that as its rating: line %s.",
+            100 * _LEAST_RATING,
+            listing(network.name_lines(worst_first), 40),
+        )
+    return np.maximum(network.rating, needed)
 
 
 def given(network: IndexedNetwork, values: Mapping[Any, float]) -> Sizing:
+    """A name that stands for several circuits gives each of them its value."""
     capacity = np.full(len(network.lines), np.nan)
     for name, value in values.items():
-        (line,) = network.find_lines([name])
-        if not np.isnan(capacity[line]):
+        lines = [line for line in network.find_lines([name]) if not network.fixed[line]]
+        if not np.isnan(capacity[lines]).all():
             raise InputError(f"Line {name} is given a capacity twice; keep one.")
-        capacity[line] = positive(value, f"The capacity of line {name}")
-    if missing := network.name_lines(np.flatnonzero(np.isnan(capacity))):
+        capacity[lines] = positive(value, f"The capacity of line {name}") if lines else np.nan
+    if missing := network.name_lines(np.flatnonzero(np.isnan(capacity) & ~network.fixed)):
         raise InputError(f"No capacity is given for line {listing(missing)}; give one for every line.")
-    return Sizing("given", capacity, floor=0.0)
+    return _with_fixed_lines(network, Sizing("given", capacity, floor=0.0))
+
+
+def report_floor(network: IndexedNetwork, sizing: Sizing, margin: float) -> None:
+    raised = network.name_lines(np.flatnonzero(sizing.raised(margin)))
+    if raised and not network.rules.real:
+        _log.warning(
+            "The capacity of line %s is W's floor, %g p.u., which is more than the rule %s gives; "
+            "--preset real has a floor that follows the grid's size.",
+            listing(raised, 4),
+            SMALLEST_CAPACITY,
+            sizing.rule,
+        )
+    elif raised:
+        _log.warning(
+            "Line %s carries next to nothing in every scenario, so it is sized for %g%% of a node's mean "
+            "power; give capacities in a file to change that.",
+            listing(raised, 4),
+            100 * _LEAST_FLOW,
+        )

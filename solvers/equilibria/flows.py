@@ -1,6 +1,6 @@
 """The sine power flow, intact and after each single outage."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,12 @@ import scipy
 
 from psigrid.models.components.line import line_flow, line_stiffness
 from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.models.network.unserved import no_flow
 from psigrid.models.switch import Switch
 from psigrid.solvers.numerics.descent import Finding, Slope, descend
 from psigrid.solvers.numerics.linear import LARGEST_DENSE, SymmetricPattern
 from psigrid.symbolic.arrays import Bools, Floats, Ints
-from psigrid.symbolic.errors import InputError, SolverError
+from psigrid.symbolic.errors import SolverError, listing
 
 _CHORD_ITERATIONS = 40
 _BLOCK_ENTRIES = 400_000
@@ -22,7 +23,7 @@ class Flows:
     """Flows among the buses, with every line in service at the switch's no-load normal status."""
 
     def __init__(self, network: IndexedNetwork, switch: Switch) -> None:
-        self._network = network
+        self._network = network = network.at_status(switch.roots[2])
         generators, buses, lines = len(network.generators), len(network.buses), len(network.lines)
         self._status = switch.roots[2]
         self._start, self._end = start, end = (network.ends - generators).T
@@ -41,23 +42,21 @@ class Flows:
         )
         self._unknown = np.arange(buses) > 0
         self._intact = np.zeros(buses)
-        if not self._solve(self._intact, None):
-            line = network.line_names[int(np.argmax(np.abs(self._across(self._intact))))]
-            raise InputError(
-                f"The load cannot be served: no power flow exists, as line {line} cannot carry its share. "
-                "Lower the load or the reactances, and check that both are per unit."
-            )
+        if not self._solve(self._intact, ()):
+            raise no_flow(network, self._status)
 
     def _across(self, angles: Floats) -> Floats:
-        return angles[self._start] - angles[self._end]
+        """δ − φ of each line, for one column of angles or several."""
+        return ((angles[self._start] - angles[self._end]).T - self._network.shift).T
 
     def _laplacian(self, susceptance: Floats, across: Floats | float) -> Floats:
         weights = line_stiffness(susceptance, self._status, across)
         return np.concatenate([weights, weights, -weights, -weights])
 
-    def _solve(self, angles: Floats, outage: int | None) -> bool:
+    def _solve(self, angles: Floats, outage: Sequence[int]) -> bool:
         """Whether there is a flow; `angles` are moved to it."""
-        in_service = np.arange(len(self._start)) != outage
+        in_service = np.ones(len(self._start), bool)
+        in_service[list(outage)] = False
         susceptance = self._network.susceptance * in_service
 
         def linearise(angles: Floats) -> Slope:
@@ -66,20 +65,31 @@ class Flows:
             return Slope(mismatch, self._laplacian(susceptance, across), self._unknown)
 
         metric = self._laplacian(susceptance, 0.0)
-        verdict = descend(angles, linearise, self._pattern, metric, lambda a: self._across(a) * in_service)
+        verdict = descend(
+            angles, linearise, self._pattern, metric, lambda a: (a[self._start] - a[self._end]) * in_service
+        )
         if verdict is Finding.UNCONVERGED:
             where = (
-                "the intact network"
-                if outage is None
-                else f"the outage of {self._network.line_names[outage]}"
+                f"the outage of {listing(self._network.name_lines(outage))}"
+                if outage
+                else "the intact network"
             )
             raise SolverError(f"The power flow of {where} did not converge; try --capacity rating or a file.")
         return verdict is Finding.STABLE
 
     @property
     def intact(self) -> Floats:
-        """The angle across each line."""
+        """The angle across each line, less its phase shift."""
         return self._across(self._intact)
+
+    @property
+    def intact_flows(self) -> Floats:
+        return line_flow(self._network.susceptance, self._status, self.intact)
+
+    def without(self, lines: Sequence[int]) -> Floats | None:
+        """The same with some lines open, whose loss must split nothing. None if there is no flow."""
+        angles = np.zeros_like(self._intact)
+        return self._across(angles) if self._solve(angles, lines) else None
 
     def outages(self, lines: Ints) -> Iterator[tuple[Ints, Floats, Bools]]:
         """In blocks: the outages, the angles across all lines (a column each), and which have a flow."""
@@ -118,5 +128,5 @@ class Flows:
             found = np.ones(len(block), bool)
             for column in columns[doubtful]:
                 angles[:, column] = 0
-                found[column] = self._solve(angles[:, column], int(block[column]))
+                found[column] = self._solve(angles[:, column], [int(block[column])])
             yield block, self._across(angles), found

@@ -1,6 +1,7 @@
 """A matrix of a case, read by columns that are numbered from 1 as in the formats' manuals."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -54,6 +55,13 @@ class Table:
     def hint(self, number: int) -> list[float | None]:
         """A column that is seldom needed, and so is no reason to refuse the file."""
         return [None] * len(self) if number - 1 in self._matrix.unknown_columns else list(self.column(number))
+
+    def optional(self, number: int, what: str, not_read: Callable[[str], None]) -> list[float]:
+        """A column in which a value that is in doubt or not finite is reported and taken as zero."""
+        values = [math.nan if value is None else value for value in self.hint(number)]
+        if not all(map(math.isfinite, values)):
+            not_read(f"{what} (column {number} of {self.name})")
+        return [value if math.isfinite(value) else 0.0 for value in values]
 
     def whole(self, number: int, what: str, allowed: Collection[int] = (), default: int = 0) -> list[int]:
         values = self.column(number, default)

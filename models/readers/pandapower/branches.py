@@ -1,21 +1,26 @@
 """pandapower's lines, transformers, impedances and switches, in per unit on the net's base."""
 
+import cmath
 import math
+from collections.abc import Callable
 
 from psigrid.models.network.records import BusName
 from psigrid.models.readers.draft import BranchRow, Draft, counted, missing_bus
 from psigrid.models.readers.pandapower.tables import Element, Net
+from psigrid.models.readers.pandapower.taps import tap_factor
 from psigrid.models.readers.windings import ThreeWindings, add_stars
 from psigrid.symbolic.errors import listing
 
+_ADDITIVE = ("load", "reactive_load", "conductance", "susceptance")
 _SIDES = ("hv", "mv", "lv")
 # pandapower takes a switch's resistance to be twice its reactance.
 _REACTIVE_SHARE = 1 / math.hypot(1, 2)
 
 
 class _Converter:
-    def __init__(self, net: Net, base: float) -> None:
-        self.base = base
+    def __init__(self, net: Net, draft: Draft) -> None:
+        self.base, self.not_read = draft.base_mva, draft.not_read
+        self.speed = 2 * math.pi * (draft.frequency or 0.0)
         self.voltages = {bus.whole("index"): bus.positive("vn_kv") for bus in net.table("bus")}
         self.opened: dict[tuple[str, int], set[int]] = {}
         for switch in net.table("switch"):
@@ -40,7 +45,11 @@ class _Converter:
         voltage = self.voltages[start]
         reactance = line.number("x_ohm_per_km") * line.number("length_km") / parallel * self.base / voltage**2
         rating = math.sqrt(3) * voltage * line.number("max_i_ka", 0.0) * line.number("df", 1.0) * parallel
-        return BranchRow(line.place, start, end, reactance, self.rating(rating), self.closed(line, "l"))
+        farads = line.number("c_nf_per_km", 0.0) * 1e-9 * line.number("length_km") * parallel
+        charging = self.speed * farads * voltage**2 / self.base
+        return BranchRow(
+            line.place, start, end, reactance, self.rating(rating), self.closed(line, "l"), charging=charging
+        )
 
     def transformer(self, trafo: Element) -> BranchRow:
         high, low = self.bus(trafo, "hv_bus"), self.bus(trafo, "lv_bus")
@@ -48,9 +57,16 @@ class _Converter:
         ratio = trafo.positive("vn_lv_kv") / self.voltages[low]
         reactance = _short_circuit_reactance(trafo, "") * ratio**2 * self.base / size
         rating = self.rating(size * trafo.number("df", 1.0))
-        return BranchRow(trafo.place, high, low, reactance, rating, self.closed(trafo, "t"))
+        at_high, at_low = (tap_factor(trafo, side, self.not_read) for side in ("hv", "lv"))
+        tap = trafo.positive("vn_hv_kv", self.voltages[high]) / self.voltages[high] / ratio * abs(at_high)
+        shift = math.radians(trafo.number("shift_degree", 0.0)) + cmath.phase(at_high / at_low)
+        return BranchRow(
+            trafo.place, high, low, reactance, rating, self.closed(trafo, "t"), tap, abs(at_low), shift
+        )
 
     def three_windings(self, trafo: Element) -> ThreeWindings:
+        if not trafo.in_service:
+            return ThreeWindings(trafo.place, [0] * 3, [0.0] * 3, [None] * 3, [False] * 3)
         buses = [self.bus(trafo, f"{side}_bus") for side in _SIDES]
         sizes = [trafo.positive(f"sn_{side}_mva") for side in _SIDES]
         # Each short-circuit voltage is between one side and the next, on the smaller of their ratings.
@@ -60,7 +76,19 @@ class _Converter:
         ]
         opened = self.opened.get(("t3", trafo.whole("index")), set())
         closed = [trafo.in_service and bus not in opened for bus in buses]
-        return ThreeWindings(trafo.place, buses, reactances, [self.rating(size) for size in sizes], closed)
+        rated = [
+            trafo.positive(f"vn_{side}_kv", self.voltages[bus]) / self.voltages[bus]
+            for side, bus in zip(_SIDES, buses, strict=True)
+        ]
+        taps, shifts = [], []
+        for side, ratio in zip(_SIDES, rated, strict=True):
+            # The star point is on the voltage of the high side's bus.
+            factor, inner = tap_factor(trafo, side, self.not_read), rated[0] / ratio
+            at_star = trafo.cells.get("tap_at_star_point") is True
+            taps.append((1.0, inner / abs(factor)) if at_star else (abs(factor), inner))
+            shifts.append(cmath.phase(factor) - math.radians(trafo.number(f"shift_{side}_degree", 0.0)))
+        ratings, scales = [self.rating(size) for size in sizes], [ratio**2 for ratio in rated]
+        return ThreeWindings(trafo.place, buses, reactances, ratings, closed, taps, shifts, scales)
 
     def impedance(self, element: Element) -> BranchRow:
         reactance = element.number("xft_pu")
@@ -98,12 +126,17 @@ def _couplers(net: Net, *, ideal: bool) -> list[Element]:
 
 
 def add_branches(draft: Draft, net: Net) -> dict[str, bool]:
-    """Returns which features outside the model they have."""
-    convert = _Converter(net, draft.base_mva)
+    """Returns which features they have, beyond a reactance."""
+    convert = _Converter(net, draft)
     lines, trafos, stars, impedances = map(net.table, ("line", "trafo", "trafo3w", "impedance"))
-    draft.branches += map(convert.line, lines)
-    draft.branches += map(convert.transformer, trafos)
-    draft.branches += map(convert.impedance, impedances)
+
+    def row(make: Callable[[Element], BranchRow], element: Element) -> BranchRow:
+        # What is out of service may name a bus that is gone, or lack its data.
+        return make(element) if element.in_service else BranchRow(element.place, 0, 0, 0.0, in_service=False)
+
+    draft.branches += (row(convert.line, line) for line in lines)
+    draft.branches += (row(convert.transformer, trafo) for trafo in trafos)
+    draft.branches += (row(convert.impedance, impedance) for impedance in impedances)
     draft.branches += map(convert.switch, _couplers(net, ideal=False))
     add_stars(draft, [convert.three_windings(trafo) for trafo in stars], max(convert.voltages, default=0))
 
@@ -127,7 +160,7 @@ def fuse_buses(draft: Draft, net: Net) -> None:
     leader: dict[BusName, BusName] = {name: name for name in buses}
 
     def find(name: BusName) -> BusName:
-        while leader[name] != name:
+        while leader.get(name, name) != name:
             leader[name] = leader[leader[name]]
             name = leader[name]
         return name
@@ -142,7 +175,9 @@ def fuse_buses(draft: Draft, net: Net) -> None:
     fused = [name for name in buses if find(name) != name]
     for name in fused:
         gone, kept = buses.pop(name), buses[find(name)]
-        buses[kept.name] = kept._replace(load=kept.load + gone.load, slack=kept.slack or gone.slack)
+        buses[kept.name] = kept._replace(slack=kept.slack or gone.slack).plus(
+            **{name: getattr(gone, name) for name in _ADDITIVE}
+        )
     draft.buses = list(buses.values())
     draft.generators = [row._replace(bus=find(row.bus)) for row in draft.generators]
     draft.branches = [row._replace(start=find(row.start), end=find(row.end)) for row in draft.branches]

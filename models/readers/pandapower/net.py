@@ -1,9 +1,10 @@
 """pandapower nets. A bus is named by its index."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Mapping
 from typing import Any
 
-from psigrid.models.readers.draft import BusRow, Draft, GeneratorRow
+from psigrid.models.readers.draft import BusRow, Draft, GeneratorRow, limit, set_point
 from psigrid.models.readers.pandapower.branches import add_branches, fuse_buses
 from psigrid.models.readers.pandapower.tables import Element, Net
 from psigrid.models.readers.source import Source
@@ -19,8 +20,9 @@ _INJECTIONS = {
     "asymmetric_load": (1, _PHASES),
     "asymmetric_sgen": (-1, _PHASES),
 }
-_LEFT_OUT = {
-    "shunts": ("shunt", "svc", "ssc"),
+_FEATURES = {
+    "shunts": ("shunt",),
+    "static compensators": ("svc", "ssc"),
     "DC lines": ("dcline", "line_dc", "vsc", "vsc_stacked", "vsc_bipolar"),
     "series compensators (tcsc)": ("tcsc",),
     "the voltage sources of extended wards": ("xward",),
@@ -29,8 +31,9 @@ _LEFT_OUT = {
 
 def read_pandapower(content: Mapping[str, Any], source: Source, name: str) -> Draft:
     net = Net(content, source)
-    base = Element(source, "the", "net", {"sn_mva": net.setting("sn_mva")}).positive("sn_mva", 1.0)
-    draft = Draft(source, name, base)
+    settings = Element(source, "the", "net", {key: net.setting(key) for key in ("sn_mva", "f_hz")})
+    base = settings.positive("sn_mva", 1.0)
+    draft = Draft(source, name, base, frequency=settings.positive("f_hz", 50.0))
     draft.notes.append(
         f"Buses are named by pandapower's index, and the base is the net's sn_mva, {base:g} MVA."
     )
@@ -41,19 +44,16 @@ def read_pandapower(content: Mapping[str, Any], source: Source, name: str) -> Dr
     for bus in net.table("bus"):
         number = bus.whole("index")
         draft.buses.append(BusRow(bus.place, number, slack=number in slack, in_service=bus.in_service))
-    for number, element in enumerate(sources, 1):
-        output = None if element.table == "ext_grid" else _megawatts(element, ("p_mw",)) / base
-        draft.generators.append(
-            GeneratorRow(element.place, number, element.whole("bus"), output, element.in_service)
-        )
-    draft.add_loads((element.place, element.whole("bus"), load / base) for element, load in _loads(net))
+    draft.generators = [_generator(element, number, base) for number, element in enumerate(sources, 1)]
+    _add_loads(draft, net)
+    _add_shunts(draft, net)
     if any(element.in_service for table in ("sgen", "asymmetric_sgen") for element in net.table(table)):
         draft.notes.append("The static generators (sgen) have no machine, so they count as negative loads.")
     features = add_branches(draft, net)
     fuse_buses(draft, net)
-    for feature, tables in _LEFT_OUT.items():
+    for feature, tables in _FEATURES.items():
         features[feature] = any(element.in_service for table in tables for element in net.table(table))
-    draft.leave_out(features)
+    draft.note_features(features)
     return draft
 
 
@@ -63,10 +63,47 @@ def _megawatts(element: Element, columns: tuple[str, ...]) -> float:
     return sum(map(element.number, columns)) * element.number("scaling", 1.0)
 
 
-def _loads(net: Net) -> Iterator[tuple[Element, float]]:
+def _generator(element: Element, number: int, base: float) -> GeneratorRow:
+    most, most_reactive, least_reactive = (
+        limit(element.number(column, math.inf), base) for column in ("max_p_mw", "max_q_mvar", "min_q_mvar")
+    )
+    return GeneratorRow(
+        element.place,
+        number,
+        element.whole("bus"),
+        None if element.table == "ext_grid" else _megawatts(element, ("p_mw",)) / base,
+        element.in_service,
+        most_output=most,
+        most_reactive=most_reactive,
+        least_reactive=least_reactive,
+        voltage=set_point(element.number("vm_pu", 1.0)),
+    )
+
+
+def _add_loads(draft: Draft, net: Net) -> None:
+    def add(element: Element, active: float, reactive: float) -> None:
+        amounts = {"load": active / draft.base_mva, "reactive_load": reactive / draft.base_mva}
+        draft.add_to_bus(element.place, "load", element.whole("bus"), **amounts)
+
     for table, (sign, columns) in _INJECTIONS.items():
-        for element in net.table(table):
-            yield element, sign * _megawatts(element, columns)
-    for motor in net.table("motor"):
+        for element in (element for element in net.table(table) if element.in_service):
+            reactive = sum(element.number(f"q{column[1:-2]}mvar", 0.0) for column in columns)
+            add(
+                element, sign * _megawatts(element, columns), sign * reactive * element.number("scaling", 1.0)
+            )
+    for motor in (motor for motor in net.table("motor") if motor.in_service):
         loading = motor.number("loading_percent", 100.0) / motor.positive("efficiency_percent", 100.0)
-        yield motor, _megawatts(motor, ("pn_mech_mw",)) * loading
+        active, factor = _megawatts(motor, ("pn_mech_mw",)) * loading, motor.number("cos_phi", 1.0)
+        add(motor, active, active * math.tan(math.acos(factor)) if 0 < factor <= 1 else 0.0)
+
+
+def _add_shunts(draft: Draft, net: Net) -> None:
+    voltages = {bus.whole("index"): bus.positive("vn_kv") for bus in net.table("bus")}
+    for shunt in (shunt for shunt in net.table("shunt") if shunt.in_service):
+        if shunt.cells.get("step_dependency_table") is True:
+            draft.not_read("the tables of shunts' steps")
+            continue
+        voltage = voltages.get(bus := shunt.whole("bus"), 1.0)
+        scale = shunt.number("step", 1.0) * (voltage / shunt.positive("vn_kv", voltage)) ** 2 / draft.base_mva
+        drawn = shunt.number("p_mw", 0.0) * scale, shunt.number("q_mvar", 0.0) * scale
+        draft.add_to_bus(shunt.place, "shunt", bus, conductance=drawn[0], susceptance=-drawn[1])

@@ -1,7 +1,7 @@
 """PSAT's lines, transformers and breakers."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from psigrid.models.readers.draft import BranchRow, Draft
 from psigrid.models.readers.matlab.table import Table, has_rows
@@ -12,7 +12,7 @@ from psigrid.symbolic.errors import listing
 
 
 def add_branches(draft: Draft, case: PsatCase) -> dict[str, bool]:
-    """Returns which features outside the model they have."""
+    """Returns which features they have, beyond a reactance."""
     line, plain = case.table("Line", 9), case.table("Lines", 7)
     changer, shifter, three = case.table("Ltc", 13), case.table("Phs", 12), case.table("Twt", 14)
     if isinstance(admittances := case.field("Line", "Y"), Unknown) or has_rows(admittances):
@@ -20,7 +20,7 @@ def add_branches(draft: Draft, case: PsatCase) -> dict[str, bool]:
             None, "Line.Y gives the lines as a matrix, which is not read; fill in Line.con."
         )
     draft.branches += _lines(draft, case, line)
-    draft.branches += _rows(case, plain, plain.column(7), 9)
+    draft.branches += _rows(case, plain, plain.column(7), 9, plain.optional(8, "b", draft.not_read))
     draft.branches += _rows(case, changer, changer.column(13), 17 if changer.width == 17 else 18)
     draft.branches += _rows(case, shifter, shifter.column(12), 16)
     add_stars(draft, _three_windings(case, three), max(case.bus.whole(1, "the bus number"), default=0))
@@ -31,33 +31,50 @@ def add_branches(draft: Draft, case: PsatCase) -> dict[str, bool]:
         or shifter.uses(11)
         or three.uses(9, 10, 11),
         "line charging": line.uses(10) or plain.uses(8),
-        "taps": line.uses(11, neutral=(0, 1)) or bool(len(changer)) or three.uses(15, neutral=(0, 1)),
-        "phase shifts": line.uses(12) or bool(len(shifter)),
+        "taps": line.uses(11, neutral=(0, 1)) or three.uses(15, neutral=(0, 1)),
+        "phase shifts": line.uses(12),
+        "the controlled taps of Ltc.con": bool(len(changer)),
+        "the controlled taps and phase shifts of Phs.con": bool(len(shifter)),
         "the switching times of breakers": bool(len(case.table("Breaker"))),
     }
 
 
-def _rows(case: PsatCase, table: Table, reactances: list[float], status: int) -> list[BranchRow]:
+def _rows(
+    case: PsatCase, table: Table, reactances: list[float], status: int, charging: Sequence[float] = ()
+) -> list[BranchRow]:
     ends = table.whole(1, "the from bus"), table.whole(2, "the to bus")
     bases = case.sizes(table, 3), case.voltage_ratios(table, 4, "branch")
     return [
-        BranchRow(place, start, end, reactance * ratio**2 / size, in_service=closed)
-        for place, start, end, reactance, size, ratio, closed in zip(
-            table.places, *ends, reactances, *bases, table.switched_on(status), strict=True
+        BranchRow(
+            place, start, end, reactance * ratio**2 / size, in_service=closed, charging=b * size / ratio**2
+        )
+        for place, start, end, reactance, size, ratio, closed, b in zip(
+            table.places,
+            *ends,
+            reactances,
+            *bases,
+            table.switched_on(status),
+            charging or [0.0] * len(table),
+            strict=True,
         )
     ]
 
 
 def _lines(draft: Draft, case: PsatCase, line: Table) -> list[BranchRow]:
     reactances, lengths, transforms = line.column(9), line.column(6), line.column(7)
+    charging, taps, shifts = (
+        line.optional(column, what, draft.not_read)
+        for column, what in ((10, "b"), (11, "a"), (12, "the shift"))
+    )
     if measured := [row for row, length in enumerate(lengths) if length and not transforms[row]]:
-        # A line that has a length gives its inductance, in H/km.
+        # A line that has a length gives its inductance, in H/km, and its capacitance, in F/km.
         powers, voltages = line.positive(3, "the rated power"), line.positive(4, "the rated voltage")
         frequencies = case.frequencies(line, 5)
         for row in measured:
             reactances[row] *= (
                 2 * math.pi * frequencies[row] * lengths[row] * powers[row] / voltages[row] ** 2
             )
+            charging[row] *= 2 * math.pi * frequencies[row] * lengths[row] * voltages[row] ** 2 / powers[row]
     if unused := [row + 1 for row, length in enumerate(lengths) if length and transforms[row]]:
         draft.notes.append(
             f"A transformer has no length, so row {listing(unused)} of Line.con is read as per unit."
@@ -65,9 +82,14 @@ def _lines(draft: Draft, case: PsatCase, line: Table) -> list[BranchRow]:
     limits = zip(line.column(13), line.column(14), line.column(15), strict=True)
     opened = _opened_lines(case, len(line))
     return [
-        row._replace(rating=_rating(limit, size), in_service=row.in_service and number not in opened)
+        row._replace(
+            rating=_rating(limit, size),
+            in_service=row.in_service and number not in opened,
+            tap=taps[number - 1] if taps[number - 1] > 0 else 1.0,
+            shift=math.radians(shifts[number - 1]),
+        )
         for number, (row, limit, size) in enumerate(
-            zip(_rows(case, line, reactances, 16), limits, case.sizes(line, 3), strict=True), 1
+            zip(_rows(case, line, reactances, 16, charging), limits, case.sizes(line, 3), strict=True), 1
         )
     ]
 
@@ -103,8 +125,16 @@ def _three_windings(case: PsatCase, table: Table) -> list[ThreeWindings]:
             [reactance * ratio**2 / size for reactance in pairs],
             [_rating(limit[winding::3], size) for winding in range(3)],
             [closed] * 3,
+            [(tap if tap and 0 < tap < math.inf else 1.0, 1.0), (1.0, 1.0), (1.0, 1.0)],
         )
-        for place, ends, pairs, limit, size, ratio, closed in zip(
-            table.places, buses, reactances, limits, *bases, table.switched_on(25), strict=True
+        for place, ends, pairs, limit, size, ratio, closed, tap in zip(
+            table.places,
+            buses,
+            reactances,
+            limits,
+            *bases,
+            table.switched_on(25),
+            table.hint(15),
+            strict=True,
         )
     ]

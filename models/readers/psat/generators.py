@@ -5,8 +5,8 @@ from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
-from psigrid.models.readers.draft import Draft, GeneratorRow, Machine
-from psigrid.models.readers.machines import on_system_base
+from psigrid.models.network.injections import on_system_base
+from psigrid.models.readers.draft import Draft, GeneratorRow, Machine, limit, set_point
 from psigrid.models.readers.psat.case import PsatCase
 from psigrid.models.readers.source import Place
 from psigrid.symbolic.errors import listing
@@ -16,12 +16,13 @@ class _Synchronous(NamedTuple):
     place: Place
     share: float  # of its bus's output
     machine: Machine
+    size: float
 
 
 def add_generators(draft: Draft, case: PsatCase) -> set[int | str]:
     """Number them in the order SW, then PV. Returns the slack buses."""
-    slack = _sources(case, "SW", 10, 13)
-    sources = slack + _sources(case, "PV", 4, 11)
+    slack = _sources(case, "SW", 10, 4, 13)
+    sources = slack + _sources(case, "PV", 4, 5, 11)
     machines, on_bus = _machines(case), defaultdict(list)
     for row in sources:
         if row.in_service:
@@ -42,12 +43,22 @@ def add_generators(draft: Draft, case: PsatCase) -> set[int | str]:
     return {row.bus for row in slack if row.in_service}
 
 
-def _sources(case: PsatCase, device: str, output: int, status: int) -> list[GeneratorRow]:
+def _sources(case: PsatCase, device: str, output: int, voltage: int, status: int) -> list[GeneratorRow]:
     table = case.table(device, 4)
     columns = table.whole(1, "the bus"), table.column(output), case.sizes(table, 2), table.switched_on(status)
+    voltages, most, least = map(table.hint, (voltage, 6, 7))
     return [
-        GeneratorRow(place, 0, bus, power * size if table.width >= output else None, connected)
-        for place, bus, power, size, connected in zip(table.places, *columns, strict=True)
+        GeneratorRow(
+            place,
+            0,
+            bus,
+            power * size if table.width >= output else None,
+            connected,
+            most_reactive=limit(most[row], 1 / size) if table.width >= 6 else None,
+            least_reactive=limit(least[row], 1 / size) if table.width >= 7 else None,
+            voltage=set_point(voltages[row]),
+        )
+        for row, (place, bus, power, size, connected) in enumerate(zip(table.places, *columns, strict=True))
     ]
 
 
@@ -67,7 +78,7 @@ def _machines(case: PsatCase) -> dict[int | str, list[_Synchronous]]:
             )
         # PSAT's M is the mechanical starting time, 2H.
         machine = on_system_base(starting_time / 2, damping, reactance * ratio**2, size, frequency)
-        machines[bus].append(_Synchronous(place, share, machine))
+        machines[bus].append(_Synchronous(place, share, machine, size))
     return dict(machines)
 
 
@@ -78,7 +89,9 @@ def _with_machines(
     shares = [machine.share for machine in machines]
     if len(sources) == len(machines) and not math.isclose(sum(shares), 1, rel_tol=1e-3):
         # The shares were left at their default, so the rows belong together in order.
-        return [row._replace(machine=m.machine) for row, m in zip(sources, machines, strict=True)]
+        return [
+            row._replace(machine=m.machine, size=m.size) for row, m in zip(sources, machines, strict=True)
+        ]
     if not (min(shares) >= 0 and 0 < sum(shares) < math.inf):
         raise case.source.error(
             machines[0].place,
@@ -89,6 +102,13 @@ def _with_machines(
         sources[0]._replace(
             output=sum(outputs) * (m.share / sum(shares)) if len(outputs) == len(sources) else None,
             machine=m.machine,
+            size=m.size,
+            most_reactive=_share([row.most_reactive for row in sources], m.share / sum(shares)),
+            least_reactive=_share([row.least_reactive for row in sources], m.share / sum(shares)),
         )
         for m in machines
     ]
+
+
+def _share(limits: list[float | None], share: float) -> float | None:
+    return None if None in limits else share * sum(filter(None, limits))

@@ -1,13 +1,15 @@
 """PSS/E power-flow files."""
 
-from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow
-from psigrid.models.readers.psse.records import Quoted, Record
+from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow, limit, set_point
+from psigrid.models.readers.psse.records import Quoted, Record, split
 from psigrid.models.readers.psse.sections import RawFile
 from psigrid.models.readers.psse.transformers import add_transformers
 from psigrid.models.readers.source import Source
-from psigrid.symbolic.errors import listing
+from psigrid.symbolic.errors import InputError, listing
 
 _LOAD_BUS, _SLACK, _ISOLATED = 1, 3, 4
+_NO_LIMIT = 9999.0
+_SWITCH_REACTANCE = 1e-4
 _FEATURES = ("resistance", "line charging", "shunts", "taps", "phase shifts")
 
 
@@ -21,27 +23,58 @@ def read_raw(text: str, source: Source, name: str) -> Draft:
     for bus, kind in zip(buses, kinds, strict=True):
         draft.buses.append(BusRow(bus.line, bus.bus(1), slack=kind == _SLACK, in_service=kind != _ISOLATED))
     draft.check_names()
-    draft.add_loads((load.line, load.bus(1), _demand(load) / raw.base_mva) for load in raw.section("load"))
-    shunts = (
-        list(raw.section("fixed shunt")) if raw.version >= 31 else [bus for bus in buses if bus.uses(5, 6)]
-    )
-    used = {"shunts"} if shunts else set()
+    for load in raw.section("load"):
+        _add_load(draft, load)
+    used = _add_fixed_shunts(draft, raw, buses)
     used |= _add_generators(
         draft, raw, {bus.bus(1) for bus, kind in zip(buses, kinds, strict=True) if kind == _LOAD_BUS}
     )
     used |= _add_branches(draft, raw)
     used |= add_transformers(draft, raw, {bus.bus(1): bus.number(3, "BASKV", 0.0) for bus in buses})
-    used |= raw.later_features()
-    draft.leave_out({feature: feature in used for feature in (*_FEATURES, *sorted(used))})
+    for feature, line, text in raw.later_lines():
+        used.add(feature)
+        if feature == "shunts":
+            _add_switched_shunt(draft, raw.version, line, text)
+    draft.note_features({feature: feature in used for feature in (*_FEATURES, *sorted(used))})
     return draft
 
 
-def _demand(load: Record) -> float:
-    """MW at nominal voltage: constant power, current and admittance, less distributed generation."""
+def _add_load(draft: Draft, load: Record) -> None:
+    """At nominal voltage: constant power, current and admittance, less distributed generation."""
     if not load.code(3, "the status", (0, 1), 1):
-        return 0.0
-    own_supply = load.number(15, "DGENP", 0.0) if load.uses(17) else 0.0
-    return load.number(6, "PL") + load.number(8, "IP", 0.0) + load.number(10, "YP", 0.0) - own_supply
+        return
+    pl, ql, ip, iq, yp, yq = (
+        load.number(field, name, 0.0) for field, name in enumerate(("PL", "QL", "IP", "IQ", "YP", "YQ"), 6)
+    )
+    own = (load.number(15, "DGENP", 0.0), load.number(16, "DGENQ", 0.0)) if load.uses(17) else (0.0, 0.0)
+    # YQ is a susceptance, and so is negative for an inductive load.
+    active, reactive = (pl + ip + yp - own[0]) / draft.base_mva, (ql + iq - yq - own[1]) / draft.base_mva
+    draft.add_to_bus(load.line, "load", load.bus(1), load=active, reactive_load=reactive)
+
+
+def _add_fixed_shunts(draft: Draft, raw: RawFile, buses: list[Record]) -> set[str]:
+    if raw.version >= 31:
+        field, shunts = 4, [s for s in raw.section("fixed shunt") if s.number(3, "the status", 1)]
+    else:
+        field, shunts = 5, [bus for bus in buses if bus.uses(5, 6)]
+    for shunt in shunts:
+        conductance, susceptance = (
+            shunt.number(n, "the shunt", 0.0) / raw.base_mva for n in (field, field + 1)
+        )
+        draft.add_to_bus(shunt.line, "shunt", shunt.bus(1), conductance=conductance, susceptance=susceptance)
+    return {"shunts"} if shunts else set()
+
+
+def _add_switched_shunt(draft: Draft, version: int, line: int, text: str) -> None:
+    """It stays at its initial step."""
+    status, initial = (5, 12) if version >= 35 else (4, 10) if version >= 32 else (None, 7 + (version > 29))
+    try:
+        record = Record(draft.source, line, *split(text, line, draft.source))
+        if status is None or record.number(status, "the status", 1):
+            susceptance = record.number(initial, "BINIT", 0.0) / draft.base_mva
+            draft.add_to_bus(line, "shunt", record.bus(1), susceptance=susceptance)
+    except InputError:
+        draft.not_read("a switched shunt")
 
 
 def _add_generators(draft: Draft, raw: RawFile, load_buses: set[int]) -> set[str]:
@@ -57,11 +90,16 @@ def _add_generators(draft: Draft, raw: RawFile, load_buses: set[int]) -> set[str
             record.line,
             number,
             bus,
-            record.number(3, "PG") / raw.base_mva,
+            record.number(3, "PG", 0.0) / raw.base_mva,
             in_service and bus not in load_buses,
-            base_mva=record.number(9 + shift, "MBASE", 0.0) or raw.base_mva,
+            most_output=limit(record.number(17 + shift, "PT", _NO_LIMIT), raw.base_mva),
+            reactive_output=record.number(4, "QG", 0.0) / raw.base_mva,
+            most_reactive=limit(record.number(5, "QT", _NO_LIMIT), raw.base_mva),
+            least_reactive=limit(record.number(6, "QB", -_NO_LIMIT), raw.base_mva),
+            voltage=set_point(record.number(7, "VS", 1.0)),
+            base=record.number(9 + shift, "MBASE", 0.0) / raw.base_mva or 1.0,
             unit=record.text(2, "1").upper(),
-            source_reactance=record.number(11 + shift, "ZX", 0.0),
+            source_reactance=record.number(11 + shift, "ZX", 1.0),
         )
         draft.generators.append(row)
     draft.generator_table = draft.generators[0].place if draft.generators else raw.line
@@ -82,7 +120,12 @@ def _add_branches(draft: Draft, raw: RawFile) -> set[str]:
                 record.line,
                 f"field 7 is a number, but version {raw.version} has a name there; correct the version.",
             )
-        draft.branches.append(_branch(record, raw.base_mva, 5, rating, status))
+        row = _branch(record, raw.base_mva, 5, rating, status)._replace(charging=record.number(6, "B", 0.0))
+        draft.branches.append(row)
+        for bus, field in ((row.start, shunts), (row.end, shunts + 2)):
+            if row.in_service and record.uses(field, field + 1):
+                conductance, susceptance = (record.number(n, "a shunt", 0.0) for n in (field, field + 1))
+                draft.add_to_bus(record.line, "branch", bus, conductance=conductance, susceptance=susceptance)
         present = record.uses(4), record.uses(6), record.uses(*range(shunts, shunts + 4))
         used |= {feature for feature, there in zip(_FEATURES, present, strict=False) if there}
     if raw.version >= 34:
@@ -93,12 +136,13 @@ def _add_branches(draft: Draft, raw: RawFile) -> set[str]:
 
 
 def _branch(record: Record, base: float, reactance: int, rating: int, status: int) -> BranchRow:
+    is_switch = reactance == 4
     return BranchRow(
         record.line,
         record.bus(1),
         record.bus(2),
-        record.number(reactance, "the reactance X"),
+        record.number(reactance, "the reactance X", _SWITCH_REACTANCE if is_switch else None),
         record.number(rating, "the first rating", 0.0) / base or None,
         # A switching device may also be 2: stuck closed.
-        bool(record.code(status, "the status", (0, 1, 2) if reactance == 4 else (0, 1), 1)),
+        bool(record.code(status, "the status", (0, 1, 2) if is_switch else (0, 1), 1)),
     )

@@ -8,7 +8,10 @@ from typing import NamedTuple
 from psigrid.models.readers import limits
 from psigrid.models.readers.source import Source, quoted
 
-_PIECE = re.compile(r"""'[^']*+'|"[^"]*+"|[^\s,/'"]++|[,/'"]""")
+_OTHERS = r"""'[^']*+'|"[^"]*+"|[^\s,/'"]++(?:(?<=[A-Za-z])'[A-Za-z]\b)?|[,/'"]"""
+# A name may hold apostrophes, so it ends at the first one that stands before a separator. Only if that
+# leaves a quote open, as in 'KINGS' MILL', is a blank no separator.
+_PIECES = [re.compile(rf"'.{{0,80}}?'(?={end}|$)|{_OTHERS}") for end in (r"[\s,/]", r"\s*+(?:,|/|$)")]
 _NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
 
 
@@ -22,16 +25,21 @@ def split(text: str, line: int, source: Source) -> tuple[list[str], str | None]:
         raise source.error(
             line, f"longer than the limit of {limits.PSSE_LINE_LENGTH:,} characters; check it."
         )
+    for pieces in _PIECES:
+        if parts := _split(text, pieces):
+            return parts
+    raise source.error(line, "a text opened with a quote is not closed; close it, or remove the quote.")
+
+
+def _split(text: str, pieces: re.Pattern[str]) -> tuple[list[str], str | None] | None:
     fields: list[str] = []
     awaited = True
-    for match in _PIECE.finditer(text):
+    for match in pieces.finditer(text):
         piece = match[0]
         if piece == "/":
             return fields, text[match.end() :]
         if piece in ("'", '"'):
-            raise source.error(
-                line, f"a text opened with {piece} is not closed; close it, or remove the quote."
-            )
+            return None
         if piece != ",":
             fields.append(Quoted(piece[1:-1].strip()) if piece[0] in "'\"" else piece)
         elif awaited:

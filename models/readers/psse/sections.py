@@ -1,7 +1,7 @@
 """The header and the sections of a PSS/E .raw file, whose order depends on its version."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from psigrid.models.readers.psse.records import Record, split
 from psigrid.models.readers.source import Source
@@ -17,6 +17,7 @@ _ANNOUNCED = {
     "switching device": "(?:SYSTEM )?SWITCHING",
     "transformer": "TRANSFORMER",
 }
+_LOOK_AHEAD = 20  # lines
 _SETTING = re.compile("[A-Za-z_]{2,}")
 _DC, _SHUNTS = "DC lines", "shunts"
 _LATER = [None, _DC, _DC, None, _DC, None, None, None, None, "FACTS devices"]
@@ -33,7 +34,8 @@ class RawFile:
             (n, line) for n, line in enumerate(text.split("\n"), 1) if not line.lstrip().startswith("@!")
         ]
         self._position, self._ending = 0, Record(source, 1, [])
-        self.header = self.record("header")
+        commas_alone = self._lines and re.fullmatch(r"\s*,[\s,]*(/.*)?", self._lines[0][1])
+        self.header = self.continuation(1, bool)[0] if commas_alone else self.record("header")
         # Two lines of title follow, which may be blank or hold anything.
         self._position += 2
         self._skip_system_data()
@@ -65,6 +67,32 @@ class RawFile:
             self.source.last_line,
             f"the file ends inside the {section} data, so it is truncated; restore its end.",
         )
+
+    def continuation(self, count: int, starts_next: Callable[[Record], bool]) -> list[Record]:
+        """The further lines of a transformer, any of which may leave every field to its default.
+
+        Commas alone are such a line. An empty one is too, but only if lines would otherwise be missing.
+        """
+        records: list[Record] = []
+        while len(records) < count:
+            if self._position >= len(self._lines):
+                self.record("transformer")
+            line, text = self._lines[self._position]
+            self._position += 1
+            record = Record(self.source, line, *split(text, line, self.source))
+            if record.fields or not self._has_ahead(count - len(records), starts_next):
+                records.append(record)
+        return records
+
+    def _has_ahead(self, count: int, stop: Callable[[Record], bool]) -> bool:
+        for position in range(self._position, min(self._position + _LOOK_AHEAD, len(self._lines))):
+            line, text = self._lines[position]
+            record = Record(self.source, line, *split(text, line, self.source))
+            if record.fields and stop(record):
+                return False
+            if not (count := count - bool(record.fields)):
+                break
+        return True
 
     def _peek(self) -> Record:
         position, record = self._position, self.record("bus")
@@ -115,17 +143,15 @@ class RawFile:
             "restore the missing '0' line, or correct the version in the header.",
         )
 
-    def later_features(self) -> set[str]:
-        """What the sections after the transformers hold that would matter to a power flow."""
-        found = set()
+    def later_lines(self) -> Iterator[tuple[str, int, str]]:
+        """The lines after the transformers that would matter to a power flow, each with what it is about."""
         sections = iter(_LATER_SINCE_31 if self.version >= 31 else _LATER_UNTIL_30)
         feature = next(sections)
-        for _, text in [] if self._finished else self._lines[self._position :]:
+        for line, text in [] if self._finished else self._lines[self._position :]:
             data = text.partition("/")[0].strip(" \t,")
             if data in ("Q", "q"):
                 break
             if data == "0":
                 feature = next(sections, None)
             elif data and feature:
-                found.add(feature)
-        return found
+                yield feature, line, text

@@ -12,34 +12,51 @@ _OPEN_WINDING = {2: 1, 3: 2, 4: 0}
 
 
 def add_transformers(draft: Draft, raw: RawFile, voltages: dict[int, float]) -> set[str]:
-    """Returns the features outside the model that they have."""
+    """Returns the features that they have, beyond a reactance."""
     used, stars, base = set(), [], raw.base_mva
+
+    def starts_next(record: Record) -> bool:
+        ends = [field.lstrip("-") for field in record.fields[:2]]
+        joins_buses = len(ends) == 2 and all(end.isdecimal() and int(end[:18]) in voltages for end in ends)
+        return joins_buses or record.fields in (["0"], ["Q"], ["q"])
+
     for head in raw.section("transformer"):
         buses = [head.bus(1), head.bus(2), *filter(None, [head.bus(3, default=0)])]
-        for bus in buses:
-            if bus not in voltages:
-                raise raw.source.error(head.line, missing_bus("transformer", bus))
-        impedances, *windings = (raw.record("transformer") for _ in range(len(buses) + 1))
+        status = head.code(12, "the status", range(2 if len(buses) == 2 else 5), 1)
+        absent = [bus for bus in buses if bus not in voltages]
+        if absent and status:
+            raise raw.source.error(head.line, missing_bus("transformer", absent[0]))
+        impedances, *windings = raw.continuation(len(buses) + 1, starts_next)
         if any(record.fields in (["0"], ["Q"]) for record in (impedances, *windings)):
             raise raw.source.error(head.line, "this transformer is truncated; complete it.")
+        if absent:
+            draft.branches.append(BranchRow(head.line, buses[0], buses[1], 0.0, in_service=False))
+            continue
         ratio_code, impedance_code = head.code(5, "CW", (1, 2, 3), 1), head.code(6, "CZ", (1, 2, 3), 1)
         ratios = [_ratio(w, ratio_code, voltages[bus]) for w, bus in zip(windings, buses, strict=True)]
-        status = head.code(12, "the status", range(2 if len(buses) == 2 else 5), 1)
         if len(buses) == 2:
             # The impedance lies between two ratios; a branch with one tap has it at the second bus.
             reactance = _reactance(impedances, 0, impedance_code, base) * ratios[1] * ratios[1]
-            rating = _rating(windings[0], base)
-            draft.branches.append(BranchRow(head.line, buses[0], buses[1], reactance, rating, bool(status)))
+            row = BranchRow(
+                head.line, buses[0], buses[1], reactance, _rating(windings[0], base), bool(status)
+            )
+            draft.branches.append(row._replace(tap=ratios[0] / ratios[1], shift=_shift(windings[0])))
         else:
-            reactances = [_reactance(impedances, offset, impedance_code, base) for offset in (0, 3, 6)]
-            closed = [bool(status) and _OPEN_WINDING.get(status) != winding for winding in range(3)]
             stars.append(
-                ThreeWindings(head.line, buses, reactances, [_rating(w, base) for w in windings], closed)
+                ThreeWindings(
+                    head.line,
+                    buses,
+                    [_reactance(impedances, offset, impedance_code, base) for offset in (0, 3, 6)],
+                    [_rating(winding, base) for winding in windings],
+                    [bool(status) and _OPEN_WINDING.get(status) != winding for winding in range(3)],
+                    [(ratio, 1.0) for ratio in ratios],
+                    list(map(_shift, windings)),
+                )
             )
         table = 14 if raw.version < 34 else 23 if raw.version == 34 else 24
         present = {
             "resistance": impedances.uses(1),
-            "shunts": head.uses(8, 9),
+            "magnetising currents": head.uses(8, 9),
             "taps": any(not math.isclose(ratio, 1) for ratio in ratios),
             "phase shifts": any(winding.uses(3) for winding in windings),
             "impedance correction tables": any(winding.uses(table) for winding in windings),
@@ -51,6 +68,10 @@ def add_transformers(draft: Draft, raw: RawFile, voltages: dict[int, float]) -> 
 
 def _rating(winding: Record, base: float) -> float | None:
     return winding.number(4, "the first rating", 0.0) / base or None
+
+
+def _shift(winding: Record) -> float:
+    return math.radians(winding.number(3, "the phase shift ANG", 0.0))
 
 
 def _ratio(winding: Record, code: int, bus_kv: float) -> float:

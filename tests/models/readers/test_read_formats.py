@@ -54,6 +54,13 @@ def pypower():
     }
 
 
+def papers_fields(record):
+    names = (
+        "name load load_damping slack bus output inertia damping transient_reactance number reactance rating"
+    )
+    return {name: getattr(record, name) for name in names.split() if hasattr(record, name)}
+
+
 @pytest.mark.parametrize("name", [*TEXT_CASES, "dictionary", "struct.mat", "compressed.mat", "loose.mat"])
 def test_one_network_gives_one_energy_in_every_format(name, tmp_path):
     case = pypower() if name == "dictionary" else DATA / name
@@ -65,7 +72,7 @@ def test_one_network_gives_one_energy_in_every_format(name, tmp_path):
     network = load(case, dynamics=dynamics)
     for part in ("buses", "generators", "lines"):
         for read, written in zip(getattr(network, part), getattr(FIVE, part), strict=True):
-            assert dataclasses.asdict(read) == pytest.approx(dataclasses.asdict(written), rel=1e-12)
+            assert papers_fields(read) == pytest.approx(papers_fields(written), rel=1e-12)
     assert psigrid.equilibrium(network).energy == pytest.approx(psigrid.equilibrium(FIVE).energy, rel=1e-10)
 
 
@@ -241,7 +248,7 @@ def test_a_graph_can_be_cut_to_its_largest_piece():
         ("ieee9", {"balance": "slak"}, "did you mean slack"),
         ("ieee9", {"inertia": 0}, "must be positive"),
         ("ieee9", {"load_damping": math.nan}, "NaN"),
-        ("ieee9", {"dynamics": DATA / "five.dyr"}, "no machine bases"),
+        (DATA / "five.json", {"dynamics": DATA / "five.dyr"}, "no machine bases"),
     ],
 )
 def test_what_is_no_case_is_named(case, options, message):
@@ -299,8 +306,8 @@ def test_json_round_trips_exactly(tmp_path):
 
 
 def test_a_later_version_of_the_json_is_refused(tmp_path):
-    (tmp_path / "a.json").write_text((DATA / "five.json").read_text().replace('"version": 1', '"version": 2'))
-    with pytest.raises(InputError, match=r"version is 2.*upgrade"):
+    (tmp_path / "a.json").write_text((DATA / "five.json").read_text().replace('"version": 1', '"version": 3'))
+    with pytest.raises(InputError, match=r"version is 3.*upgrade"):
         load(tmp_path / "a.json")
 
 

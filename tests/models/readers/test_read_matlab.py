@@ -110,7 +110,7 @@ def test_a_refusal_names_where_the_doubt_began_and_where_it_arrived(read):
     [
         "mpc.gencost = costs(mpc);",
         "mpc.bus(:, QD) = mystery(mpc.bus(:, PD));",
-        "for k = 1:2, mpc.gen(k, PMAX) = 0; end",
+        "for k = 1:2, mpc.gen(k, PMIN) = 0; end",
         "fixed = 0; if fixed, mpc.gen(:, PG) = mystery; end",
         "if nargin > 1, error('too many'); end",
         "fprintf('%d buses\\n', size(mpc.bus, 1));",

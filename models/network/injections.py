@@ -1,0 +1,128 @@
+"""What each bus draws and each machine gives, and the data that a preset assumes for them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from psigrid.models.network.balance import Dispatch, dispatch
+from psigrid.models.network.presets import Assumed, Rules, is_given
+from psigrid.models.network.records import PAPER_DEFAULTS, Bus, Generator
+from psigrid.symbolic.arrays import Floats
+
+IDLE_OUTPUT_MW = 1.0
+USUAL_FREQUENCY = 60.0
+POWER_FACTOR = 0.85
+# H in seconds, D and x′, on the machine's size.
+TYPICAL_MACHINE = 4.0, 2.0, 0.3
+# The load rises by this many percent for one percent of frequency.
+LOAD_RESPONSE = 1.5
+# A bus with no load is damped as if it had this share of the mean.
+LEAST_LOAD_SHARE = 0.01
+MACHINE_DATA = ("inertia", "damping", "transient_reactance")
+
+Record = TypeVar("Record", Bus, Generator)
+
+
+def on_system_base(
+    h: float, damping: float, reactance: float, size: float, frequency: float
+) -> dict[str, float]:
+    """M, D and x′ from H, D and x′ on the machine's own base, which is `size` times the system's.
+
+    A zero is how files say that they do not know, so it is left for the default to fill.
+    """
+    speed = 2 * math.pi * frequency
+    values = 2 * h * size / speed, damping * size / speed, reactance / size
+    return {name: value for name, value in zip(MACHINE_DATA, values, strict=True) if value != 0}
+
+
+def with_net_loads(buses: Sequence[Bus], inverters: Sequence[Generator], rules: Rules) -> list[Bus]:
+    """The buses with all that the model takes as load counted in their loads."""
+    result = {
+        bus.name: replace(bus, load=bus.load + bus.conductance, conductance=0.0)
+        if bus.conductance and rules.shunt_loads
+        else bus
+        for bus in buses
+    }
+    for inverter in inverters:
+        bus = result[inverter.bus]
+        result[bus.name] = replace(
+            bus, load=bus.load - inverter.output, reactive_load=bus.reactive_load - inverter.reactive_output
+        )
+    return list(result.values())
+
+
+class Supply(NamedTuple):
+    """The generators with nothing left open, and their dispatch and sizes."""
+
+    generators: tuple[Generator, ...]
+    dispatch: Dispatch
+    size: Floats
+
+
+def supply(
+    buses: Sequence[Bus],
+    generators: Sequence[Generator],
+    balance: str,
+    rules: Rules,
+    base_mva: float,
+    frequency: float,
+) -> Supply:
+    """`buses` hold the net loads."""
+    # Sources without an output share what the others leave, or take what they have too much.
+    if sharing := sum(not is_given(g.output) for g in generators):
+        left = sum(bus.load for bus in buses) - sum(g.output for g in generators if is_given(g.output))
+        generators = [_assuming(g, output=left / sharing) for g in generators]
+    slack_buses, idle = {bus.name for bus in buses if bus.slack}, 0.0 if rules.real else IDLE_OUTPUT_MW
+    balanced = dispatch(
+        np.array([g.output or idle / base_mva for g in generators]),
+        np.array([g.bus in slack_buses for g in generators]),
+        math.fsum(bus.load for bus in buses),
+        balance,
+    )
+    size = _sizes(generators, balanced, 100 / base_mva)
+    filled = (
+        _assuming(g, **on_system_base(*TYPICAL_MACHINE, own, frequency))
+        if rules.sized_defaults
+        else _assuming(g, **{name: PAPER_DEFAULTS[name] for name in MACHINE_DATA})
+        for g, own in zip(generators, size.tolist(), strict=True)
+    )
+    return Supply(tuple(filled), balanced, size)
+
+
+def _sizes(generators: Sequence[Generator], balanced: Dispatch, last_resort: float) -> Floats:
+    sizes = []
+    for position, (g, output) in enumerate(zip(generators, balanced.output.tolist(), strict=True)):
+        planned = max(g.most_output or 0.0, abs(g.output))
+        # Balancing may ask more of a machine than was planned. The paper's 1 MW says nothing of its size.
+        takes_rest = balanced.rule == "slack" and position == balanced.slack
+        active = max(planned, abs(output) if g.output or takes_rest else 0.0) / POWER_FACTOR
+        reactive = 0.0 if planned else max(abs(g.most_reactive or 0.0), abs(g.least_reactive or 0.0))
+        sizes.append(g.size or max(active, reactive))
+    known = [size for size in sizes if size]
+    usual = sum(known) / len(known) if known else last_resort
+    return np.array([size or usual for size in sizes])
+
+
+def with_load_damping(
+    buses: Sequence[Bus], loads: Sequence[float], size: Floats, rules: Rules, frequency: float
+) -> tuple[Bus, ...]:
+    if not rules.sized_defaults:
+        return tuple(_assuming(bus, load_damping=PAPER_DEFAULTS["load_damping"]) for bus in buses)
+    least = LEAST_LOAD_SHARE * (math.fsum(map(abs, loads)) or float(size.sum())) / len(buses)
+    return tuple(
+        _assuming(bus, load_damping=LOAD_RESPONSE * max(abs(load), least) / (2 * math.pi * frequency))
+        for bus, load in zip(buses, loads, strict=True)
+    )
+
+
+def _assuming(record: Record, **values: float) -> Record:
+    """The record with these values in place of those that nobody gave."""
+    changes = {
+        name: Assumed(value)
+        for name, value in values.items()
+        if not is_given(present := getattr(record, name)) and present != value
+    }
+    return replace(record, **changes) if changes else record  # type: ignore[arg-type]
