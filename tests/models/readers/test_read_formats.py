@@ -58,7 +58,11 @@ def papers_fields(record):
     names = (
         "name load load_damping slack bus output inertia damping transient_reactance number reactance rating"
     )
-    return {name: getattr(record, name) for name in names.split() if hasattr(record, name)}
+    return {
+        name: value
+        for name, value in dataclasses.asdict(record).items()
+        if name in [*names.split(), "start", "end"]
+    }
 
 
 @pytest.mark.parametrize("name", [*TEXT_CASES, "dictionary", "struct.mat", "compressed.mat", "loose.mat"])

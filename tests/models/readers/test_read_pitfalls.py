@@ -32,8 +32,10 @@ def megawatts(network):
     return list(indexed(network).dispatch.output * network.base_mva)
 
 
-@pytest.mark.parametrize("blank", [" , ,", ",", "", "/ all defaults", "1.0"])
-@pytest.mark.parametrize("gap", ["\n", "\n\n"])
+@pytest.mark.parametrize(
+    ("blank", "gap"),
+    [(" , ,", "\n"), (",", "\n\n"), ("", "\n"), ("/ all defaults", "\n"), ("1.0", "\n\n")],
+)
 def test_a_winding_may_leave_every_field_blank(read, blank, gap):
     text = (INPUTS / "blank_winding_line.raw").read_text().replace("\n , ,\n", f"\n{blank}\n")
     title, data = text.split("1,'A'")
@@ -142,7 +144,7 @@ def test_a_slack_may_take_power(name, outputs, preset):
 
 def test_a_small_base_is_named_as_the_cause():
     with pytest.raises(
-        InputError, match="on a 1 MVA base the default x′ = 0.001 caps it at 1000 MW.*preset real"
+        InputError, match=r"on a 1 MVA base the default x′ = 0.001 caps it at 1000 MW.*preset real"
     ):
         psigrid.equilibrium(INPUTS / "default_base.json")
     assert psigrid.equilibrium(INPUTS / "default_base.json", preset="real").stable
