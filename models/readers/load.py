@@ -71,7 +71,9 @@ def load(
         raise InputError(f"largest_piece is a {type(largest_piece).__name__}; give True or False.")
     options = zip(MACHINE_DATA, (inertia, damping, transient_reactance), strict=True)
     for_all = {
-        name: (not_negative if name == "damping" else positive)(value, f"The {name.replace('_', ' ')}") for name, value in options if value is not None
+        name: (not_negative if name == "damping" else positive)(value, f"The {name.replace('_', ' ')}")
+        for name, value in options
+        if value is not None
     }
     if not isinstance(dynamics, str | os.PathLike | None):
         raise InputError(f"dynamics is a {type(dynamics).__name__}; give the path of a CSV or .dyr file.")
