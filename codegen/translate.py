@@ -1,6 +1,7 @@
 """SymPy to CasADi: a memoised walk over a table of node types."""
 
 import operator
+import sys
 from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
@@ -10,7 +11,16 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from psigrid.symbolic.errors import InputError
-from psigrid.symbolic.rewriting import without_cancellation
+from psigrid.symbolic.rewriting import for_floats
+
+
+def _double(number: sp.Expr) -> float:
+    value = float(number)
+    if number.is_finite and not number.is_zero and not sys.float_info.min <= abs(value) <= sys.float_info.max:
+        raise InputError(
+            f"The constant {number.evalf(3)} is beyond the range of a double; rescale the states or Ψ."
+        )
+    return value
 
 
 def _folded(operation: Callable[[Any, Any], Any]) -> Callable[..., Any]:
@@ -61,7 +71,7 @@ class Translator:
         self._known: dict[sp.Basic, Any] = {sp.true: ca.SX(1), sp.false: ca.SX(0), **symbols}
 
     def __call__(self, expression: sp.Expr) -> ca.SX:
-        return self._visit(without_cancellation(expression))
+        return self._visit(for_floats(expression))
 
     def _visit(self, node: sp.Basic) -> Any:
         if node not in self._known:
@@ -71,8 +81,8 @@ class Translator:
     def _translate(self, node: sp.Basic) -> Any:
         if node.is_Symbol:
             raise InputError(f"The symbol {node} is undeclared; declare it as a state or a parameter.")
-        if node.is_Number or node.is_NumberSymbol:
-            return ca.SX(float(node))
+        if node.is_number and (value := node.evalf(20)).is_Number:
+            return ca.SX(_double(node if node.is_Number else value))
         if node.is_Pow:
             base = self._visit(node.base)
             if abs(node.exp) == sp.S.Half:

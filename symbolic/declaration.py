@@ -3,6 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -54,6 +56,12 @@ def parameter_values(parameters: Parameters) -> dict[sp.Symbol, float]:
     require_distinct(list(given))
     values = {s: math.nan if v is None else finite(v, f"The parameter {s}") for s, v in given.items()}
     for symbol, value in values.items():
+        if (
+            value == 0
+            and isinstance(number := given[symbol], sp.Expr | Fraction | Decimal)
+            and sp.sympify(number).is_nonzero
+        ):
+            raise InputError(f"The parameter {symbol} is too small for a double; rescale the states or Ψ.")
         signs = {
             "positive": value <= 0,
             "nonnegative": value < 0,

@@ -1,7 +1,7 @@
 """Sums of a few kinds of term. Each kind is differentiated once, then placed by index."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -9,6 +9,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from psigrid.symbolic.arrays import Ints, frozen
+from psigrid.symbolic.kinks import derivative
 
 PINNED = -1
 """The index of a state that is no variable but held at zero, such as a reference angle."""
@@ -25,7 +26,7 @@ class Kind:
 
     @cached_property
     def gradient(self) -> tuple[sp.Expr, ...]:
-        return tuple(self.expression.diff(state) for state in self.states)
+        return tuple(derivative(self.expression, state) for state in self.states)
 
     @cached_property
     def hessian(self) -> dict[tuple[int, int], sp.Expr]:
@@ -33,9 +34,15 @@ class Kind:
         entries = {}
         for row, slope in enumerate(self.gradient):
             for column in range(row, len(self.states)):
-                if (entry := slope.diff(self.states[column])) != 0:
+                if (entry := derivative(slope, self.states[column])) != 0:
                     entries[row, column] = entries[column, row] = entry
         return entries
+
+    @cached_property
+    def unrounded(self) -> "Kind":
+        """With each float as the fraction that it is, so that differentiating rounds nothing."""
+        fractions = {number: sp.Rational(number) for number in self.expression.atoms(sp.Float)}
+        return replace(self, expression=self.expression.xreplace(fractions)) if fractions else self
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +91,10 @@ class Entries:
 
 @lru_cache(maxsize=4096)
 def _local(prefix: str, position: int, like: sp.Symbol) -> sp.Symbol:
-    return sp.Symbol(f"{prefix}{position}", **like.assumptions0)
+    """Real even if `like` was not declared so, or SymPy would differentiate |x| as a complex function."""
+    return sp.Symbol(
+        f"{prefix}{position}", **({"real": True} if like.is_real is None else {}) | like.assumptions0
+    )
 
 
 def group_by_kind(

@@ -4,19 +4,19 @@ import logging
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Unpack
 
-import numpy as np
-
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers import progress
 from psigrid.solvers.cascades.runs import Cascades, Moment
-from psigrid.solvers.census.search import Search, default_budget
+from psigrid.solvers.census.survey import survey
 from psigrid.solvers.equilibria.levels import Removal
-from psigrid.solvers.equilibria.starting_state import level_or_reason, regime_of, removal_of, start_of
+from psigrid.solvers.equilibria.starting_state import level_or_reason, regime_of, removal_of, root_from
+from psigrid.solvers.numerics.curvature import curvature
+from psigrid.solvers.numerics.energy_surface import Surface
 from psigrid.solvers.parallel import chunks
-from psigrid.solvers.stability.basin_saddles import Rim
+from psigrid.solvers.stability.basin_saddles import Basins
 from psigrid.solvers.stability.line_saddles import Guards
 from psigrid.symbolic.arrays import Named
 from psigrid.symbolic.declaration import State
@@ -69,9 +69,10 @@ class Barriers:
     _name: str = field(default="", repr=False)
 
     def plot(self) -> "Figure":
-        from psigrid._plots.barriers import barriers_figure
+        from psigrid._plots.barriers import Bar, barriers_figure
 
-        return barriers_figure(self)
+        bars = [Bar(b.line, b.height, b.loading, b.confirmed) for b in self.barriers]
+        return barriers_figure(self._name, self.removed, bars, exists=self.exists)
 
 
 def barriers(
@@ -140,20 +141,22 @@ def _of_grid(cascades: Cascades, removal: Removal, lines: list[int]) -> Barriers
 
 
 def _of_system(system: EnergySystem, start: State | None, budget: int | None) -> Barriers:
-    search, states = Search(system), tuple(state.name for state in assembly_of(system).states)
-    surface = search.surface
-    if (minimum := surface.roots.solve(start_of(assembly_of(system), start))) is None:
-        raise SolverError("Newton's method did not converge from this start; give another, or use `census`.")
-    if surface.index(minimum) != 0:
+    assembly = assembly_of(system)
+    minimum, states = root_from(assembly, start), tuple(state.name for state in assembly.states)
+    shape = curvature(surface := Surface(assembly), minimum)
+    is_critical = surface.roots.is_root(minimum, assembly.values, rounding=surface.rounding(minimum))
+    if not is_critical or shape is None or shape.negatives or surface.index(minimum) != 0:
         raise InputError(
             "The equilibrium near this start is no strict minimum of Ψ; take a start from `census`."
         )
-    if not search.run(budget or default_budget(len(states)), 0):
+    census = survey(assembly, None, budget, 0, max_index=1)
+    if not census.proved:
         logging.getLogger("psigrid").warning(
             "The census of saddles is not proved complete, so some may be missing."
         )
-    with np.errstate(all="ignore"):
-        passes, left_open = Rim(search, minimum).passes()
+    catalogue = census.catalogue
+    saddles = [entry.state for entry in catalogue.of_index(1) if not entry.degenerate]
+    passes, left_open = Basins(Surface(catalogue.assembly), catalogue.graph, [minimum]).passes(saddles)
     found = [
         Barrier(None, height, None, not doubt, doubt, surface.residual(saddle), Named(states, saddle))
         for saddle, height, doubt in passes

@@ -1,50 +1,38 @@
 """`census`: the equilibria of one system, stable or not."""
 
-from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Unpack
 
-import numpy as np
-
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
+from psigrid._api.critical_points import CriticalPoint, Unlisted
 from psigrid._api.output import output_folder, save_figure
 from psigrid.models.grid.model import GridModel, grid_of
-from psigrid.models.switch import FAILURE_STATUS
-from psigrid.solvers.census.search import Found, Search, default_budget
-from psigrid.symbolic.arrays import Named
+from psigrid.solvers.census.survey import Survey, survey
+from psigrid.solvers.equilibria.singular_structure import is_singular_at, structure_doubt
 from psigrid.symbolic.errors import whole
-from psigrid.symbolic.system import EnergySystem, assembly_of
+from psigrid.symbolic.system import assembly_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from psigrid._plots.disconnectivity import Landscape
 
-@dataclass(frozen=True)
-class CriticalPoint:
-    """An equilibrium. Its `index` is the number of negative eigenvalues of H; `residual` is max |J∇Ψ|.
-
-    `failed` and `critical` name a grid's lines on those branches of the switch. A `degenerate` one has a
-    singular H, and stands for the whole continuum if it lies on one.
-    """
-
-    energy: float
-    index: int
-    failed: tuple[str, ...]
-    critical: tuple[str, ...]
-    residual: float
-    degenerate: bool
-    state: Named = field(repr=False)
+MOST_LISTED = 50_000
+_MOST_MINIMA_DRAWN, _MOST_SADDLES_FOLLOWED = 60, 500
 
 
 @dataclass(frozen=True)
 class Census:
-    """`equilibria` are sorted by index and energy. `by_index` counts those that are not degenerate.
+    """The `count` `equilibria`, none above `max_index`. `by_index` counts those that are not degenerate.
 
-    `complete` is true only if it was proved that there are no others. Of the `starts` that were tried,
-    `converged` reached an equilibrium, and start number `last_new` was the last to reach a new one.
+    Up to 50,000 are a tuple, sorted by index and energy. More are a sequence in order of index, which works
+    out each one when it is read. `complete` is true only if it was proved that there are no others.
+    Where a search was needed, `converged` of its `starts` reached an equilibrium, and start number
+    `last_new` was the last to reach a new one.
     """
 
-    equilibria: tuple[CriticalPoint, ...]
+    equilibria: Sequence[CriticalPoint]
     by_index: tuple[int, ...]
     complete: bool
     degenerate: bool
@@ -52,18 +40,49 @@ class Census:
     converged: int
     last_new: int
     note: str
+    count: int
+    max_index: int | None
     _name: str = field(repr=False)
-    _discoveries: tuple[int, ...] = field(repr=False)
+    _survey: Survey = field(repr=False, compare=False)
 
     def plot(self) -> "Figure":
-        from psigrid._plots.census import census_figure
+        """The energies by index; and how saddles join the minima, or else how the count came about."""
+        from psigrid._plots.census import Growth, Level, census_figure
 
-        return census_figure(self)
+        counts, shown = self._survey.catalogue.product.by_index, 0
+        for count in counts:
+            if shown + count > MOST_LISTED:
+                break
+            shown += count
+        levels = [Level(point.index, point.energy, point.degenerate) for point in self.equilibria[:shown]]
+        growth = None if self._survey.proved else Growth(sorted(self._survey.effort.discoveries), self.starts)
+        return census_figure(
+            self._name, levels, self.by_index, self._landscape(), growth, complete=self.complete
+        )
+
+    def _landscape(self) -> "Landscape | None":
+        from psigrid._plots.disconnectivity import Landscape
+        from psigrid.solvers.numerics.energy_surface import Surface
+        from psigrid.solvers.stability.basin_saddles import Basins
+
+        catalogue = self._survey.catalogue
+        counts = [*catalogue.product.by_index, 0, 0]
+        if not (1 < counts[0] <= _MOST_MINIMA_DRAWN and 0 < counts[1] <= _MOST_SADDLES_FOLLOWED):
+            return None
+        points = [point for point in self.equilibria[: counts[0] + counts[1]] if not point.degenerate]
+        if len(minima := [point for point in points if point.index == 0]) < 2:
+            return None
+        basins = Basins(Surface(catalogue.assembly), catalogue.graph, [point.state.array for point in minima])
+        links, left_open = basins.links([point.state.array for point in points if point.index == 1])
+        return Landscape(
+            [point.energy for point in minima], [" ".join(point.failed) for point in minima], links, left_open
+        )
 
 
 def census(
     case: Case,
     *,
+    max_index: int | None = None,
     budget: int | None = None,
     seed: int = 0,
     out: FilePath | None = None,
@@ -71,55 +90,58 @@ def census(
 ) -> Census:
     """The points where ∇Ψ = 0, distinct up to turns of 2π, for a case or any energy system.
 
-    `budget` is the most starts of Newton's method to try: by default 4000, and fewer above 100 states.
-    With `out`, draw census.png in that folder.
+    `max_index` keeps only those of that index or less: `census("ieee9", max_index=0)` gives the minima.
+    `budget` is the most starts of Newton's method to try where no proof is found, by default 4000 and fewer
+    above 100 states; it also scales the work that a proof may take. `seed` fixes the random starts. With
+    `out`, draw census.png in that folder.
     """
     budget = None if budget is None else whole(budget, "The budget")
+    max_index = None if max_index is None else whole(max_index, "The highest index", 0)
     seed, system, folder = whole(seed, "The seed", 0), system_of(case, **options), output_folder(out)
-    search, names = Search(system), tuple(state.name for state in assembly_of(system).states)
-    complete = search.run(budget or default_budget(len(names)), seed)
-    found = search.distinct()
-    points = [_point(system, one, names, search.surface.residual(one.state)) for one in found]
-    counts = Counter(point.index for point in points if not point.degenerate)
-    discoveries = tuple(one.start for one in found)
+    assembly, model = assembly_of(system), grid_of(system) if isinstance(system, GridModel) else None
+    found = survey(assembly, model, budget, seed, max_index)
+    product, points = found.catalogue.product, Unlisted(found.catalogue, model)
+    is_doubtful = found.proved or (not model and is_singular_at(assembly, assembly.start))
+    doubt = structure_doubt(assembly) if is_doubtful else ""
+    is_listed = product.count <= MOST_LISTED
     result = Census(
-        equilibria=tuple(sorted(points, key=lambda point: (point.index, point.energy))),
-        by_index=tuple(counts[index] for index in range(max(counts, default=-1) + 1)),
-        complete=complete,
-        degenerate=any(point.degenerate for point in points),
-        starts=search.starts,
-        converged=search.converged,
-        last_new=search.last_new,
-        note=_note(found, search.starts, complete),
+        equilibria=tuple(sorted(points, key=lambda point: (point.index, point.energy)))
+        if is_listed
+        else points,
+        by_index=tuple(product.regular_by_index),
+        complete=found.proved and not doubt,
+        degenerate=product.regular_by_index != product.by_index,
+        starts=found.effort.starts,
+        converged=found.effort.converged,
+        last_new=max(found.effort.discoveries, default=0),
+        note=f"{_note(found, max_index, 'critical point of Ψ' if doubt else 'equilibrium')} {doubt}".strip(),
+        count=product.count,
+        max_index=max_index,
         _name=system.name,
-        _discoveries=discoveries,
+        _survey=found,
     )
     if folder:
         save_figure(result.plot(), folder / "census.png")
     return result
 
 
-def _point(system: EnergySystem, found: Found, names: tuple[str, ...], residual: float) -> CriticalPoint:
-    failed = critical = tuple[str, ...]()
-    if isinstance(system, GridModel):
-        status, name = found.state[grid_of(system).layout.status], grid_of(system).network.name_lines
-        failed = name(np.flatnonzero(status < FAILURE_STATUS).tolist())
-        critical = name(np.flatnonzero((status >= FAILURE_STATUS) & (status < system.switch.fold)).tolist())
-    state = Named(names, found.state)
-    return CriticalPoint(found.energy, found.negatives, failed, critical, residual, found.degenerate, state)
-
-
-def _note(found: list[Found], starts: int, complete: bool) -> str:
-    if complete:
-        return "Interval arithmetic proves that there is no other equilibrium."
-    if not found:
-        return f"None of {starts:,} starts reached an equilibrium, which does not prove that there is none."
-    if late := sum(one.start > starts / 2 for one in found):
-        note = f"The count has not levelled off: the second half of {starts:,} starts added {late:,}."
-    else:
-        note = (
-            f"The count levelled off at start {found[-1].start:,} of {starts:,}, but is not proved complete."
+def _note(found: Survey, max_index: int | None, noun: str) -> str:
+    effort, product = found.effort, found.catalogue.product
+    which = noun + ("" if max_index is None else f" of index {max_index} or less")
+    if found.proved:
+        return f"Interval arithmetic proves that there is no {'other ' * bool(product.count)}{which}."
+    if not product.count:
+        article = "an" if noun == "equilibrium" else "a"
+        finding = f"None of {effort.starts:,} starts reached {article} {which}"
+        return f"{finding}, which does not prove that there is none."
+    if effort.is_growing:
+        late = sum(start > effort.starts / 2 for start in effort.discoveries)
+        note = "The count has not levelled off" + (
+            f": the second half of {effort.starts:,} starts added {late:,}." if late else "."
         )
-    if any(one.continuum for one in found):
+    else:
+        last = max(effort.discoveries, default=0)
+        note = f"The count levelled off at start {last:,} of {effort.starts:,}, but is not proved complete."
+    if effort.has_continuum:
         return f"{note} The system is degenerate: it has a continuum of equilibria, listed once per energy."
-    return f"{note} Some equilibria are degenerate." if any(one.degenerate for one in found) else note
+    return f"{note} Some equilibria are degenerate." if product.regular_by_index != product.by_index else note

@@ -1,7 +1,7 @@
 """`equilibrium`: one steady state and its stability."""
 
 from dataclasses import dataclass, field, replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria import levels
 from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
+from psigrid.solvers.equilibria.singular_structure import linearised
 from psigrid.solvers.equilibria.starting_state import level_or_reason, regime_of, removal_of, root_from
 from psigrid.solvers.stability.eigenmodes import LARGEST_QUICK_DENSE, decays, leading_real_part
 from psigrid.symbolic.arrays import Floats, Named
@@ -59,12 +60,16 @@ def equilibrium(
     return _level(system, removal)
 
 
+def _jacobian(evaluator: Evaluator, state: Floats) -> Any:
+    if not evaluator.assembly.has_constant_structure:
+        return linearised(evaluator, state)
+    return evaluator.jacobian(state) if len(state) > LARGEST_QUICK_DENSE else evaluator.dense_jacobian(state)
+
+
 def _judged(system: EnergySystem, state: Floats) -> Equilibrium:
     evaluator = Evaluator(assembly_of(system))
     energy = evaluator.energy(state)
-    jacobian = (
-        evaluator.jacobian(state) if len(state) > LARGEST_QUICK_DENSE else evaluator.dense_jacobian(state)
-    )
+    jacobian = _jacobian(evaluator, state)
     if not np.isfinite(energy + jacobian.sum()):
         raise SolverError("Ψ or J is not finite at the root that was found; give `bounds`, or another start.")
     leading = leading_real_part(system, jacobian)

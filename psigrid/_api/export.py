@@ -14,15 +14,15 @@ from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, replacing
 from psigrid.codegen.export import seal
 from psigrid.codegen.export.files import Constant, Exported, casadi_file, file_names, render
-from psigrid.codegen.export.operating_point import Points
 from psigrid.codegen.export.text import require_name
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import intact_state
-from psigrid.solvers.numerics.rootfinding import RootFinder
+from psigrid.solvers.equilibria.operating_point import repeatable
+from psigrid.solvers.equilibria.starting_state import equilibrium_near, start_of
 from psigrid.symbolic.assembly import Assembly
-from psigrid.symbolic.declaration import State, require_inside, state_vector
+from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, listing
 from psigrid.symbolic.system import assembly_of
 
@@ -100,27 +100,24 @@ def _grid(model: Grid) -> Exported:
         Constant("FIRST_STATUS", first_status, "the index in x of the first line's eta"),
         Constant("REMOVED_STATUS", model.switch.roots[0], "to remove a line, set its eta to this"),
     ]
-    point = Points(model.assembly).repeatable(engine.system.to_paper(intact_state(engine)))
+    point = repeatable(model.assembly, engine.system.to_paper(intact_state(engine)))
     return Exported(model.assembly, point, _GRID_REMARKS, constants, model.described.credit)
 
 
 def _own_system(assembly: Assembly, start: State | None) -> Exported:
-    first = state_vector([state.name for state in assembly.states], assembly.start, start)
-    require_inside(assembly, first)
+    first = start_of(assembly, start)
     if missing := [assembly.parameters[i].name for i in np.flatnonzero(np.isnan(assembly.values))]:
         _log.warning(
             "The parameter %s has no number, so its default and the operating point are NaN.",
             listing(missing),
         )
         return Exported(assembly, None)
-    points = Points(assembly)
-    root = first if points.is_equilibrium(first) else RootFinder(assembly).solve(first)
-    if root is None or not points.is_equilibrium(root) or points.ran_flat(first, root):
+    if (root := equilibrium_near(assembly, first)) is None:
         _log.warning(
             "No equilibrium was found, so the operating point is NaN. If one exists, give a `start`."
         )
         return Exported(assembly, None)
-    return Exported(assembly, points.repeatable(root), [_SYSTEM_REMARK])
+    return Exported(assembly, repeatable(assembly, root), [_SYSTEM_REMARK])
 
 
 def _is_ours(path: Path) -> bool:

@@ -14,6 +14,7 @@ from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import Removal, intact_state
+from psigrid.solvers.equilibria.singular_structure import linearised
 from psigrid.solvers.equilibria.starting_state import level_or_reason, removal_of, root_from
 from psigrid.solvers.stability.eigenmodes import LARGEST_QUICK_DENSE, Eigenmode, decays, eigenmodes
 from psigrid.symbolic.arrays import Floats, Named
@@ -60,7 +61,9 @@ class Modes:
     def plot(self) -> "Figure":
         from psigrid._plots.modes import modes_figure
 
-        return modes_figure(self)
+        values = np.array([complex(mode.real, mode.imag) for mode in self.modes])
+        shares = [mode.participation for mode in self.modes]
+        return modes_figure(self._name, self.removed, values, shares, is_whole=len(values) == self.states)
 
 
 def modes(
@@ -86,7 +89,7 @@ def modes(
     if isinstance(state, str):
         result = Modes((), False, False, size, removed, state, system.name)
     else:
-        jacobian = Evaluator(assembly_of(system)).jacobian(state)
+        jacobian = linearised(Evaluator(assembly_of(system)), state)
         if not np.isfinite(jacobian.data).all():
             raise SolverError("J is not finite at the root that was found; give `bounds`, or another start.")
         found = eigenmodes(

@@ -1,3 +1,6 @@
+import dataclasses
+import json
+import logging
 from typing import Annotated, Any
 
 from typer import Option
@@ -5,26 +8,59 @@ from typer import Option
 import psigrid
 from psigrid._cli.display import print_json, print_table
 from psigrid._cli.options import Case, Json, Out, case_options
+from psigrid.symbolic.errors import InputError
 
+_log = logging.getLogger("psigrid")
 _SHOWN = 20
+_FIRST_OF_TOO_MANY = 1000
 
 
 @case_options
 def census(
     case: Case,
+    max_index: Annotated[
+        int | None, Option(metavar="K", help="Only equilibria of index K or less.  [default: all]")
+    ] = None,
     budget: Annotated[
-        int | None, Option(metavar="N", help="The most starts to try.  [default: 4000, fewer if large]")
+        int | None,
+        Option(
+            metavar="N",
+            help="The most starts to try, which also scales a proof's work.  [default: 4000, fewer if large]",
+        ),
     ] = None,
     seed: Annotated[int, Option(help="Seed of the random starts.")] = 0,
+    stream: Annotated[
+        bool, Option("--stream", help="Print each equilibrium as a line of JSON, however many there are.")
+    ] = False,
     out: Out = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """Find equilibria, stable or not, with the index of each."""
-    result = psigrid.census(case, budget=budget, seed=seed, out=out, **options)
-    if as_json:
-        print_json(result)
-        return
+    if stream and as_json:
+        raise InputError("--json prints one object and --stream one for each equilibrium; give one of them.")
+    result = psigrid.census(case, max_index=max_index, budget=budget, seed=seed, out=out, **options)
+    is_listed = isinstance(result.equilibria, tuple)
+    if stream:
+        _log.info(result.note)
+        for point in result.equilibria:
+            print(json.dumps(vars(point) | {"state": dict(point.state)}, allow_nan=False))
+    elif as_json and is_listed:
+        print_json(result, unlisted=0)
+    elif as_json:
+        first = result.equilibria[:_FIRST_OF_TOO_MANY]
+        _log.warning(f"Only {len(first):,} of {result.count:,} equilibria are listed; --stream prints all.")
+        print_json(dataclasses.replace(result, equilibria=first), unlisted=result.count - len(first))
+    elif is_listed:
+        _print_listed(result)
+    else:
+        print_table(enumerate(result.by_index), ("index", "equilibria"))
+        print(
+            f"\nThese are {result.count:,} in all. {result.note} --stream lists them, and --max-index fewer."
+        )
+
+
+def _print_listed(result: "psigrid.Census") -> None:
     rows = []
     for index in sorted({point.index for point in result.equilibria}):
         points = [point for point in result.equilibria if point.index == index]
@@ -38,8 +74,8 @@ def census(
             rows, ("index", "equilibria", "degenerate", "lowest energy", "highest energy", "residual")
         )
         print()
-    if 0 < len(result.equilibria) <= _SHOWN:
+    if 0 < result.count <= _SHOWN:
         listed = [(point.index, point.energy, point.failed, point.critical) for point in result.equilibria]
         print_table(listed, ("index", "energy", "failed", "critical"))
         print()
-    print(result.note, *["--json lists them all."] * (len(result.equilibria) > _SHOWN))
+    print(result.note, *[f"--json lists all {result.count:,}."] * (result.count > _SHOWN))

@@ -1,24 +1,29 @@
 """The lowest barriers, and the loading of their lines."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from psigrid._plots.style import BLUE, GREY, ORANGE, RED, new_figure, tidy
 
-if TYPE_CHECKING:
-    from psigrid._api.barriers import Barriers
-
 _SHOWN = 25
 
 
-def barriers_figure(result: "Barriers") -> Figure:
-    shown = result.barriers[:_SHOWN]
-    name = result._name + (f" without {', '.join(result.removed)}" if result.removed else "")
+class Bar(NamedTuple):
+    line: str | None
+    height: float
+    loading: float | None
+    confirmed: bool
+
+
+def barriers_figure(name: str, removed: Sequence[str], bars: Sequence[Bar], *, exists: bool) -> Figure:
+    shown = bars[:_SHOWN]
+    name += f" without {', '.join(removed)}" if removed else ""
     figure = new_figure(7.5, 1.5 + 0.19 * max(len(shown), 4))
     if not shown:
-        text = f"No barrier was found in {name}." if result.exists else f"{name} has no stable state."
+        text = f"No barrier was found in {name}." if exists else f"{name} has no stable state."
         figure.text(0.5, 0.5, text, ha="center", parse_math=False)
         return figure
     is_grid, rows = shown[0].line is not None, range(len(shown))
@@ -38,7 +43,7 @@ def barriers_figure(result: "Barriers") -> Figure:
     heights.set_yticks(rows, [b.line or str(row + 1) for row, b in enumerate(shown)], fontsize=9)
     heights.set_ylim(len(shown) - 0.4, -0.6)
     heights.grid(axis="y", color=GREY, linewidth=0.3)
-    which = "Barriers" if len(shown) == len(result.barriers) else f"Lowest {len(shown)} barriers"
+    which = "Barriers" if len(shown) == len(bars) else f"Lowest {len(shown)} barriers"
     title, unit = ("(a) ", " (p.u.)") if is_grid else ("", "")
     tidy(
         heights,

@@ -1,23 +1,28 @@
 """The graph of a system's angles, and the choice of turns that fixes Ψ at an equilibrium."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+import sympy as sp
 
-from psigrid.solvers.numerics.energy_surface import Surface
-from psigrid.symbolic.arrays import Bools, Floats, Ints
+from psigrid.models.grid.grid import Grid
+from psigrid.models.switch import FAILURE_STATUS
+from psigrid.symbolic.arrays import Bools, Floats, Ints, frozen
 from psigrid.symbolic.assembly import Assembly
-from psigrid.symbolic.terms import PINNED
+from psigrid.symbolic.terms import PINNED, Kind
 
 TURN = 2 * np.pi
+_MARGIN = 1e-9
+_MOST_TREES = 256
 
 
 def wrapped(angle: Floats) -> Floats:
     """Into (−π, π], with a little room so that rounding cannot turn π into −π."""
-    return angle - TURN * np.ceil(angle / TURN - 0.5 - 1e-9)
+    return angle - TURN * np.ceil(angle / TURN - 0.5 - _MARGIN)
 
 
 def coupled_angles(assembly: Assembly) -> Ints:
@@ -32,23 +37,29 @@ def coupled_angles(assembly: Assembly) -> Ints:
     return np.array(list(pairs), np.int64).reshape(-1, 2)
 
 
-def turning_angles(surface: Surface) -> Bools:
-    """The angles in which ∇Ψ really is periodic. An extra term such as kδ² takes that away."""
-    assembly, random = surface.assembly, np.random.default_rng(0)
-    x = assembly.start + 0.5 * surface.units(assembly.start) * random.random(len(assembly.start))
-    gradient, hessian = surface.slopes(x)
-    allowed = 1e-9 * (surface.pattern.times(np.abs(hessian), surface.units(x)) + np.abs(gradient))
+@lru_cache(maxsize=1024)
+def is_periodic(kind: Kind, state: sp.Symbol, values: tuple[float, ...] = ()) -> bool:
+    """Whether a turn of this state leaves the kind's gradient as it is, for these parameters or for any."""
+    numbers = dict(zip(kind.parameters, map(sp.Rational, values), strict=False))
+    slopes = (slope.xreplace(numbers) for slope in kind.unrounded.gradient)
+    return all(sp.expand(slope.xreplace({state: state + 2 * sp.pi}) - slope) == 0 for slope in slopes)
 
-    def repeats(turns: Ints) -> bool:
-        return (
-            surface.contains(y := x + TURN * turns)
-            and not (abs(surface.slopes(y)[0] - gradient) > allowed).any()
-        )
 
-    turning, position = assembly.is_angle.copy(), np.arange(len(x))
-    if not repeats(turning * random.integers(1, 100, len(x))):
-        turning[turning] = [repeats(1 * (position == angle)) for angle in position[turning]]
-    return turning
+def turning_angles(assembly: Assembly) -> Bools:
+    """The angles that have room for a turn, and in which ∇Ψ is proved periodic, unlike with kδ²."""
+    turning = np.append(assembly.is_angle & (assembly.upper - assembly.lower > TURN + 3 * _MARGIN), False)
+    for terms in assembly.terms:
+        for state, places in zip(terms.kind.states, terms.states.T, strict=True):
+            if turning[places].any() and not is_periodic(terms.kind, state):
+                for place, values in zip(places, assembly.values[terms.parameters].tolist(), strict=True):
+                    turning[place] = turning[place] and is_periodic(terms.kind, state, tuple(values))
+    return turning[:-1]
+
+
+def unwound(assembly: Assembly, turning: Bools) -> Assembly:
+    """With no bounds on the angles that turn. `AngleGraph.in_range` takes a state back between them."""
+    lower, upper = np.where(turning, -np.inf, assembly.lower), np.where(turning, np.inf, assembly.upper)
+    return replace(assembly, lower=frozen(lower), upper=frozen(upper))
 
 
 class Link(NamedTuple):
@@ -62,11 +73,20 @@ class Link(NamedTuple):
 class AngleGraph:
     """Its nodes are positions in the state, and PINNED is the angle that is held at zero."""
 
-    def __init__(self, is_angle: Bools, turning: Bools, edges: Ints) -> None:
-        self.is_angle, self.turning, self.edges = is_angle, turning, edges
-        self.tree = lru_cache(maxsize=64)(self._tree)
+    def __init__(self, assembly: Assembly, edges: Ints, statuses: Ints) -> None:
+        """`statuses` are the states that say whether each of the last edges, a grid's lines, has failed."""
+        self.is_angle, self.turning, self.edges = assembly.is_angle, turning_angles(assembly), edges
+        self._lower, self._upper, self._statuses = assembly.lower, assembly.upper, statuses
+        self._trees: dict[tuple[int, ...], list[Link]] = {}
 
-    def _tree(self, last: Sequence[int] = ()) -> list[Link]:
+    def tree(self, last: tuple[int, ...] = ()) -> list[Link]:
+        if last not in self._trees:
+            if len(self._trees) >= _MOST_TREES:
+                self._trees.clear()
+            self._trees[last] = self._tree(last)
+        return self._trees[last]
+
+    def _tree(self, last: Sequence[int]) -> list[Link]:
         """From the root down. It takes edges in their order, but those in `last` only if it must."""
         joined, forest = nx.utils.UnionFind(), nx.Graph()
         forest.add_node(PINNED)
@@ -83,14 +103,25 @@ class AngleGraph:
         padded = np.append(x, 0)
         return padded[self.edges[:, 0]] - padded[self.edges[:, 1]]
 
-    def principal(self, x: Floats, last: tuple[int, ...] = ()) -> Floats:
-        """The copy of x in which no edge of the tree spans more than half a turn."""
-        padded = np.append(x, 0)
-        for parent, child, _ in self.tree(last):
-            if self.turning[child]:
-                gap = padded[child] - padded[parent]
-                padded[child] += TURN * round((wrapped(gap) - gap) / TURN)
-        return padded[:-1]
+    def principal(self, x: Floats) -> Floats:
+        """Each row's copy in which no edge of the tree spans more than half a turn, if it is in range."""
+        padded, rows = np.column_stack([x, np.zeros(len(x))]), dict[tuple[int, ...], list[int]]()
+        for row, failed in enumerate(x[:, self._statuses] < FAILURE_STATUS):
+            last = np.flatnonzero(failed) + len(self.edges) - len(self._statuses)
+            rows.setdefault(tuple(last.tolist()), []).append(row)
+        for failed_edges, chosen in rows.items():
+            angles = padded[chosen[0]] if len(chosen) == 1 else padded[chosen].T
+            for parent, child, _ in self.tree(failed_edges):
+                if self.turning[child]:
+                    angles[child] -= TURN * np.ceil((angles[child] - angles[parent]) / TURN - 0.5 - _MARGIN)
+            padded[chosen] = angles.T
+        return self.in_range(padded[:, :-1])
+
+    def in_range(self, x: Floats) -> Floats:
+        """x, with each angle that lies outside its bounds turned back until it is inside."""
+        up = np.maximum(0, np.ceil((self._lower + _MARGIN - x) / TURN))
+        down = np.maximum(0, np.ceil((x - self._upper + _MARGIN) / TURN))
+        return x + TURN * (up - down) * self.turning
 
     def offset(self, x: Floats, origin: Floats) -> Floats:
         """x − origin, for the copy of x that is nearest."""
@@ -108,3 +139,11 @@ class AngleGraph:
                 ends.sort(key=depth.__getitem__)
                 ends[1], lengths[chord] = parents[ends[1]], lengths[chord] + 1
         return lengths
+
+
+def angle_graph(assembly: Assembly, model: Grid | None) -> AngleGraph:
+    """For a grid, the edges are its virtual lines and then its lines."""
+    if model is None:
+        return AngleGraph(assembly, coupled_angles(assembly), np.empty(0, np.int64))
+    ends = np.concatenate([model.network.virtual_ends, model.network.ends])
+    return AngleGraph(assembly, model.layout.angle[ends], model.layout.status)

@@ -1,4 +1,4 @@
-"""The equilibria of one system, stable or not, distinct up to turns of 2π."""
+"""A search for the equilibria of one system from many starts, distinct up to turns of 2π."""
 
 import bisect
 import itertools
@@ -7,25 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psigrid.models.grid.model import GridModel, grid_of
-from psigrid.models.switch import FAILURE_STATUS
+from psigrid.models.grid.grid import Grid
 from psigrid.solvers import progress
-from psigrid.solvers.census.angle_graph import AngleGraph, coupled_angles, turning_angles, wrapped
-from psigrid.solvers.census.completeness import uncovered_points
+from psigrid.solvers.census.angle_graph import AngleGraph, wrapped
+from psigrid.solvers.census.completeness import BOXES_PER_START, all_roots
+from psigrid.solvers.census.isolation import Roots
 from psigrid.solvers.census.starts import Starts, level_starts
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import Removal
 from psigrid.solvers.numerics import curvature
+from psigrid.solvers.numerics.confirmation import Root, confirmed, is_candidate
 from psigrid.solvers.numerics.energy_surface import Surface
+from psigrid.solvers.numerics.root_test import FAR
 from psigrid.symbolic.arrays import Floats
-from psigrid.symbolic.system import EnergySystem, assembly_of
+from psigrid.symbolic.assembly import Assembly
 
 _SAME = 1e-7
 _SAME_IF_DEGENERATE = 1e-2
-_FIRST_RELAXATIONS = 50
-_MOST_EXACT_CHECKS = 20
+_FIRST_APPROACHES = 50
+_MOST_DOUBTS = 40
 _PATIENCE = 200
-_BOXES_PER_START = 50
 
 
 class Found(NamedTuple):
@@ -38,27 +39,19 @@ class Found(NamedTuple):
     """How many starts it took to find it."""
 
 
-def default_budget(states: int) -> int:
-    return int(np.clip(400_000 // states, 200, 4000))
-
-
 class Search:
-    def __init__(self, system: EnergySystem) -> None:
-        self._model = model = grid_of(system) if isinstance(system, GridModel) else None
-        self.surface = Surface(assembly := assembly_of(system), most_iterations=30 if model else 100)
-        edges = coupled_angles(assembly)
-        if model:
-            edges = model.layout.angle[np.concatenate([model.network.virtual_ends, model.network.ends])]
-        self.graph = AngleGraph(assembly.is_angle, turning_angles(self.surface), edges)
+    def __init__(self, assembly: Assembly, graph: AngleGraph, model: Grid | None) -> None:
+        self._model, self.graph = model, graph
+        self.surface = Surface(assembly, most_iterations=30 if model else 100)
         self.found: list[Found] = []
-        self.starts = self.converged = self._mirages = 0
+        self.starts = self.converged = self._doubts = 0
         self._singular: list[Found] = []
         self._keys: list[tuple[float, int]] = []
         self._phases, self._is_small = np.arange(len(assembly.start)) ** 2, len(assembly.start) <= 60
-        self._relaxations = _FIRST_RELAXATIONS
+        self._approaches = _FIRST_APPROACHES
 
-    def run(self, budget: int, seed: int) -> bool:
-        """Use the budget of starts, or less if the list is proved complete sooner. Says whether it was."""
+    def run(self, budget: int, seed: int) -> Roots | None:
+        """Use the budget of starts, or less if a proof finds all the roots, which are then returned."""
         starts = Starts(self.surface, self.graph, self._model, seed)
         first: Iterator[Floats] = iter([self.surface.assembly.start])
         sources = [starts.systematic(), starts.shuffled(), starts.quasi_random()]
@@ -69,9 +62,9 @@ class Search:
                 level_starts(engine, range(2, self._model.network.topology.most_removals + 1), known)
             )
         # The source that has wasted least goes next, so the fruitful ones get most of the budget.
-        waste, attempted, complete = dict.fromkeys(sources, 0.0), -1, False
+        waste, attempted, roots = dict.fromkeys(sources, 0.0), False, None
         with np.errstate(all="ignore"):
-            while self.starts < budget and not complete:
+            while self.starts < budget and roots is None:
                 source = min(waste, key=waste.__getitem__)
                 leading = next(first, None)
                 if (start := next(source, None) if leading is None else leading) is None:
@@ -80,21 +73,23 @@ class Search:
                 self.starts += 1
                 waste[source] += (0.25 if self._try(start) else 1) * (leading is None)
                 progress.report("Census", self.starts, budget)
-                if self.starts >= min(budget, _PATIENCE + 3 * self.last_new) and attempted < self.last_new:
-                    complete, attempted = self._prove_complete(budget), self.last_new
+                if self.starts >= min(budget, _PATIENCE + 3 * self.last_new) and not attempted:
+                    roots, attempted = self._prove(budget), True
         progress.report("Census", budget, budget)
-        return complete
+        return roots
 
-    def _prove_complete(self, budget: int) -> bool:
-        """Any equilibrium that the proof comes across is added."""
-        converged, missed = self.converged, None
-        while not self._singular:
-            roots = [found.state for found in self.found]
-            missed = uncovered_points(self.surface, self.graph, roots, _BOXES_PER_START * budget)
-            if not missed or len(roots) > budget or not sum(map(self._try, missed)):
-                break
+    def _prove(self, budget: int) -> Roots | None:
+        """If the proof fails, any equilibrium that it came across is still added."""
+        if self._singular:
+            return None
+        roots, leads = all_roots(self.surface.assembly, self.graph.turning, BOXES_PER_START * budget)
+        if roots is not None and np.isfinite([*map(self.surface.evaluator.energy, roots.states)]).all():
+            return roots
+        converged, self._doubts = self.converged, 0
+        for lead in leads if roots is None else roots.states:
+            self._try(lead)
         self.converged = converged
-        return missed == []
+        return None
 
     @property
     def last_new(self) -> int:
@@ -102,15 +97,16 @@ class Search:
 
     def _try(self, start: Floats) -> bool:
         """Whether this start led to something new."""
-        if (root := self._solve(start)) is None:
+        if (x := self._solve(start)) is None:
             return False
-        if self._is_known(root):
+        if self._is_known(x):
             self.converged += 1
             return False
-        if curvature.is_mirage(self.surface, root, exact=self._mirages < _MOST_EXACT_CHECKS):
-            self._mirages += 1
-            return False
-        return self._admit(root)
+        # Settling a doubt is slow, so that goes on only while it finds something.
+        root = confirmed(self.surface, x, thorough=self._doubts < _MOST_DOUBTS + 4 * len(self.found))
+        is_new = root is not None and self._admit(root)
+        self._doubts += root is None or (root.refinement is not None and not is_new)
+        return is_new
 
     def distinct(self) -> list[Found]:
         """What was found, less the singular points of continua that were met before the continuum."""
@@ -123,15 +119,25 @@ class Search:
         ]
 
     def _solve(self, start: Floats) -> Floats | None:
-        root, turning = self.surface.roots.solve(start), self.graph.turning
-        if root is not None and np.abs(root[turning]).max(initial=0) > 10:
+        """A point that may be a root."""
+        roots, turning = self.surface.roots, self.graph.turning
+        x = roots.iterate(start)
+        if np.abs(x[turning]).max(initial=0) > 10 and is_candidate(self.surface, x):
             # Many turns out, an angle has lost digits.
-            root = self.surface.roots.solve(np.where(turning, wrapped(root), root))
-        if root is None and self._is_small and self._relaxations and self.surface.contains(start):
-            # This is slow, so it goes on only while it finds what Newton's method cannot.
-            self._relaxations -= 1
-            root = curvature.relax(self.surface, start)
-        return root
+            x = roots.iterate(np.where(turning, wrapped(x), x))
+        if np.abs(x[turning]).max(initial=0) > FAR:
+            x = np.full_like(x, np.nan)
+        if roots.is_root(x, self.surface.assembly.values) or (
+            not self._model and is_candidate(self.surface, x)
+        ):
+            return x
+        if roots.is_root(start, self.surface.assembly.values):
+            return np.array(start)
+        if self._is_small and self._approaches and self.surface.contains(start):
+            # This is slow, so it goes on only while it finds what plain steps cannot.
+            self._approaches -= 1
+            return x if is_candidate(self.surface, x := roots.approach(start)) else None
+        return None
 
     def _key(self, x: Floats) -> float:
         """A number that copies of an equilibrium share, and that moves no faster than the states."""
@@ -149,22 +155,21 @@ class Search:
         low, high = (bisect.bisect(self._keys, (key + side * 2 * _SAME, 0)) for side in (-1, 1))
         return any(self._distance(x, self.found[i]) < _SAME for _, i in self._keys[low:high])
 
-    def _principal(self, x: Floats) -> Floats:
-        if (model := self._model) is None:
-            return self.graph.principal(x)
-        failed = np.flatnonzero(x[model.layout.status] < FAILURE_STATUS) + len(model.network.generators)
-        return self.graph.principal(x, tuple(failed.tolist()))
-
-    def _admit(self, root: Floats, *, refined: bool = False) -> bool:
-        surface, x = self.surface, self._principal(root)
+    def _admit(self, root: Root, *, approached: bool = False) -> bool:
+        surface, (x,) = self.surface, self.graph.principal(root.state[None])
         shape, energy = curvature.curvature(surface, x), surface.evaluator.energy(x)
         if shape is None or not np.isfinite(energy):
             return False
+        if root.refinement:
+            negatives = root.refinement.negatives
+            shape = shape._replace(
+                degenerate=negatives is None, negatives=shape.negatives if negatives is None else negatives
+            )
         is_new = not (shape.degenerate and any(self._belongs(x, energy, other) for other in self._singular))
         # Next to a continuum, a rough root can pass for an isolated one.
-        is_rough = is_new and not refined and self._is_small and shape.softness < 1e-6
-        if is_rough and (finer := curvature.relax(surface, x)) is not None:
-            return self._admit(finer, refined=True)
+        is_rough = is_new and not (approached or root.refinement) and self._is_small and shape.softness < 1e-6
+        if is_rough and (finer := confirmed(surface, surface.roots.approach(x))) is not None:
+            return self._admit(finer, approached=True)
         self.converged += 1
         if not is_new or self._is_known(x):
             return False
@@ -175,7 +180,7 @@ class Search:
         self.found.append(Found(x, energy, shape.negatives, shape.degenerate, continuum, self.starts))
         if shape.degenerate:
             self._singular.append(self.found[-1])
-            self._relaxations += 4 * _FIRST_RELAXATIONS
+            self._approaches += 4 * _FIRST_APPROACHES
         return True
 
     def _belongs(self, x: Floats, energy: float, other: Found) -> bool:

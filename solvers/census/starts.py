@@ -38,8 +38,6 @@ def level_starts(engine: Engine, sizes: Sequence[int], known: dict[Removal, Floa
 
 
 class Starts:
-    """For a grid, the edges of `graph` are its virtual lines and then its lines."""
-
     def __init__(self, surface: Surface, graph: AngleGraph, model: Grid | None, seed: int) -> None:
         self._surface, self._graph, self._model, self._seed = surface, graph, model, seed
         self._angles, edges = np.flatnonzero(graph.is_angle), len(graph.edges)

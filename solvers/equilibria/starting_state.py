@@ -1,5 +1,7 @@
 """The state from which an analysis sets out."""
 
+import logging
+
 import numpy as np
 
 from psigrid.models.grid.grid import Grid
@@ -14,6 +16,8 @@ from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.declaration import State, require_inside, state_vector
 from psigrid.symbolic.errors import InputError, SolverError, listing
 from psigrid.symbolic.system import EnergySystem
+
+_log = logging.getLogger("psigrid")
 
 
 def removal_of(system: EnergySystem, remove: LineNames) -> levels.Removal:
@@ -30,14 +34,35 @@ def start_of(assembly: Assembly, start: State | None) -> Floats:
     return np.array(first)
 
 
-def root_from(assembly: Assembly, start: State | None) -> Floats:
-    """The equilibrium, stable or not, that Newton's method reaches."""
-    from psigrid.solvers.numerics.curvature import is_mirage
+def equilibrium_near(assembly: Assembly, start: State | None) -> Floats | None:
+    """The start if it is at rest, or else the critical point of Ψ that Newton's method reaches."""
+    from psigrid.solvers.equilibria.singular_structure import is_singular_at, rests_at
+    from psigrid.solvers.numerics.confirmation import root_near
     from psigrid.solvers.numerics.energy_surface import Surface
 
-    surface = Surface(assembly)
-    root = surface.roots.solve(start_of(assembly, start))
-    if root is None or is_mirage(surface, root, exact=True):
+    surface, first = Surface(assembly), start_of(assembly, start)
+    with np.errstate(all="ignore"):
+        if not surface.roots.is_root(first, assembly.values) and rests_at(surface.evaluator, first):
+            _log.warning("J is singular at the start, which is an equilibrium though no critical point of Ψ.")
+            return first
+        if (root := root_near(surface, first)) is None:
+            return None
+        if is_singular_at(assembly, root.state):
+            _log.warning(
+                "J is singular, so the critical points of Ψ need not be all the equilibria. This is one of "
+                "them; for another equilibrium, give it as the start."
+            )
+    if root.refinement and root.refinement.negatives is not None:
+        error = surface.dense(surface.slopes(root.state)[1]) - root.refinement.hessian
+        if not np.abs(error).max() <= 1e-6 * np.abs(root.refinement.hessian).max():
+            _log.warning(
+                "Rounding spoils H at this root, and so its eigenvalues; write Ψ with less cancellation."
+            )
+    return root.state
+
+
+def root_from(assembly: Assembly, start: State | None) -> Floats:
+    if (root := equilibrium_near(assembly, start)) is None:
         raise SolverError("Newton's method did not converge from this start; give another, or use `census`.")
     return root
 

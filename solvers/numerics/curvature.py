@@ -1,9 +1,8 @@
-"""The index of an equilibrium, and what to do where H is singular and Newton's method is of no use."""
+"""The index of an equilibrium, and whether H is singular there."""
 
 from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, eigsh
 
@@ -14,7 +13,6 @@ from psigrid.symbolic.arrays import Floats
 
 LARGEST_DENSE = 150
 _ZERO = 1e-11
-_FAR = 1e3
 
 
 class Curvature(NamedTuple):
@@ -70,50 +68,8 @@ def curvature(surface: Surface, x: Floats) -> Curvature | None:
     return Curvature(negatives - int(degenerate and value < 0), degenerate, abs(value), soft)
 
 
-def relax(surface: Surface, x: Floats, iterations: int = 80) -> Floats | None:
-    """A root by least-squares steps, which leave alone the directions in which H is singular."""
-    for _ in range(iterations):
-        gradient, hessian = surface.slopes(x)
-        scaling = _scaling(surface, x, hessian)
-        scaled = surface.dense(hessian) * np.outer(scaling, scaling)
-        if not np.isfinite(scaled).all() or not np.isfinite(gradient).all():
-            return None
-        values, vectors = np.linalg.eigh(scaled)
-        stiff = np.abs(values) > _ZERO
-        step = -scaling * (vectors[:, stiff] @ ((scaling * gradient) @ vectors[:, stiff] / values[stiff]))
-        length = np.abs(step / surface.units(x)).max()
-        if not length > 1e-14:
-            break
-        x = x + step / max(1, 2 * length)
-    gradient, hessian = surface.slopes(x)
-    small = np.abs(gradient) <= BACKWARD_ERROR * force_scale(surface, x, hessian)
-    return x if small.all() and surface.contains(x) else None
-
-
 def lies_on_continuum(surface: Surface, x: Floats, soft: Floats) -> bool:
     """Whether there is another root a short way along the soft direction."""
-    moved = relax(surface, x + 0.02 * soft)
-    return moved is not None and bool(np.abs((moved - x) / surface.units(x)).max() > 0.01)
-
-
-def is_mirage(surface: Surface, x: Floats, *, exact: bool) -> bool:
-    """Whether ∇Ψ is zero here only by underflow or cancellation, as far out on exp(−x²).
-
-    The `exact` check is slow. Without it, any place where Ψ is flat all round counts as one.
-    """
-    assembly, hessian = surface.assembly, surface.slopes(x)[1]
-    far = ~assembly.is_angle & (np.abs(x) > _FAR * np.maximum(1, np.abs(assembly.start)))
-    flat = surface.pattern.times(np.abs(hessian), np.ones(len(x))) < 1e-250
-    if not (rows := np.flatnonzero(far | flat).tolist()):
-        return False
-    scale = force_scale(surface, x, hessian)
-    if not exact and (scale < 1e-250).any():
-        return True
-    symbols = (*assembly.state_symbols, *assembly.parameter_symbols)
-    values = {s: sp.Rational(value) for s, value in zip(symbols, [*x, *assembly.values], strict=True)}
-    allowed = 1e3 * BACKWARD_ERROR * scale
-    try:
-        slopes = {row: assembly.gradient[row].evalf(subs=values, strict=True) for row in rows}
-    except sp.PrecisionExhausted:
-        return not all(assembly.gradient[row].xreplace(values) == 0 for row in rows)
-    return not all(slope.is_real and abs(slope) <= allowed[row] for row, slope in slopes.items())
+    moved = surface.roots.approach(x + 0.02 * soft)
+    is_root = surface.roots.is_root(moved, surface.assembly.values, rounding=surface.rounding(moved))
+    return is_root and bool(np.abs((moved - x) / surface.units(x)).max() > 0.01)

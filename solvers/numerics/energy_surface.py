@@ -1,13 +1,16 @@
 """Ψ of one system as a surface to explore: its slopes, its roots and their indices."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from psigrid.codegen.runtime import Evaluator
+from psigrid.solvers.numerics.intervals import UnboundableError
 from psigrid.solvers.numerics.linear import symmetric_factors
 from psigrid.solvers.numerics.rootfinding import RootFinder
+from psigrid.solvers.numerics.slope_bounds import SlopeBounds
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.assembly import Assembly
 
@@ -39,6 +42,18 @@ class Surface:
         """For each state, a change that counts as large: a radian, its own size, or its room."""
         room = np.minimum(x - self.assembly.lower, self.assembly.upper - x)
         return np.minimum(room, np.where(self.assembly.is_angle, 1, np.maximum(1, np.abs(x))))
+
+    @cached_property
+    def bounds(self) -> SlopeBounds:
+        return SlopeBounds.of(self.assembly)
+
+    def rounding(self, x: Floats) -> Floats:
+        """How far each entry of ∇Ψ may be off at x; zero where that is not known."""
+        try:
+            with np.errstate(all="ignore"):
+                return self.bounds.rounding(x)
+        except UnboundableError:
+            return np.zeros(len(x))
 
     def index(self, x: Floats) -> int | None:
         """The number of negative eigenvalues of H; None if it is singular."""

@@ -1,4 +1,4 @@
-"""Critical points of Ψ by CasADi's rootfinder, each checked before it is believed."""
+"""The one Newton's method for critical points of Ψ: CasADi's rootfinder, with a safeguard."""
 
 import casadi as ca
 import numpy as np
@@ -9,6 +9,9 @@ from psigrid.solvers.numerics.linear import SymmetricPattern
 from psigrid.solvers.numerics.root_test import is_root, sizes
 from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.assembly import Assembly
+
+_MOST_ROUNDS = 80
+_LEAST_STIFFNESS, _FIRST_STIFFNESS, _MOST_STIFFNESS = 1e-12, 1e-3, 1e4
 
 
 class Unbounded:
@@ -52,23 +55,33 @@ class Unbounded:
 
 
 class RootFinder:
-    """Solves ∇Ψ = 0 by Newton's method, with the Hessian that SymPy derived. One thread at a time."""
+    """Solves ∇Ψ = 0 by Newton's method, with the Hessian that SymPy derived. One thread at a time.
 
-    def __init__(self, assembly: Assembly, most_iterations: int = 100) -> None:
+    Unless it is `compiled`, it runs in CasADi's interpreter, where no compiler has a say in the digits.
+    """
+
+    def __init__(self, assembly: Assembly, most_iterations: int = 100, *, compiled: bool = True) -> None:
         require_values(assembly)
         self._assembly, self._coordinates = assembly, Unbounded(assembly)
         size, model = len(assembly.states), Expressions(assembly)
         slopes = ca.Function("slopes", [model.x, model.p], [model.gradient, model.hessian])
-        u, settings = ca.MX.sym("u", size), ca.MX.sym("settings", model.p.numel() + size)
+        u, settings = ca.MX.sym("u", size), ca.MX.sym("settings", model.p.numel() + 3 * size)
         # A weight scales a row to about 1. A weight of zero replaces the row by "this state stays".
-        p, weight = settings[: model.p.numel()], settings[model.p.numel() :]
+        # The tether is a spring that ties each state to its anchor.
+        p, (weight, tether, anchor) = (
+            settings[: model.p.numel()],
+            ca.vertsplit(settings[model.p.numel() :], size),
+        )
         x, slope, _ = self._coordinates.symbolic(u)
         gradient, hessian = slopes(x, p)
-        residual = ca.densify(weight * gradient)
-        jacobian = ca.diag(weight) @ hessian @ ca.diag(slope * (weight != 0)) + ca.diag(weight == 0)
+        residual = ca.densify(weight * gradient + tether * (x - anchor))
+        jacobian = ca.diag(weight) @ hessian @ ca.diag(slope * (weight != 0)) + ca.diag(
+            tether * slope + (weight == 0)
+        )
         equations = ca.Function("equations", [u, settings], [residual])
         linearised = ca.Function("jac_g_x", [u, settings], [jacobian, residual])
-        slopes, linearised = machine_code(slopes, linearised)
+        if compiled:
+            slopes, linearised = machine_code(slopes, linearised)
         options = {"max_iter": most_iterations, "abstol": 0, "abstolStep": 1e-13, "error_on_fail": False}
         self._newton = Call(
             ca.rootfinder("root", "fast_newton", equations, options | {"jacobian_function": linearised})
@@ -84,6 +97,9 @@ class RootFinder:
     def is_root(
         self, x: Floats, p: Floats, unknown: Bools | None = None, rounding: Floats | float = 0.0
     ) -> bool:
+        def hessian_at(y: Floats) -> Floats:
+            return self.slopes(y, p)[1]
+
         gradient, hessian = self.slopes(x, p)
         return bool(
             is_root(
@@ -93,27 +109,61 @@ class RootFinder:
                 gradient,
                 hessian,
                 unknown,
-                hessian_at=lambda y: self.slopes(y, p)[1],
+                hessian_at=hessian_at,
                 rounding=rounding,
             )
         )
 
-    def solve(self, start: Floats, p: Floats | None = None, unknown: Bools | None = None) -> Floats | None:
-        """The root reached from `start`, or None if none was. States that are not `unknown` stay put.
+    def _run(self, start: Floats, p: Floats, weight: Floats, tether: Floats) -> Floats:
+        """CasADi reports success even on a NaN residual, so its own status is ignored."""
+        try:
+            with silence():
+                (u,) = self._newton(
+                    self._coordinates.encode(start), np.concatenate([p, weight, tether, start])
+                )
+        except RuntimeError:
+            u = np.full_like(start, np.nan)
+        return np.where(weight == 0, start, self._coordinates.decode(u))
 
-        CasADi reports success even on a NaN residual, so its own status is ignored.
-        """
+    def iterate(self, start: Floats, p: Floats | None = None, unknown: Bools | None = None) -> Floats:
+        """Where plain Newton steps end, which need be no root. States that are not `unknown` stay put."""
         p = self._assembly.values if p is None else p
         with np.errstate(all="ignore"):
             scale = self.pattern.times(np.abs(self.slopes(start, p)[1]), sizes(self._assembly, start))
-            weight = np.where((scale > 0) & np.isfinite(scale), 1 / scale, 1.0) * (
-                True if unknown is None else unknown
-            )
-            try:
-                with silence():
-                    (root,) = self._newton(self._coordinates.encode(start), np.concatenate([p, weight]))
-            except RuntimeError:
-                root = np.full_like(start, np.nan)
-            x = np.where(weight == 0, start, self._coordinates.decode(root))
-            # A start at a root where H is singular gives NaN, and is a root all the same.
-            return next((np.array(point) for point in (x, start) if self.is_root(point, p, unknown)), None)
+            weight = np.where(np.isfinite(1 / scale) & np.isfinite(scale), 1 / scale, 1.0)
+            return self._run(start, p, weight * (True if unknown is None else unknown), np.zeros(len(start)))
+
+    def solve(self, start: Floats, p: Floats | None = None, unknown: Bools | None = None) -> Floats | None:
+        """The root that plain Newton steps reach from `start`, or None if they reach none."""
+        p = self._assembly.values if p is None else p
+        # A start at a root where H is singular gives NaN, and is a root all the same.
+        points = self.iterate(start, p, unknown), np.array(start)
+        return next((point for point in points if self.is_root(point, p, unknown)), None)
+
+    def approach(self, start: Floats, *, downhill: bool = False) -> Floats:
+        """As `iterate`, but safeguarded: for a start from which plain steps overshoot, or a singular H.
+
+        Each round solves for the states tethered to their last place. The tether slackens after a success
+        and stiffens after a failure. It follows the sign of H's diagonal, unless the way must be `downhill`.
+        """
+        x, p, stiffness = np.array(start), self._assembly.values, _FIRST_STIFFNESS
+        on_diagonal = self.pattern.rows == self.pattern.columns
+        with np.errstate(all="ignore"):
+            for _ in range(_MOST_ROUNDS):
+                (gradient, hessian), size = self.slopes(x, p), sizes(self._assembly, x)
+                weight = 1 / (self.pattern.times(np.abs(hessian), size) + np.abs(gradient))
+                weight = np.where(np.isfinite(weight), weight, 1.0)
+                concave = self.pattern.times(hessian * on_diagonal, size) < 0
+                tether = np.where(concave & (not downhill), -stiffness, stiffness) / size
+                moved = self._run(x, p, weight, tether)
+                before, pull = np.abs(weight * gradient).max(), weight * self.slopes(moved, p)[0]
+                if not np.abs(pull).max() < before / 2 and self.is_root(x, p):
+                    break
+                length = np.abs((moved - x) / size).max()
+                if length <= 1 and np.abs(pull + tether * (moved - x)).max() <= 1e-3 * before + 1e-15:
+                    x, stiffness = moved, max(stiffness / 8, _LEAST_STIFFNESS)
+                elif (stiffness := stiffness * 8) > _MOST_STIFFNESS:
+                    break
+                if length < 1e-16:
+                    break
+        return x

@@ -1,5 +1,7 @@
-"""The index-1 saddles on the rim of a minimum's basin, for any energy system."""
+"""Where the index-1 saddles of any energy system lead: the rim of a basin, and the links between minima."""
 
+import contextlib
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,7 +9,8 @@ import numpy as np
 import sympy as sp
 
 from psigrid.solvers import progress
-from psigrid.solvers.census.search import Search
+from psigrid.solvers.census.angle_graph import AngleGraph
+from psigrid.solvers.numerics.energy_surface import Surface
 from psigrid.solvers.numerics.integration import Integrator
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.assembly import Assembly
@@ -27,58 +30,84 @@ class Pass(NamedTuple):
     doubt: str
 
 
+class Link(NamedTuple):
+    """Two minima, by their positions, and the energy at which a saddle joins them."""
+
+    first: int
+    second: int
+    energy: float
+
+
 def _steepest_descent(assembly: Assembly) -> Assembly:
     own = np.arange(len(assembly.states))
     minus_one = Terms(Kind("relaxation", sp.S.NegativeOne), *np.empty((2, len(own), 0), np.int64))
     return replace(assembly, entries=(Entries(minus_one, own, own),))
 
 
-class Rim:
+class Basins:
     """Saddles are followed down the gradient, which comes to rest also where J has no damping."""
 
-    def __init__(self, search: Search, minimum: Floats) -> None:
-        self._search, self._surface, self._minimum = search, search.surface, minimum
-        self._integrator = Integrator(_steepest_descent(search.surface.assembly))
+    def __init__(self, surface: Surface, graph: AngleGraph, minima: Sequence[Floats]) -> None:
+        self._surface, self._graph, self._minima = surface, graph, np.array(minima)
+        self._units, self._energy = surface.units(self._minima), surface.evaluator.energy
+        self._integrator = Integrator(_steepest_descent(surface.assembly))
 
-    def passes(self) -> tuple[list[Pass], int]:
-        """Those among the search's saddles that lead to the minimum, and how many were left open."""
-        saddles = [
-            found.state for found in self._search.found if found.negatives == 1 and not found.degenerate
-        ]
+    def passes(self, saddles: Sequence[Floats]) -> tuple[list[Pass], int]:
+        """Those of the saddles that lead to the first minimum, and how many were left open."""
         passes, left_open = [], 0
         for done, saddle in enumerate(saddles, 1):
-            values, vectors = np.linalg.eigh(self._surface.dense(self._surface.slopes(saddle)[1]))
-            step = vectors[:, 0] / np.abs(vectors[:, 0] / self._surface.units(saddle)).max()
-            step *= _NUDGE * min(1.0, 10 * self._gap(saddle))
-            ends = []
-            for side in (-1, 1):
-                try:
-                    ends.append(self._descend(saddle, side * step, -1 / values[0]))
-                except SolverError:
-                    continue
-            energy = self._surface.evaluator.energy
-            if home := [end for end in ends if end is not None and self._gap(end) < _ARRIVED]:
+            ends = self._ends(saddle)
+            if home := [end for end in ends if end is not None and self._gaps(end)[0] < _ARRIVED]:
                 # Both sides may lead to copies of the minimum. The saddle is lowest from the higher copy.
-                near = max(home, key=energy)
+                near = max(home, key=self._energy)
                 parts = len(ends) == 2 and (len(home) == 1 or np.abs(home[0] - home[1]).max() > 1)
-                passes.append(
-                    Pass(
-                        saddle + self._minimum - near, energy(saddle) - energy(near), "" if parts else _DOUBT
-                    )
-                )
+                height = self._energy(saddle) - self._energy(near)
+                state = self._graph.in_range(saddle + self._minima[0] - near)
+                passes.append(Pass(state, height, "" if parts else _DOUBT))
             else:
                 left_open += len(ends) < 2
             progress.report("Saddles", done, len(saddles))
         return passes, left_open
 
-    def _gap(self, x: Floats) -> float:
-        """The distance to the nearest copy of the minimum."""
-        offset = self._search.graph.offset(x, self._minimum)
-        return float(np.abs(offset / self._surface.units(self._minimum)).max())
+    def links(self, saddles: Sequence[Floats]) -> tuple[list[Link], int]:
+        """One for each saddle that leads to two of the minima, and how many were left open.
+
+        Its two sides may end whole turns from the minima as given. The energy is then the higher of the two
+        that the saddle has when it is turned back with one of them.
+        """
+        links, left_open = [], 0
+        for done, saddle in enumerate(saddles, 1):
+            ends = self._ends(saddle)
+            reached = {
+                int(minimum): self._energy(saddle + self._minima[minimum] - end)
+                for end in ends
+                if end is not None
+                for minimum in np.flatnonzero(self._gaps(end) < _ARRIVED)[:1]
+            }
+            if len(reached) == 2:
+                links.append(Link(min(reached), max(reached), max(reached.values())))
+            left_open += len(ends) < 2
+            progress.report("Saddles", done, len(saddles))
+        return links, left_open
+
+    def _gaps(self, x: Floats) -> Floats:
+        """The distance to the nearest copy of each minimum."""
+        return np.abs(self._graph.offset(x, self._minima) / self._units).max(axis=1)
+
+    def _ends(self, saddle: Floats) -> list[Floats | None]:
+        """Where each side leads. One that could not be followed is left out."""
+        values, vectors = np.linalg.eigh(self._surface.dense(self._surface.slopes(saddle)[1]))
+        step = vectors[:, 0] / np.abs(vectors[:, 0] / self._surface.units(saddle)).max()
+        step *= _NUDGE * min(1.0, 10 * self._gaps(saddle).min())
+        ends = []
+        for side in (-1, 1):
+            with contextlib.suppress(SolverError), np.errstate(all="ignore"):
+                ends.append(self._descend(saddle, side * step, 1 / abs(values[0])))
+        return ends
 
     def _descend(self, saddle: Floats, step: Floats, span: float) -> Floats | None:
         """The equilibrium at which the descent ends, or None if it runs away."""
-        surface, turning, x = self._surface, self._search.graph.turning, saddle + step
+        surface, turning, x = self._surface, self._graph.turning, saddle + step
         for _ in range(_MOST_SPANS):
             if (path := self._integrator.run(x, span, (1.0,), 1e-9)) is None:
                 span /= 4
@@ -88,8 +117,7 @@ class Rim:
             if root is not None and np.abs(root - x).max() < np.abs(step).max() / 100:
                 return root
             moved = np.abs(x - saddle) / surface.units(saddle)
-            nearest_copy = x - self._search.graph.offset(x, self._minimum)
-            is_below = surface.evaluator.energy(x) < surface.evaluator.energy(nearest_copy)
+            is_below = self._energy(x) < min(map(self._energy, x - self._graph.offset(x, self._minima)))
             if moved[turning].max(initial=0) > 6 * np.pi or (
                 is_below and (not turning.any() or moved.max() > 100)
             ):

@@ -1,0 +1,37 @@
+"""Derivatives across kinks: |x|³ is twice differentiable, though SymPy writes x² δ(x) into its curvature."""
+
+import sympy as sp
+
+
+def _on_kink(expression: sp.Expr, argument: sp.Expr) -> sp.Expr:
+    """The expression where `argument` is zero, as far as that is easily said."""
+
+    def vanishes(part: sp.Expr) -> bool:
+        return bool(sp.cancel(part / argument).is_number)
+
+    def meets(node: sp.Basic) -> bool:
+        return (
+            isinstance(node, sp.Max | sp.Min)
+            and len(node.args) == 2
+            and vanishes(node.args[0] - node.args[1])
+        )
+
+    for symbol in sorted(argument.free_symbols, key=str):
+        if (slope := argument.diff(symbol)).is_number and slope != 0:
+            return expression.xreplace({symbol: sp.expand(symbol - argument / slope)})
+    expression = expression.replace(meets, lambda node: node.args[0])
+    return expression.replace(lambda node: isinstance(node, sp.Expr) and vanishes(node), lambda _: sp.S.Zero)
+
+
+def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """The derivative, less each Dirac delta whose factor vanishes at the kink. Any other marks a jump."""
+    result, weight = expression.diff(symbol), sp.Dummy()
+    for delta in result.atoms(sp.DiracDelta):
+        factor = result.xreplace({delta: weight}).diff(weight)
+        if (
+            len(delta.args) == 1
+            and not factor.has(weight)
+            and sp.expand(_on_kink(factor, delta.args[0])) == 0
+        ):
+            result = result.xreplace({delta: sp.S.Zero})
+    return result
