@@ -5,7 +5,7 @@ import numpy as np
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.presets import is_given
 from psigrid.symbolic.arrays import Floats, Ints
-from psigrid.symbolic.errors import InputError
+from psigrid.symbolic.errors import InputError, listing
 
 _UNSERVED = "The load cannot be served"
 # A DC flow with an angle of this many radians across a line is no real grid's.
@@ -45,6 +45,12 @@ def _linear_angles(buses: int, ends: Ints, susceptance: Floats, shift: Floats, l
     return angles
 
 
+def _replaced_beside(network: IndexedNetwork, line: int) -> list[str]:
+    ends = {network.lines[line].start, network.lines[line].end}
+    replaced = (network.branches[k] for k in network.reduction.substituted)
+    return [branch.name for branch in replaced if ends & {branch.start, branch.end}]
+
+
 def no_flow(network: IndexedNetwork, status: float) -> InputError:
     """The error for an intact network with no flow. It names the line that a DC flow strains most."""
     generators, base, rules = len(network.generators), network.base_mva, network.rules
@@ -64,14 +70,17 @@ def no_flow(network: IndexedNetwork, status: float) -> InputError:
     }
     if causes := [words for words, applies in dropped.items() if applies]:
         remedy = f"In this case {' and '.join(causes)}; --preset real keeps them"
-    elif network.reduction.substituted:
+    elif beside := _replaced_beside(network, line):
         remedy = (
-            "Negative reactances that could not be eliminated were replaced; correct them, or lower the load"
+            f"The negative reactance of {listing(beside)} beside it was replaced; give the two as one line"
         )
     elif across[line] > _ABSURD:
         remedy = "Lower the load or the reactances, and check that both are per unit"
     else:
-        remedy = "The model is lossless, with all voltages at 1 p.u.; lower the load, or change --balance"
+        remedy = (
+            "The model has no losses and holds every voltage at 1 p.u., so it can carry less than the case "
+            "may; lower the load, or change --balance"
+        )
     return InputError(
         f"{_UNSERVED}: no power flow exists, as line {network.line_names[line]} cannot carry its share: "
         f"{across[line] * most:.5g} MW in a DC flow, where it passes at most {most:.5g} MW. {remedy}."

@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from collections.abc import Callable
 
 from psigrid.models.network.records import BusName
 from psigrid.models.readers.draft import BranchRow, Draft, counted, missing_bus
@@ -12,6 +11,7 @@ from psigrid.models.readers.windings import ThreeWindings, add_stars
 from psigrid.symbolic.errors import listing
 
 _ADDITIVE = ("load", "reactive_load", "conductance", "susceptance")
+_MOST_CIRCUITS = 100
 _SIDES = ("hv", "mv", "lv")
 # pandapower takes a switch's resistance to be twice its reactance.
 _REACTIVE_SHARE = 1 / math.hypot(1, 2)
@@ -119,6 +119,15 @@ def _short_circuit_reactance(trafo: Element, side: str) -> float:
     return math.copysign(math.sqrt((total - resistive) * (total + resistive)), total) / 100
 
 
+def _circuits(whole: BranchRow, count: float) -> list[BranchRow]:
+    """The equal circuits that one element stands for."""
+    if not (whole.in_service and whole.reactance and count.is_integer() and count <= _MOST_CIRCUITS):
+        return [whole]
+    rating = whole.rating and whole.rating / count
+    one = whole._replace(reactance=whole.reactance * count, rating=rating, charging=whole.charging / count)
+    return [one] * int(count)
+
+
 def _couplers(net: Net, *, ideal: bool) -> list[Element]:
     """The closed switches between two buses, either those without an impedance or those with one."""
     closed = (s for s in net.table("switch") if s.cells.get("et") == "b" and s.number("closed"))
@@ -130,13 +139,16 @@ def add_branches(draft: Draft, net: Net) -> dict[str, bool]:
     convert = _Converter(net, draft)
     lines, trafos, stars, impedances = map(net.table, ("line", "trafo", "trafo3w", "impedance"))
 
-    def row(make: Callable[[Element], BranchRow], element: Element) -> BranchRow:
-        # What is out of service may name a bus that is gone, or lack its data.
-        return make(element) if element.in_service else BranchRow(element.place, 0, 0, 0.0, in_service=False)
-
-    draft.branches += (row(convert.line, line) for line in lines)
-    draft.branches += (row(convert.transformer, trafo) for trafo in trafos)
-    draft.branches += (row(convert.impedance, impedance) for impedance in impedances)
+    for make, elements in (
+        (convert.line, lines),
+        (convert.transformer, trafos),
+        (convert.impedance, impedances),
+    ):
+        for element in elements:
+            if element.in_service:
+                draft.branches += _circuits(make(element), element.positive("parallel", 1.0))
+            else:  # it may name a bus that is gone, or lack its data
+                draft.branches.append(BranchRow(element.place, 0, 0, 0.0, in_service=False))
     draft.branches += map(convert.switch, _couplers(net, ideal=False))
     add_stars(draft, [convert.three_windings(trafo) for trafo in stars], max(convert.voltages, default=0))
 

@@ -4,6 +4,7 @@ import json
 import sys
 
 import pytest
+from lossless import dc_flows, model_flows
 from support import ROOT
 
 from psigrid import InputError, load
@@ -95,3 +96,65 @@ def test_json_in_the_earlier_layout(tmp_path):
     document["_object"] = json.dumps(document["_object"])
     (tmp_path / FIVE.name).write_text(json.dumps(document))
     assert load(tmp_path / FIVE.name) == load(FIVE)
+
+
+@pytest.mark.parametrize(
+    ("side", "star_side", "changer", "degrees", "at_star"),
+    [
+        ("hv", "hv", "Ratio", 0, False),
+        ("lv", "mv", "Ratio", 0, False),
+        ("lv", "lv", "Symmetrical", 60, False),
+        ("hv", "mv", "Ratio", 20, True),
+        ("lv", "hv", "Ratio", 0, True),
+        ("hv", "mv", "Ideal", 0.5, False),
+        ("lv", "hv", "Ideal", 0.5, False),
+    ],
+)
+def test_taps_shifts_and_shunts_give_pandapowers_flows(pp, net, side, star_side, changer, degrees, at_star):
+    tap = {"tap_neutral": 0, "tap_pos": 3, "tap_changer_type": changer, "tap_step_degree": float(degrees)}
+    tap["tap_step_percent"] = 0.0 if changer == "Ideal" else 1.5
+    star = {
+        "tap_side": star_side,
+        "tap_at_star_point": at_star,
+        "shift_mv_degree": 150,
+        "shift_lv_degree": 30,
+    }
+    rated = {"vn_hv_kv": 115.0, "vn_mv_kv": 21.0, "vn_lv_kv": 10.5}
+    for table, values in ((net.trafo, {"tap_side": side, "shift_degree": 150}), (net.trafo3w, star | rated)):
+        for column, value in (tap | values).items():
+            table[column] = [value]
+    pp.create_shunt(net, 2, 1.0, p_mw=0.5, step=2, max_step=2, vn_kv=21)
+    network = load(net, preset="real", parallel="merge")
+    pp.rundcpp(net, numba=False)
+    ours = {name: 10 * flow for name, flow in dc_flows(network).items()}
+    star = net.res_trafo3w
+    theirs = [net.res_trafo.p_hv_mw[0], star.p_hv_mw[0], star.p_mv_mw[0], star.p_lv_mw[0]]
+    assert [ours[name] for name in ("1-4", "0-7", "2-7", "3-7")] == pytest.approx(theirs, rel=1e-9)
+    assert 10 * model_flows(network)["1-4"] == pytest.approx(theirs[0], rel=0.01)
+
+
+def test_parallel_systems_are_circuits(net):
+    first, second = load(net, preset="real").lines[:2]
+    assert (first.name, second.name) == ("0-1#1", "0-1#2")
+    assert first.reactance == pytest.approx(12 * 0.4 * 10 / 110**2)
+    assert first.rating == pytest.approx(3**0.5 * 110 * 0.5 * 0.8 / 10)
+
+
+def test_what_is_out_of_service_may_name_a_missing_bus(pp, net):
+    intact = load(net)
+    pp.create_line_from_parameters(net, 0, 1, 1, 0, 0.4, 0, 1, in_service=False)
+    pp.create_load(net, 1, 5, in_service=False)
+    net.line.loc[1, "to_bus"] = net.load.loc[1, "bus"] = 99
+    assert load(net) == intact
+
+
+def test_reactive_data_is_pandapowers(pp, net):
+    net.load["q_mvar"], net.ward["qs_mvar"], net.gen["vm_pu"] = 4.0, 1.0, 1.02
+    pp.create_shunt(net, 2, 1.0)
+    network = load(net)
+    pp.runpp(net, numba=False)
+    table = net._ppc["bus"][net._pd2ppc_lookups["bus"][[bus.name for bus in network.buses]]]
+    assert [10 * bus.reactive_load for bus in network.buses] == pytest.approx(table[:, 3].tolist())
+    assert [10 * bus.susceptance for bus in network.buses] == pytest.approx(table[:, 5].tolist())
+    assert network.lines[0].charging == pytest.approx(net._ppc["branch"][0, 4].real)
+    assert (network.generators[1].voltage, network.frequency) == (1.02, 50)

@@ -175,3 +175,29 @@ def test_a_matpower_case_takes_a_dyr_where_the_bus_tells_the_machine(tmp_path):
     assert network.generators[0].inertia == pytest.approx(16 / (120 * math.pi))
     with pytest.raises(InputError, match="generators 2, 3 all fit"):
         load(DATA / "five.m", dynamics=DATA / "five.dyr")
+
+
+@pytest.mark.parametrize(
+    ("version", "switched"),
+    [(33, "4,1,0,1,1.1,0.9,0,100.0,'',12.0,1,12.0"), (31, "4,1,1.1,0.9,0,100.0,'',12.0,1,12.0")],
+)
+def test_taps_shifts_and_reactive_data(read, version, switched):
+    raw = (
+        RAW.replace(", 33,", f", {version},")
+        .replace("70.0,0.0,15.0,0.0,5.0,0.0", "70.0,10.0,15.0,2.0,5.0,-3.0")
+        .replace("0 / END OF FIXED", "3,'1',1,2.0,30.0\n3,'2',0,9.0,9.0\n0 / END OF FIXED")
+        .replace("0.01,0.06,0.0,150.0,0.0,0.0,0.0,0.0,0.0,0.0", "0.01,0.06,0.05,150.0,0,0,0,0,0.01,-0.2")
+        .replace("4,7,0,", "7,4,0,")
+        .replace("110.0,110.0,0.0,50.0", "21.0,20.0,10.0,50.0")
+        .replace("20.0,20.0\n", "99.0,110.0\n")
+        .replace("\nQ", "\n0" * 10 + f"\n{switched}\n0\nQ")
+    )
+    network = read(raw, preset="real")
+    reactive = [
+        value for bus in network.buses[1:4] for value in (bus.reactive_load, bus.conductance, bus.susceptance)
+    ]
+    assert reactive == pytest.approx([0, 0.01, -0.2, 0.15, 0.02, 0.3, 0, 0, 0.12])
+    line, transformer = network.lines[0], network.lines[-1]
+    assert (line.charging, network.frequency, network.generators[0].most_output) == (0.05, 50, 2)
+    assert (transformer.tap, transformer.end_tap) == pytest.approx((1, 1.05 / 0.9))
+    assert (transformer.reactance, transformer.shift) == pytest.approx((0.24 * 0.81, -math.radians(10)))
