@@ -76,7 +76,7 @@ def _reactances(network: "Network", view: IndexedNetwork) -> Iterator[str]:
     if reduction.substituted:
         yield (
             f"The negative reactance of {listing((view.branch_names[k] for k in reduction.substituted), 40)} "
-            f"could not be eliminated, and became {stand_in:g}; flows near it are not the case's."
+            f"could not be eliminated, and became {stand_in:g}; flows nearby are not the case's."
         )
 
 

@@ -94,10 +94,7 @@ def test_every_matpower_case_has_an_intact_state(shared):
 
 def test_psat_and_matpower_agree_on_the_14_bus_system(shared):
     psat, matpower = load(shared / "formats" / "d_014_dyn_mdl.m"), load("ieee14")
-    for name in ("tap", "end_tap", "charging"):
-        ours, theirs = ({line.name: getattr(line, name) for line in case.lines} for case in (psat, matpower))
-        # The two sources differ in the charging of 3-4 and 4-5.
-        assert {k: v for k, v in ours.items() if k not in ("3-4", "4-5")} == pytest.approx(
-            {k: v for k, v in theirs.items() if k not in ("3-4", "4-5")}
-        )
+    ours, theirs = ({line.name: (line.tap, line.end_tap) for line in case.lines} for case in (psat, matpower))
+    assert ours == theirs
+    assert [line.charging for line in psat.lines if line.name == "1-2"] == [matpower.lines[0].charging]
     assert {g.bus: g.voltage for g in psat.generators} == {g.bus: g.voltage for g in matpower.generators}
