@@ -1,110 +1,118 @@
-"""The proof that each island of a split network is a network of the same form."""
+"""Proofs about a grid that has lost lines or generators: what is left is a grid of the same form."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 
 import sympy as sp
 
-from psigrid.models.network.network import Network
-from psigrid.models.proofs.frames import measured_from
-from psigrid.models.proofs.subject import Subject, unsized_model
-from psigrid.models.proofs.transcription import Equation2, symbol
+from psigrid.models.grid.regime import DEAD, OPEN, Regime
+from psigrid.models.proofs.declared import buses_of, structure_of
+from psigrid.models.proofs.frames import NO_SOLVER_FORM
+from psigrid.models.proofs.subject import SolverForm, Subject
+from psigrid.models.proofs.terms import entries_of, entry_gaps
+from psigrid.symbolic.errors import listing
 from psigrid.symbolic.proofs.checks import Check, Claim, Residuals
-from psigrid.symbolic.proofs.identities import by_state, derivatives
+from psigrid.symbolic.proofs.identities import derivatives
 
+GATING = Claim(
+    "gating",
+    "When the solvers take a line or a generator out, Ψ is that of the network without it",
+    "With a symbol for each site's gate, the factor 0 or 1 that the solvers put on its terms, reduces their "
+    "Ψ to the sum of each gate times the site's declared terms. Then takes out each line, generator and bus "
+    "in turn, and compares the gates that the solvers set.",
+    "The identity holds for any gates, so for all sets of outages at once.",
+)
 ISLANDS = Claim(
     "islands",
     "Each island of a split network, once rebalanced, has the same form",
-    "In absolute angles, shows that J joins only states of one node; that only a line's B joins states of "
-    "different buses in Ψ; and that the sum of ∂Ψ/∂δ over any set of buses and their generators is its ΣP "
-    "plus the flows out of it. For one split it also builds each island as a network, and compares the "
-    "equations.",
-    "The lines that are cut have B = 0, so in every split an island's equations hold only its own terms. Its "
+    "In absolute angles, shows for each generator, bus and line: that J joins only its own states; that its "
+    "terms and entries hold only its own states and its buses'; that turning all angles together leaves its "
+    "entries as they are, and changes its terms only by its own P; and that P acts only as a constant force.",
+    "The lines that are cut leave Ψ, so in every split an island's equations hold only its own terms. Its "
     "ΣP = 0 is then all that the change to its own reference generator needs.",
 )
 
 
-def _two_regions(network: Network) -> list[set[str]]:
-    """Two connected sets of buses, grown from two generators if possible."""
-    seeds = [
-        *dict.fromkeys(
-            str(name)
-            for name in (*(g.bus for g in network.generators), network.buses[-1].name, network.buses[0].name)
-        )
+def _outages(subject: Subject) -> Iterator[tuple[str, Regime, set[str], set[str]]]:
+    """Regimes, each with the sites that are out, and the nodes that are not in the first island."""
+    paper, intact = subject.paper, Regime.intact(subject.network)
+    lines, nodes = ({name: k for k, name in enumerate(names)} for names in (paper.lines, paper.nodes))
+    for site in subject.sites:
+        generators = [g for g, bus in paper.generators.items() if bus == site]
+        apart = {site, *generators} & nodes.keys()
+        cut = {line for line, ends in paper.lines.items() if site in (line, *ends)}
+        mode, anchor = intact.mode.copy(), intact.anchor.copy()
+        mode[[lines[line] for line in cut]] = OPEN
+        # Any two anchors will do to tell the islands apart.
+        anchor[[nodes[node] for node in apart]] = 1 if generators else DEAD
+        yield site, intact._replace(mode=mode, anchor=anchor), cut if generators else cut | apart, apart
+
+
+def _gate_gaps(subject: Subject, form: SolverForm) -> Residuals:
+    position = {symbol: k for k, symbol in enumerate(form.assembly.parameter_symbols)}
+    homes = [
+        {node for site in sites for node in subject.paper.lines.get(site, [site])} or {subject.sites[0]}
+        for summand in subject.extra_summands
+        for sites in [[subject.site_of[s] for s in summand.free_symbols if s in subject.site_of]]
     ]
-    region = {seed: k for k, seed in enumerate(seeds[:2])}
-    while len(region) < len(network.buses):
-        for line in network.lines:
-            for near, far in ((str(line.start), str(line.end)), (str(line.end), str(line.start))):
-                if near in region:
-                    region.setdefault(far, region[near])
-    return [{bus for bus in region if region[bus] == k} for k in (0, 1)]
+    for site, regime, out, apart in _outages(subject):
+        values = form.system.parameters(regime)
+        wanted = {gate: name not in out for name, gate in form.gates.items()}
+        for gate, nodes in zip(form.extra_gates, homes, strict=True):
+            wanted[gate] = nodes.isdisjoint(out) and (nodes <= apart or nodes.isdisjoint(apart))
+        for gate, is_in in wanted.items():
+            if gate not in position or values[position[gate]] != is_in:
+                yield f"the {gate} with {site} cut off", gate - int(is_in)
 
 
-def _live_islands(network: Network) -> Iterator[Network]:
-    for buses in _two_regions(network):
-        if generators := [g for g in network.generators if str(g.bus) in buses]:
-            yield replace(
-                network,
-                buses=[bus for bus in network.buses if str(bus.name) in buses],
-                generators=generators,
-                lines=[line for line in network.lines if {str(line.start), str(line.end)} <= buses],
-                balance="slack",
-            )
+def gating_check(subject: Subject) -> Check:
+    rule = "; a summand of the extra term stays while its states lie in one live island"
+    claim = GATING.but(GATING.statement + rule * (subject.extra != 0))
+    if (form := subject.solver_form) is None:
+        return claim.undecided(NO_SOLVER_FORM)
+    gated = [form.gates[share.site] * share.energy for share in subject.acting_shares]
+    gated += [gate * summand for gate, summand in zip(form.extra_gates, subject.extra_summands, strict=True)]
+    at_rest = form.assembly.energy.xreplace(dict.fromkeys(form.speeds.values(), sp.S.Zero))
+    structure = entry_gaps(form.assembly, structure_of(subject.acting_shares))
+    return claim.vanishing(
+        [("Ψ", at_rest - sp.Add(*gated)), *structure, *_gate_gaps(subject, form)], subject.domain
+    )
 
 
-def _every_split(subject: Subject, whole: Equation2) -> Residuals:
-    assembly = subject.placed(None)
-    states, gradient = assembly.state_symbols, by_state(assembly, assembly.gradient)
-    owner = {symbol(letter, node): node for node in whole.nodes for letter in ("omega", "delta")}
-    owner |= {symbol("eta", line): line for line in whole.lines}
-    for (a, b), entry in assembly.structure.todok().items():
-        if owner[states[a]] != owner[states[b]]:
-            yield f"J at ({states[a]}, {states[b]})", entry
+def _site_gaps(subject: Subject) -> Residuals:
+    paper, site_of, angles = subject.paper, subject.site_of, set(subject.angles)
+    powers = {subject.symbol("P", node): node for node in paper.nodes}
+    energies: dict[str, list[sp.Expr]] = {site: [] for site in subject.sites}
+    for (_, site), term in subject.terms.items():
+        energies[site].append(term)
+    added = defaultdict(list)
+    for share in subject.changes():
+        added[share.site] += [] if share.is_replaced else [repr(share.component)]
 
-    home = {state: whole.generators.get(name, name) for state, name in owner.items()}
-    joining = {
-        frozenset(pair): line
-        for line, (i, j) in whole.lines.items()
-        for pair in ((i, j), (i, line), (j, line))
-    }
-    for (a, b), entry in assembly.hessian.todok().items():
-        if len(pair := frozenset((home[states[a]], home[states[b]]))) == 2:
-            cut = {symbol("B", joining[pair]): sp.S.Zero} if pair in joining else {}
-            yield f"H at ({states[a]}, {states[b]}) with the line cut", entry.xreplace(cut)
+    def local(what: str, expression: sp.Expr, site: str, turning: sp.Expr) -> Residuals:
+        slopes, near = derivatives(expression, site_of), {site, *buses_of(site, paper).values()}
+        yield from ((f"the slope by {s} of {what}", d) for s, d in slopes.items() if site_of[s] not in near)
+        turned = sp.Add(*(slope for state, slope in slopes.items() if state in angles))
+        yield f"the change of {what}, as all angles turn together,", turned - turning
+        for power, force in derivatives(expression, powers).items():
+            pushes = derivatives(force, site_of) if turning == power else {}
+            own = [push for state, push in pushes.items() if site_of[state] == site]
+            if len(own) < len(pushes) or any(push.has(power, *slopes) for push in own) or turning != power:
+                yield f"the use of {power}, which islands change, in {what}", force
 
-    # χ is 1 on the buses of the set and 0 elsewhere. The identity holds for any χ, so for all sets at once.
-    inside = {node: symbol("chi", whole.generators.get(node, node)) for node in whole.nodes}
-    demands = (inside[n] * (gradient[symbol("delta", n)] - symbol("P", n)) for n in whole.nodes)
-    outflows = ((inside[i] - inside[j]) * whole.flow(line, i, j) for line, (i, j) in whole.lines.items())
-    yield "an island's balance", sp.Add(*demands) - sp.Add(*outflows)
+    def named(site: str) -> str:
+        return f"{site} (with {listing(added[site])})" if added[site] else site
 
-    solved, gates = subject.solver_form
-    angles = {symbol("delta", node) for node in whole.nodes}
-    gates = {gate: one for gate, one in gates.items() if gate.name.startswith("extra")}
-    gated = sp.Add(*(term for term in sp.Add.make_args(solved.energy) if gates and term.has(*gates)))
-    yield "the extra term's net power", sp.Add(*derivatives(gated, angles).values())
-
-
-def _one_split(subject: Subject, whole: Equation2) -> Residuals:
-    assembly = subject.placed(None)
-    rates = by_state(assembly, assembly.rhs)
-    for network in _live_islands(subject.model.described):
-        island = Subject(unsized_model(network, subject.switch))
-        own, reference = island.equation, island.equation.nodes[0]
-        given = {symbol("B", line): sp.S.Zero for line in whole.lines if line not in own.lines}
-        given |= own.balanced
-        image = measured_from(reference, whole)
-        for state, rate in island.rates.items():
-            expected = rates[state] - (rates[symbol("delta", reference)] if state in image else 0)
-            yield (
-                f"the equation of {state} in the island of {reference}",
-                rate.xreplace(image) - expected.xreplace(given),
-            )
+    for site, terms in energies.items():
+        power = sp.S.Zero if site in paper.lines else subject.symbol("P", site)
+        yield from local(f"the terms of {named(site)}", sp.Add(*terms), site, power)
+    for (row, column), entry in entries_of(subject.absolute).items():
+        what = f"J at ({row}, {column}) of {named(site_of[row])}"
+        yield from [(what, entry)] * (site_of[row] != site_of[column])
+        yield from local(what, entry, site_of[row], sp.S.Zero)
 
 
 def islands_check(subject: Subject) -> Check:
-    whole = Equation2(subject.network, subject.switch, None)
-    residuals = [*_every_split(subject, whole), *_one_split(subject, whole)]
-    note = "An island keeps the extra summands that lie wholly inside it." if subject.extra != 0 else ""
-    return ISLANDS.vanishing(residuals, subject.domain, note)
+    rule = ", with only those summands of the extra term that lie wholly inside it"
+    claim = ISLANDS.but(ISLANDS.statement + rule * (subject.extra != 0))
+    return claim.vanishing(_site_gaps(subject), subject.domain)

@@ -7,9 +7,9 @@ import sympy as sp
 from psigrid.models.components.component import Component
 from psigrid.models.components.line import B
 from psigrid.models.components.rotor import D, M, omega
-from psigrid.models.proofs.grid import damped_states, equation_checks, line_sign_check
+from psigrid.models.proofs.equations import equation_checks
+from psigrid.models.proofs.line_sign import line_sign_check
 from psigrid.models.proofs.subject import Subject
-from psigrid.models.proofs.transcription import RATE, symbol
 from psigrid.symbolic.proofs.checks import Check, Claim
 from psigrid.symbolic.proofs.exact import fraction, simplified
 from psigrid.symbolic.proofs.identities import Proof
@@ -36,12 +36,12 @@ STALL = Claim(
 
 
 def susceptance_check(subject: Subject, susceptance: sp.Expr) -> Check:
-    changed = subject.with_components(
+    changed = subject.misprinted(
         *(
             Component(
                 f"printed {own.name}", own.on, energy=own.energy.xreplace({B: susceptance}), replaces=own.name
             )
-            for own in subject.model.placement.components
+            for own in subject.placement.components
             if own.name in ("line", "virtual line")
         )
     )
@@ -51,12 +51,13 @@ def susceptance_check(subject: Subject, susceptance: sp.Expr) -> Check:
 
 def damping_check(subject: Subject, entry: sp.Expr) -> Check:
     printed = Component("printed damping", "generator", structure={(omega, omega): entry + D / M**2})
-    check = equation_checks(subject.with_components(printed))[0]
+    check = equation_checks(subject.misprinted(printed))[0]
     return replace(check, name="row_2_damping", claim=f"With the printed J₁₁ = −M/D², {check.claim}")
 
 
 def switch_rate_check(subject: Subject, factor: sp.Expr) -> Check:
-    equation, rate = subject.equation, {RATE: fraction(subject.switch.rate)}
+    equation, symbol = subject.paper, subject.symbol
+    rate = {symbol("r"): fraction(subject.switch.rate)}
     gaps = (
         (
             f"the equation of {symbol('eta', line)}",
@@ -69,12 +70,9 @@ def switch_rate_check(subject: Subject, factor: sp.Expr) -> Check:
 
 
 def load_check(subject: Subject, claim: Claim, *, demand_sign: int, damped_reference: bool) -> Check:
-    equation, gaps = subject.equation, []
-    edges = {g: (g, bus) for g, bus in equation.generators.items()} | equation.lines
+    equation, symbol, gaps = subject.paper, subject.symbol, []
     for bus in equation.buses:
-        flows = sp.Add(
-            *(equation.flow(e, bus, j if i == bus else i) for e, (i, j) in edges.items() if bus in (i, j))
-        )
+        flows = sp.Add(*(equation.flow(edge, bus) for edge, ends in equation.edges.items() if bus in ends))
         damping, angle = symbol("T", bus), symbol("delta", bus)
         drift = (damping if damped_reference else 1) * symbol("omega", equation.nodes[0])
         printed = demand_sign * symbol("P", bus) - flows - drift
@@ -83,10 +81,12 @@ def load_check(subject: Subject, claim: Claim, *, demand_sign: int, damped_refer
 
 
 def stall_check(subject: Subject) -> Check:
-    equation, assembly = subject.equation, subject.assembly
+    equation, symbol, assembly = subject.paper, subject.symbol, subject.assembly
     structure = Structure(assembly, symbolic_only=True)
     structure.dissipation(diagonal=True)
-    if len(damped_states(subject, structure.squares or [])) == len(assembly.states):
+    if sum(subject.domain.is_positive(square.weight) for square in structure.squares or []) == len(
+        assembly.states
+    ):
         return STALL.proved("With one generator every state is damped, so this is true.")
     if len(equation.generators) < 2:
         return STALL.undecided("Some state is not damped, and no counter-example was found.")

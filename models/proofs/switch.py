@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import sympy as sp
 
-from psigrid.models.components.line import B, delta_i, delta_j, eta
-from psigrid.models.components.line_switch import W
+from psigrid.models.proofs.declared import energy_of
+from psigrid.models.proofs.subject import Subject
 from psigrid.models.switch import FAILURE_STATUS, Switch
-from psigrid.symbolic.proofs.checks import Check, Claim, Residuals
+from psigrid.symbolic.proofs.checks import Check, Claim, Residuals, resting_on
 from psigrid.symbolic.proofs.domain import Domain, value_at
 from psigrid.symbolic.proofs.exact import exact, fraction
+from psigrid.symbolic.proofs.identities import derivatives
 from psigrid.symbolic.proofs.intervals import Range, enclosure
 from psigrid.symbolic.proofs.roots import narrowed, rational_parts, roots_between, sign_on, turning_points
 
@@ -21,8 +22,9 @@ _ROUNDED = "F was rounded; write the numbers in f as sympy.Rational."
 POTENTIAL = Claim("switch_potential", "F′ = f", "Differentiates F, and reduces F′ − f to zero.")
 GRADIENT_SYSTEM = Claim(
     "switch_gradient",
-    "The switch is a gradient system: f − λ = −dφ/dη, where φ = λη − F is the line's term of Ψ over W",
-    "Differentiates the line's term of Ψ, and reduces the difference to zero.",
+    "The switch is a gradient system: f − λ = −dφ/dη, where φ = λη − F is the part of Ψ/W that holds η",
+    "Differentiates the whole Ψ by each η and reduces the difference to zero. Shows that λ is free of that "
+    "η.",
 )
 THREE_STATES = Claim(
     "condition_I",
@@ -45,24 +47,38 @@ CRITICAL_STATE = Claim(
 )
 
 
-def _identity(claim: Claim, residuals: Residuals, status: sp.Symbol, switch: Switch) -> Check:
-    domain = Domain({status: (sp.S.Zero, sp.S.One)})
+def _identity(claim: Claim, residuals: Residuals, domain: Domain, switch: Switch) -> Check:
     check = claim.vanishing(residuals, domain)
     if check.verdict == "fails" and switch.potential.has(sp.Float):
-        left = check._expression
+        left = check.expression
         if all(abs(value_at(left, point) or 0) < _ROUNDING for point in domain.points(left.free_symbols, 5)):
             return claim.undecided(_ROUNDED, left)
     return check
 
 
-def _identities(switch: Switch, line: sp.Expr) -> list[Check]:
-    f, status = exact(switch.function), switch.status
-    loading = B * (1 - sp.cos(delta_i - delta_j)) / W
-    descent = -exact(line).diff(eta) / W - (f.xreplace({status: eta}) - loading)
-    return [
-        _identity(POTENTIAL, [("F′ − f", exact(switch.potential).diff(status) - f)], status, switch),
-        _identity(GRADIENT_SYSTEM, [("the switch's equation", descent)], eta, switch),
-    ]
+def _potential_check(switch: Switch) -> Check:
+    gap = exact(switch.potential).diff(switch.status) - exact(switch.function)
+    return _identity(POTENTIAL, [("F′ − f", gap)], Domain({switch.status: (sp.S.Zero, sp.S.One)}), switch)
+
+
+def _gradient_checks(subject: Subject) -> tuple[Check, Check]:
+    """The whole claim, and the part of it on which the conditions rest: that λ is free of η."""
+    paper, symbol = subject.paper, subject.symbol
+    statuses = {symbol("eta", line): line for line in paper.lines}
+    pulls = derivatives(energy_of(subject.changes()) + sp.Add(*subject.extra_summands), statuses)
+    claim = GRADIENT_SYSTEM
+    if pulls:
+        claim = claim.but(f"{claim.statement}, and λ is not the paper's but has the added terms' pull on η")
+    bends = [(f"the slope of λ by {status}", pull.diff(status)) for status, pull in pulls.items()]
+    pinned = {subject.origin: sp.S.Zero}
+
+    def gaps() -> Residuals:
+        for status, line in statuses.items():
+            force = subject.gradient[status] - pulls.get(status, sp.S.Zero).xreplace(pinned)
+            yield f"the switch of {line}", -force / symbol("W", line) - (paper.f(line) - paper.loading(line))
+
+    linear = claim.vanishing(bends, subject.domain)
+    return _identity(claim, gaps(), subject.domain, subject.switch) if linear else linear, linear
 
 
 def _has_poles(f: sp.Expr, x: sp.Symbol) -> bool:
@@ -100,7 +116,7 @@ def _conditions(switch: Switch) -> list[Check]:
     offset = next((s for s in reversed(values) if switch.function.diff(s) == -1), None)
     f = exact(switch.function).xreplace(values | {switch.status: x})
     if given := ", ".join(f"{s} = {float(value):g}" for s, value in values.items() if s != offset):
-        claims = [c._replace(statement=f"{c.statement} (at {given})") for c in claims]
+        claims = [c.but(f"{c.statement} (at {given})") for c in claims]
     three, one, critical = claims
     if (turns := turning_points(f, x)) is None:
         return [claim.undecided("The turning points of f could not be counted.") for claim in claims]
@@ -135,9 +151,10 @@ def _conditions(switch: Switch) -> list[Check]:
     return [three.undecided(f"{shape} That was not shown to reach 1."), peak, near]
 
 
-def prove_switch(switch: Switch, line: sp.Expr) -> list[Check]:
-    """`line` is a line's term of Ψ."""
-    return [*_identities(switch, line), *_conditions(switch)]
+def prove_switch(subject: Subject) -> list[Check]:
+    gradient, linear = _gradient_checks(subject)
+    conditions = (resting_on(check, linear) for check in _conditions(subject.switch))
+    return [_potential_check(subject.switch), gradient, *conditions]
 
 
 def allowing_for_rounding(checks: list[Check]) -> list[Check]:
@@ -146,7 +163,7 @@ def allowing_for_rounding(checks: list[Check]) -> list[Check]:
         return checks
     return [
         replace(check, verdict="undecided", finding=_ROUNDED, counterexample={})
-        if check.verdict == "fails" and check.name.startswith(("equations", "balance", "rotating"))
+        if check.verdict == "fails" and check.name.startswith(("equations", "rotating"))
         else check
         for check in checks
     ]

@@ -1,39 +1,46 @@
-"""`verify`: symbolic proofs of the derivation."""
+"""`verify`: symbolic proofs of the derivation, and a numerical check of the code that it gives."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Unpack
 
 import sympy as sp
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, given_options, network_of, system_of
+from psigrid._api.cases import Case, CaseOptions, FilePath
 from psigrid._api.output import output_folder, replacing
-from psigrid.models.grid.model import GridModel, grid_of
-from psigrid.models.proofs.derivation import ANY_SIZE, general_items, switch_items
-from psigrid.models.proofs.general import general_subject, prove_general
-from psigrid.models.proofs.grid import prove_grid
+from psigrid._api.subjects import subject_of
+from psigrid.models.grid.admission import admit
+from psigrid.models.proofs.any_size import ANY_SIZE
+from psigrid.models.proofs.checklist import prove_grid
+from psigrid.models.proofs.formulas import component_items, general_items
+from psigrid.models.proofs.frames import has_rotating_frame
 from psigrid.models.proofs.printed import prove_printed
-from psigrid.models.proofs.subject import Subject, unsized_model
-from psigrid.models.switch import Switch
+from psigrid.models.proofs.subject import Subject
+from psigrid.solvers.engines.comparison import Comparison, compare_casadi
 from psigrid.symbolic.documents import report
 from psigrid.symbolic.documents.document import Formula, Heading, Item, as_latex, as_markdown
 from psigrid.symbolic.documents.latex import summands
-from psigrid.symbolic.errors import InputError, listing, unknown
+from psigrid.symbolic.errors import InputError, unknown
 from psigrid.symbolic.proofs.checks import Check
 from psigrid.symbolic.proofs.exact import exact_assembly
-from psigrid.symbolic.proofs.identities import prove_system
+from psigrid.symbolic.proofs.identities import Proof, prove_system
 from psigrid.symbolic.system import EnergySystem, assembly_of
 
 _ONE_SYSTEM = "Every parameter is a symbol, unless a claim says otherwise."
 _AS_PRINTED = "Each of the paper's formulas is tried as printed, alone, in the corrected model."
+_NO_FRAME = (
+    "J depends on the states where it moves an angle, so an unbalanced island has no rotating frame. None is "
+    "claimed, and the solvers refuse to follow such an island."
+)
 _MOST_SQUARES_IN_A_NOTEBOOK = 12
 
 
 @dataclass(frozen=True)
 class Verification:
-    """The checks of one `subject`. It `holds`, and is true, only if every one of them was proved.
+    """The checks of one `subject`. It `holds`, and is true, only if every one of them holds.
 
+    `scope` says what they cover, and `omissions` what could not be checked.
     `energy_rate` is dΨ/dt as a sum of negative squares, where that was proved for one system.
     """
 
@@ -42,6 +49,7 @@ class Verification:
     scope: str
     checks: tuple[Check, ...]
     energy_rate: sp.Expr | None = field(default=None, repr=False)
+    omissions: tuple[str, ...] = ()
 
     def check(self, name: str) -> Check:
         """The check of this name."""
@@ -54,9 +62,13 @@ class Verification:
         return self.holds
 
     def _repr_markdown_(self) -> str:
-        items: list[Item] = [f"{self.subject}: {self.scope}", report.summary(self.checks)]
+        items: list[Item] = [f"{self.subject}: {self.scope}", report.summary(self.checks), *self.omissions]
         for check in self.checks:
-            items += [] if check else [Heading(f"{check.name}: {check.verdict}", 3), *report.evidence(check)]
+            items += (
+                []
+                if check
+                else [Heading(f"{check.name}: {report.verdict_of(check)}", 3), *report.evidence(check)]
+            )
         if self.energy_rate is not None:
             terms = summands(self.energy_rate)
             rest = [r"- \ldots"] * (len(terms) > _MOST_SQUARES_IN_A_NOTEBOOK)
@@ -64,26 +76,51 @@ class Verification:
         return as_markdown("", items)
 
 
-def _subject(case: Case, options: CaseOptions) -> Subject | EnergySystem:
-    if any(options.get(name) is not None for name in ("components", "droop", "governor_time")) or (
-        isinstance(case, GridModel) and grid_of(case).components
-    ):
-        raise InputError("`verify` takes no components or governors; leave them out.")
-    if isinstance(case, EnergySystem):
-        system = system_of(case, **options)
-        return Subject(grid_of(system)) if isinstance(system, GridModel) else system
-    switch = given_options(options).get("switch") or Switch.standard()
-    if not isinstance(switch, Switch):
-        raise InputError(f"The switch must be a psigrid.Switch, not {type(switch).__name__}.")
-    if case is not None:
-        return Subject(unsized_model(network_of(case, **options), switch))
-    if others := given_options(options).keys() - {"switch"}:
-        raise InputError(f"The option {listing(sorted(others))} needs a case; give one, or leave it out.")
-    return general_subject(switch)
+def _compared(subject: Subject) -> Comparison:
+    return compare_casadi(subject.given.assembly, " of a small network" * subject.any_size)
+
+
+def _result(
+    name: str, scope: str, checks: list[Check], rate: sp.Expr | None, omissions: list[str]
+) -> Verification:
+    return Verification(name, all(checks), scope, tuple(checks), rate, tuple(omissions))
+
+
+def _of_a_system(system: EnergySystem) -> tuple[Verification, Iterable[Item]]:
+    assembly = exact_assembly(assembly_of(system))
+    (checks, squares), compared = prove_system(assembly), compare_casadi(assembly_of(system))
+    rate = None if squares is None else report.energy_rate(assembly, squares)
+    result = _result(assembly.name, _ONE_SYSTEM, checks + compared.checks, rate, compared.omissions)
+    return result, report.system_items(assembly)
+
+
+def _grid_items(subject: Subject, proof: Proof) -> Iterator[Item]:
+    yield from component_items(subject)
+    if subject.any_size:
+        yield from general_items(subject, is_dissipative=proof.squares is not None)
+    else:
+        yield from report.system_items(subject.assembly)
+
+
+def _of_a_grid(subject: Subject, as_printed: bool) -> tuple[Verification, Iterable[Item]]:
+    name = subject.assembly.name
+    if as_printed:
+        proof = prove_printed(subject)
+        return _result(name, _AS_PRINTED, proof.checks, None, []), _grid_items(subject, proof)
+    proof = checks, squares = prove_grid(subject)
+    if subject.added and all(checks):
+        # A proof holds where Ψ and J are defined, which need not be at the model's own numbers.
+        admit(subject.given.placement)
+    compared, omissions = _compared(subject), [_NO_FRAME] * (not has_rotating_frame(subject))
+    rate = None if subject.any_size or squares is None else report.energy_rate(subject.assembly, squares)
+    scope = ANY_SIZE if subject.any_size else _ONE_SYSTEM
+    result = _result(name, scope, checks + compared.checks, rate, omissions + compared.omissions)
+    return result, _grid_items(subject, proof)
 
 
 def _write(path: Path, result: Verification, model: Iterable[Item]) -> None:
-    items = [Heading("Results"), result.scope, report.summary(result.checks), *model]
+    items = [Heading("Results"), result.scope, report.summary(result.checks), report.tally(result.checks)]
+    items += [*result.omissions, *model]
     if result.energy_rate is not None:
         items += [
             Heading("The rate of change of Ψ", 2),
@@ -103,36 +140,23 @@ def verify(
 ) -> Verification:
     """Prove the derivation in SymPy: for networks of any size, for one case or model, or for any system.
 
-    No operating point is needed. `as_printed` tries the paper's misprinted formulas instead, and `latex`
-    names a file for a document with Ψ, J, the equations and the results.
+    No operating point is needed. The compiled code is then compared with SymPy at seeded states, which is
+    no proof. `as_printed` tries the paper's misprinted formulas instead, and `latex` names a file for a
+    document with Ψ, J, the equations and the results. Other options are those of `model`; `switch`,
+    `components`, `droop`, `governor_time` and `damping=0` need no case.
+
+        psigrid.verify("ieee9", droop=0.05).check("rotating_frame").claim
     """
     if latex is not None:
         if Path(latex).is_dir():
             raise InputError(f"{latex} is a folder; give the name of a file, such as derivation.tex.")
         output_folder(Path(latex).parent)
-    subject = _subject(case, options)
-    if as_printed and (isinstance(subject, EnergySystem) or subject.extra != 0):
+    subject = subject_of(case, options)
+    if as_printed and (isinstance(subject, EnergySystem) or subject.extra != 0 or subject.model.components):
         raise InputError("Only the paper's own model has a printed form; leave out `as_printed`.")
-
-    if isinstance(subject, EnergySystem):
-        assembly = exact_assembly(assembly_of(subject))
-        checks, squares = prove_system(assembly)
-    else:
-        prove = prove_printed if as_printed else prove_general if case is None else prove_grid
-        assembly, (checks, squares) = subject.assembly, prove(subject)
-    result = Verification(
-        subject=assembly.name,
-        holds=all(checks),
-        scope=_AS_PRINTED if as_printed else ANY_SIZE if case is None else _ONE_SYSTEM,
-        checks=tuple(checks),
-        energy_rate=None if case is None or squares is None else report.energy_rate(assembly, squares),
+    result, model = (
+        _of_a_system(subject) if isinstance(subject, EnergySystem) else _of_a_grid(subject, as_printed)
     )
     if latex is not None:
-        if isinstance(subject, EnergySystem):
-            model = [*report.system_items(assembly)]
-        elif case is None:
-            model = [*general_items(subject, squares)]
-        else:
-            model = [*report.system_items(assembly), *switch_items(subject.switch)]
         _write(Path(latex), result, model)
     return result

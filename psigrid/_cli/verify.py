@@ -28,17 +28,19 @@ def verify(
     as_json: Json = False,
     **options: Any,
 ) -> None:
-    """Prove the derivation symbolically."""
+    """Prove the derivation symbolically, and check the compiled code against it."""
+    from psigrid.symbolic.documents.report import tally, verdict_of
+
     result = psigrid.verify(case, as_printed=as_printed, latex=latex, **options)
     if as_json:
         from psigrid.symbolic.proofs.checks import plain
 
         print_json(result, energy_rate=None if result.energy_rate is None else plain(result.energy_rate))
     else:
-        print_table(((c.name, c.verdict, c.claim) for c in result.checks), ("check", "verdict", "claim"))
+        print_table(((c.name, verdict_of(c), c.claim) for c in result.checks), ("check", "verdict", "claim"))
         for check in result.checks:
             if not check.holds:
-                print(f"\n{check.name}: {check.verdict}")
+                print(f"\n{check.name}: {verdict_of(check)}")
                 _paragraph(check.finding, "  ")
                 _paragraph(f"Residual: {textwrap.shorten(check.residual, _LONGEST_RESIDUAL)}", "  ")
                 if point := listing((f"{s} = {value}" for s, value in check.counterexample.items()), 20):
@@ -46,7 +48,7 @@ def verify(
             elif check.name == "dissipation":
                 print(f"\n{check.finding}")
         print()
-        _paragraph(result.scope)
-        print(f"{sum(check.holds for check in result.checks)} of {len(result.checks)} checks hold.")
+        for words in (result.scope, *result.omissions, tally(result.checks)):
+            _paragraph(words)
     if not result.holds:
         raise typer.Exit(1)

@@ -44,7 +44,7 @@ def _latex(item: Item) -> str:
         return rf"\{'sub' * (item.level - 1)}section{{{text(item.words)}}}"
     if isinstance(item, Table):
         header, *rows = (" & ".join(map(text, row)) + r" \tabularnewline" for row in item.rows)
-        columns = "".join(rf">{{\raggedright}}p{{{width}cm}}" for width in (4.6, 1.7, 9.7))
+        columns = "".join(rf">{{\raggedright}}p{{{width}cm}}" for width in (4.6, 2.0, 9.4))
         start = rf"\begin{{longtable}}{{@{{}}{columns}@{{}}}}"
         return "\n".join([start, header, r"\hline\endhead", *rows, r"\end{longtable}"])
     if isinstance(item, Formula):

@@ -58,22 +58,34 @@ def system_items(assembly: Assembly) -> Iterator[Item]:
         yield Formula([rate_of(state), *summands(min(rate, multiplied_out(rate), key=sp.count_ops))])
 
 
+def verdict_of(check: Check) -> str:
+    return check.verdict if check.method == "proof" else f"{check.verdict} (numerical)"
+
+
+def tally(checks: Sequence[Check]) -> str:
+    count, numerical = (
+        f"{sum(map(bool, checks))} of {len(checks)} checks hold.",
+        [c.name for c in checks if c.method != "proof"],
+    )
+    return f"{count} Numerical, and so no proof: {listing(numerical)}." if numerical else count
+
+
 def summary(checks: Sequence[Check]) -> Table:
-    return Table([("check", "verdict", "claim"), *((c.name, c.verdict, c.claim) for c in checks)])
+    return Table([("check", "verdict", "claim"), *((c.name, verdict_of(c), c.claim) for c in checks)])
 
 
 def evidence(check: Check) -> Iterator[Item]:
     if check.finding:
         yield check.finding
-    if not check.holds and check._expression is not sp.nan:
-        yield Formula([r"\text{residual} =", *summands(check._expression)])
+    if not check.holds and check.expression is not sp.nan:
+        yield Formula([r"\text{residual} =", *summands(check.expression)])
     if check.counterexample:
         yield f"Counter-example: {listing((f'{s} = {v}' for s, v in check.counterexample.items()), 40)}."
 
 
 def check_items(checks: Sequence[Check]) -> Iterator[Item]:
     for check in checks:
-        yield Heading(f"{check.name}: {check.verdict}", 2)
+        yield Heading(f"{check.name}: {verdict_of(check)}", 2)
         yield f"Claim: {check.claim}."
         yield f"The machine's step: {check.machine}"
         if check.argument and check.holds:

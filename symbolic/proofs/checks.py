@@ -1,16 +1,18 @@
 """The outcome of one proof, and the proof that residuals vanish."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from psigrid.symbolic.proofs.domain import Domain, value_at
-from psigrid.symbolic.proofs.exact import is_small, multiplied_out, readable, simplified
+from psigrid.symbolic.proofs.exact import is_small, multiplied_out, readable, shape_of, simplified
 
 Verdict = Literal["holds", "fails", "undecided"]
+Method = Literal["proof", "numerical"]
 Residuals = Iterable[tuple[str, sp.Expr]]
 """Expressions that must vanish, each with the place that it comes from."""
 
@@ -28,10 +30,12 @@ def plain(expression: sp.Expr) -> str:
 
 @dataclass(frozen=True)
 class Check:
-    """One claim. It `holds` only if it was proved; `verdict` tells "fails" from "undecided".
+    """One claim. It `holds` only if it was shown; `verdict` tells "fails" from "undecided".
 
-    `residual` is "0" for a claim that holds, and otherwise what was left. `machine` says what SymPy has to
-    show, and `argument` gives any step from there to the claim that is left to the reader.
+    `method` is "proof", or "numerical" for a comparison at sample states, which proves nothing.
+    `residual` is "0" for a claim that holds, and otherwise what was left; `expression` is the same in SymPy.
+    `machine` says what the program has to show, and `argument` gives any step from there to the claim that
+    is left to the reader.
     """
 
     name: str
@@ -43,10 +47,26 @@ class Check:
     argument: str
     finding: str
     counterexample: dict[str, str] = field(hash=False)
-    _expression: sp.Expr = field(repr=False, compare=False)
+    expression: sp.Expr = field(repr=False, compare=False)
+    method: Method = "proof"
 
     def __bool__(self) -> bool:
         return self.holds
+
+
+def resting_on(check: Check, *premises: Check) -> Check:
+    """The check, left undecided if its proof needs a claim that was not proved."""
+    if not check or (missing := next((premise for premise in premises if not premise), None)) is None:
+        return check
+    finding = f"This rests on the check {missing.name}, which does not hold."
+    return replace(
+        check, holds=False, verdict="undecided", residual="unknown", finding=finding, expression=sp.nan
+    )
+
+
+@lru_cache(maxsize=4096)
+def _cancels(shape: sp.Expr) -> bool:
+    return is_small(shape) and shape.is_rational_function() and sp.cancel(shape) == 0
 
 
 class Claim(NamedTuple):
@@ -54,10 +74,15 @@ class Claim(NamedTuple):
     statement: str
     machine: str
     argument: str = ""
+    method: Method = "proof"
+
+    def but(self, statement: str) -> "Claim":
+        return self._replace(statement=statement)
 
     def _check(self, verdict: Verdict, residual: sp.Expr, finding: str, point: dict[str, str]) -> Check:
         text = "unknown" if residual is sp.nan else plain(residual)
-        return Check(self.name, verdict == "holds", text, verdict, *self[1:], finding, point, residual)
+        words = self.statement, self.machine, self.argument, finding
+        return Check(self.name, verdict == "holds", text, verdict, *words, point, residual, self.method)
 
     def proved(self, finding: str = "") -> Check:
         return self._check("holds", sp.S.Zero, finding, {})
@@ -72,7 +97,7 @@ class Claim(NamedTuple):
         """Holds if every residual reduces to zero. Numbers are tried only to find a counter-example."""
         still_open = None
         for place, residual in residuals:
-            if (left := multiplied_out(residual)) == 0:
+            if (left := multiplied_out(residual)) == 0 or _cancels(shape_of(left)[0]):
                 continue
             for point in domain.points(left.free_symbols, 12):
                 if (value := value_at(left, point)) is not None:
@@ -83,9 +108,10 @@ class Claim(NamedTuple):
         return self.proved(finding) if still_open is None else still_open
 
     def signed(self, quantities: Residuals, domain: Domain, *, strictly: bool) -> Check:
-        """Holds if every quantity is positive, or with `strictly` off, never negative."""
+        """Holds if each is positive, or with `strictly` off never negative, at the domain's values."""
         for place, quantity in quantities:
-            if domain.is_positive(quantity) if strictly else domain.is_nonnegative(quantity):
+            known = quantity.xreplace(domain.values)
+            if domain.is_positive(known) if strictly else domain.is_nonnegative(known):
                 continue
             for point in domain.points(quantity.free_symbols):
                 value = sp.S.Zero if strictly and quantity.xreplace(point) == 0 else value_at(quantity, point)

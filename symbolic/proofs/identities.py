@@ -1,5 +1,6 @@
 """The proofs that apply to any energy system."""
 
+import itertools
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from functools import lru_cache
@@ -102,12 +103,15 @@ def jacobian_check(assembly: Assembly) -> Check:
 
 
 @lru_cache(maxsize=256)
-def _sees_only_a_difference(kind: Kind) -> bool:
-    """Whether the term stays the same when its first two states are shifted together."""
+def _seen_as_a_difference(kind: Kind) -> tuple[int, int] | None:
+    """The positions of two states that can be shifted together, with the term staying the same."""
     shift = sp.Dummy(real=True)
-    return len(kind.states) > 1 and kind.expression == kind.expression.xreplace(
-        {x: x + shift for x in kind.states[:2]}
-    )
+    for a, b in itertools.combinations(range(len(kind.states)), 2):
+        if kind.expression == kind.expression.xreplace(
+            {kind.states[k]: kind.states[k] + shift for k in (a, b)}
+        ):
+            return a, b
+    return None
 
 
 def _placed_terms(
@@ -116,11 +120,12 @@ def _placed_terms(
     """Each term as its kind and arguments, so that equal terms cancel without being written out."""
     counts = Counter[tuple[Kind, tuple[sp.Expr, ...]]]()
     for terms in assembly.terms:
-        shifted = _sees_only_a_difference(terms.kind)
+        pair = _seen_as_a_difference(terms.kind)
         for substitution in assembly.substitutions(terms):
             arguments = [image.get(value, value) for value in substitution.values()]
-            if shifted:
-                arguments[:2] = arguments[0] - arguments[1], sp.S.Zero
+            if pair:
+                a, b = pair
+                arguments[a], arguments[b] = arguments[a] - arguments[b], sp.S.Zero
             counts[terms.kind, tuple(arguments)] += 1
     return counts
 
@@ -149,7 +154,9 @@ def change_of_states(
     for row, state in enumerate(target.state_symbols):
         for old, factor in image.get(state, state).as_coefficients_dict().items():
             columns[position[old]].append((row, factor))
-    parts = defaultdict(list, {at: [-entry] for at, entry in target.structure.todok().items()})
+    parts = defaultdict(
+        list, {at: [-entry.xreplace(image)] for at, entry in target.structure.todok().items()}
+    )
     for (a, b), entry in source.structure.todok().items():
         for row, left in columns[a]:
             for column, right in columns[b]:

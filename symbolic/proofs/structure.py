@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,17 @@ from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.errors import listing
 from psigrid.symbolic.proofs.checks import Check, Claim, Residuals, plain
 from psigrid.symbolic.proofs.domain import Domain, Point, value_at
-from psigrid.symbolic.proofs.elimination import Matrix, Square, as_squares, loss_matrix, rows_of, unforced
+from psigrid.symbolic.proofs.elimination import (
+    Matrix,
+    Row,
+    Square,
+    as_squares,
+    loss_matrix,
+    rows_of,
+    unforced,
+)
 from psigrid.symbolic.proofs.exact import is_small, simplified
+from psigrid.symbolic.proofs.readings import Reading, readings
 
 _LARGEST_DETERMINANT = 6
 
@@ -42,37 +51,45 @@ def square_in_words(square: Square, assembly: Assembly) -> str:
     return f"({inner})²" if square.weight == 1 else f"({plain(square.weight)}) ({inner})²"
 
 
-class _Reading(NamedTuple):
-    """J with its parameters as symbols or as numbers, and the condition that a proof about it carries."""
+class Factors(NamedTuple):
+    """A hint that J = A K Aᵀ, where the squares of K are easier to complete. It is not trusted."""
 
-    matrix: Matrix
-    domain: Domain
-    condition: str
+    inner: Matrix
+    columns: Sequence[Row]
+    """Those of A."""
+
+    def carried(self, square: Square) -> Square:
+        row: Row = defaultdict(lambda: sp.S.Zero)
+        for column, factor in square.row.items():
+            for k, entry in self.columns[column].items():
+                row[k] += factor * entry
+        return Square(square.weight, {k: entry for k, entry in row.items() if entry != 0})
 
 
 class Structure:
     """The proofs about one J. With `symbolic_only`, they may not draw on the parameters' numbers."""
 
-    def __init__(self, assembly: Assembly, *, symbolic_only: bool) -> None:
-        self._assembly, self._size = assembly, len(assembly.states)
+    def __init__(self, assembly: Assembly, *, symbolic_only: bool, factors: Factors | None = None) -> None:
+        self._assembly, self._size, self._factors = assembly, len(assembly.states), factors
         self._matrix, self._symbols = assembly.structure.todok(), assembly.structure.free_symbols
-        self._free = Domain.of(assembly)
-        self._domain = self._free if symbolic_only else self._free.with_values(assembly, self._symbols)
+        self._open_to_numbers = () if symbolic_only else self._symbols
+        self._domain = Domain.of(assembly).with_values(assembly, self._open_to_numbers)
         self.squares: list[Square] | None = None
         """−dΨ/dt as squares in ∇Ψ, once `dissipation` has found them."""
 
-    def _readings(self) -> Iterator[_Reading]:
-        """From the most general to the most special."""
-        yield _Reading(self._matrix, self._free, "")
-        signs = {s: ends for s, ends in self._domain.ranges.items() if s not in self._free.ranges}
-        if signs:
-            words = listing(f"{s} {'>' if low == 0 else '<'} 0" for s, (low, _) in signs.items())
-            yield _Reading(self._matrix, self._domain, f", given {words}")
-        if values := self._domain.values:
-            numbers = {at: entry.xreplace(values) for at, entry in self._matrix.items()}
-            if not any(entry.has(sp.nan, sp.zoo) for entry in numbers.values()):
-                words = listing(f"{s} = {float(value):g}" for s, value in values.items())
-                yield _Reading({at: e for at, e in numbers.items() if e != 0}, self._domain, f", at {words}")
+    def _readings(self) -> Iterator[tuple[Matrix, Reading]]:
+        for reading in readings(self._assembly, self._open_to_numbers):
+            matrix = reading.of(self._matrix)
+            if not reading.values or not any(entry.has(sp.nan, sp.zoo) for entry in matrix.values()):
+                yield matrix, reading
+
+    def _squares(self, matrix: Matrix, reading: Reading) -> tuple[list[Square], list[sp.Expr]]:
+        if (factors := self._factors) is not None:
+            inner, stuck = as_squares(loss_matrix(reading.of(factors.inner)), reading.domain)
+            squares = [square for square in map(factors.carried, inner) if square.row]
+            if stuck or all(simplified(left) == 0 for _, left in self._left_over(matrix, squares)):
+                return squares, stuck
+        return as_squares(loss_matrix(matrix), reading.domain)
 
     def _points(self, suspects: list[sp.Expr]) -> Iterator[Point]:
         telling = (self._domain.telling_points(suspect, self._symbols) for suspect in suspects[:4])
@@ -80,15 +97,15 @@ class Structure:
 
     def dissipation(self, *, diagonal: bool) -> Check:
         claim, names = DIAGONAL if diagonal else SEMIDEFINITE, self._assembly.states
-        for matrix, domain, condition in self._readings():
-            loss = loss_matrix(matrix)
-            if diagonal and (crossed := [(at, entry) for at, entry in loss.items() if at[0] != at[1]]):
+        for matrix, reading in self._readings():
+            domain = reading.domain
+            if diagonal and (crossed := [(at, e) for at, e in loss_matrix(matrix).items() if at[0] != at[1]]):
                 places = [(f"J + Jᵀ at ({names[a].name}, {names[b].name})", -2 * e) for (a, b), e in crossed]
                 gain = self._gain(claim, [])
                 return claim.vanishing(places, domain) if gain is None else gain
-            squares, stuck = as_squares(loss, domain)
+            squares, stuck = self._squares(matrix, reading)
             if not stuck:
-                claim = claim._replace(statement=claim.statement + condition)
+                claim = claim.but(claim.statement + reading.condition)
                 check = claim.vanishing(self._left_over(matrix, squares), domain, self._rate(squares))
                 self.squares = squares if check else None
                 return check
@@ -144,12 +161,12 @@ class Structure:
 
     def rank(self, *, combine: bool = True) -> Check:
         """Without `combine`, each unknown must be settled by an equation of its own."""
-        for matrix, domain, condition in self._readings():
-            squares, stuck = as_squares(loss_matrix(matrix), domain)
+        for matrix, reading in self._readings():
+            (squares, stuck), domain = self._squares(matrix, reading), reading.domain
             rows = [square.row for square in squares if not stuck and domain.is_positive(square.weight)]
             left = unforced([*rows, *rows_of(matrix).values()], range(self._size), domain, combine=combine)
             if not left or (combine and domain.is_nonzero(self._determinant(matrix))):
-                return FULL_RANK._replace(statement=FULL_RANK.statement + condition).proved()
+                return FULL_RANK.but(FULL_RANK.statement + reading.condition).proved()
         determinant = self._determinant(self._matrix)
         own = [entry for (_, column), entry in self._matrix.items() if column in left]
         for point in self._points(own if determinant is sp.nan else [determinant]):

@@ -1,6 +1,7 @@
 """The proofs hold for the model, and the right ones fail when it is broken."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,17 +10,21 @@ import sympy as sp
 
 import psigrid
 from psigrid import Bus, Generator, InputError, Line, Network
+from psigrid._api.subjects import subject_of
 from psigrid.models.components.line import B, delta_i, delta_j, eta
 from psigrid.models.components.paper import paper_components
 from psigrid.models.components.rotor import D, M, delta, omega
 from psigrid.models.grid import grid, layout
+from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.model import grid_of
 from psigrid.models.grid.site_class import SiteClass
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.network import indexed
 from psigrid.models.proofs import printed as proof_printed
-from psigrid.models.proofs.general import general_subject
-from psigrid.models.proofs.transcription import Equation2, symbol
+from psigrid.models.proofs.any_size import general_subject
+from psigrid.models.proofs.checklist import prove_grid
+from psigrid.models.proofs.equations import equation_checks
+from psigrid.models.proofs.transcription import Symbols, Transcription
 
 # The first generator is not on the first bus, two generators share a bus, and M ≠ D.
 SMALL = Network(
@@ -34,6 +39,11 @@ STORED = B * (1 - sp.cos(delta_i - delta_j))
 
 def verdicts(result, verdict):
     return {check.name for check in result.checks if check.verdict == verdict}
+
+
+def proofs(case):
+    """Without the numerical checks, which would compile each broken model."""
+    return prove_grid(subject_of(case, {}))
 
 
 def break_component(monkeypatch, name, change):
@@ -82,20 +92,21 @@ def test_the_energy_rate_is_the_derivative_of_the_energy_as_negative_squares():
     assert len(rate.args) == 3 + 3 + 2 and all(term.xreplace(point) < 0 for term in rate.args)
 
 
-EQUATION = {"equations", "balance_needed", "rotating_frame"}
+EQUATION = {"equations", "rotating_frame"}
 BREAKS = {
     "printed J11": ("rotor", entry(omega, omega, -M / D**2), EQUATION),
     "no rate": ("switch rate", entry(eta, eta, -1 / W), EQUATION),
     # J is then singular where ΣD = ΣT.
     "negative damping": ("load damping", entry(delta, delta, 1 / T), EQUATION | {"dissipation", "full_rank"}),
+    "no load damping": ("load damping", entry(delta, delta, 0), {"equations", "full_rank"}),
     "no half": ("rotor", energy(lambda e: 2 * e), EQUATION),
     "sign of P": ("load", energy(lambda e: -e), EQUATION | {"islands", "reference", "absolute_angles"}),
     "sign of B": ("virtual line", energy(lambda e: -e), EQUATION | {"line_sign"}),
-    "missing eta": ("line", energy(lambda _: STORED), EQUATION | {"switch_gradient", "islands"}),
+    "missing eta": ("line", energy(lambda _: STORED), EQUATION | {"switch_gradient"}),
     "sum of angles": (
         "virtual line",
         energy(lambda e: e.xreplace({delta_bus: -delta_bus})),
-        EQUATION | {"reference", "absolute_angles", "islands"},
+        EQUATION | {"reference", "absolute_angles", "islands", "line_sign"},
     ),
 }
 
@@ -105,9 +116,9 @@ BREAKS = {
 def test_a_broken_kind_fails_the_right_proofs(monkeypatch, case, fault):
     name, change, expected = BREAKS[fault]
     break_component(monkeypatch, name, change)
-    result = psigrid.verify(case)
-    assert not result and verdicts(result, "fails") == expected
-    assert all(result.check(name).residual != "0" for name in expected)
+    result = proofs(case)
+    assert verdicts(result, "fails") == expected
+    assert all(check.residual != "0" for check in result.checks if not check)
 
 
 def change_entries(monkeypatch, change):
@@ -123,15 +134,15 @@ def change_entries(monkeypatch, change):
 @BOTH
 def test_a_block_of_j_without_its_mirror_is_not_skew(monkeypatch, case):
     change_entries(monkeypatch, lambda entries, _: [*entries[:2], *entries[3:]])
-    result = psigrid.verify(case)
+    result = proofs(case)
     assert verdicts(result, "fails") >= {"dissipation", "equations", "absolute_angles"}
-    assert "can add energy" in result.check("dissipation").finding
+    assert "can add energy" in next(c.finding for c in result.checks if c.name == "dissipation")
 
 
 @BOTH
 def test_a_wrong_j_for_another_reference_fails_only_that_proof(monkeypatch, case):
     change_entries(monkeypatch, lambda entries, reference: entries[:-2] if reference == 2 else entries)
-    assert verdicts(psigrid.verify(case), "fails") == {"reference"}
+    assert verdicts(proofs(case), "fails") == {"reference"}
 
 
 def test_an_entry_that_leaves_its_block_voids_the_general_proof(monkeypatch):
@@ -141,7 +152,7 @@ def test_an_entry_that_leaves_its_block_voids_the_general_proof(monkeypatch):
         return [*entries, replace(loads, values=first, rows=loads.rows[:1], columns=loads.columns[:1])]
 
     change_entries(monkeypatch, one_bus_differs)
-    result = psigrid.verify()
+    result = proofs(None)
     assert "pattern" in verdicts(result, "fails") and {"dissipation", "full_rank"} <= verdicts(
         result, "undecided"
     )
@@ -150,25 +161,66 @@ def test_an_entry_that_leaves_its_block_voids_the_general_proof(monkeypatch):
 def test_a_wrong_rotating_frame_is_found(monkeypatch):
     original = SiteClass.frame_energy
     monkeypatch.setattr(SiteClass, "frame_energy", lambda self, speed: original(self, -speed))
-    assert verdicts(psigrid.verify(SMALL), "fails") == {"rotating_frame"}
+    assert verdicts(proofs(SMALL), "fails") == {"rotating_frame"}
+
+
+def test_a_wrong_number_for_the_drift_is_found(monkeypatch):
+    monkeypatch.setattr(AbsoluteSystem, "node_damping", property(lambda self: 2 * self.network.damping))
+    assert verdicts(proofs(SMALL), "fails") == {"rotating_frame"}
+
+
+def test_a_gate_that_stays_shut_or_misses_a_term_is_found(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(AbsoluteSystem, "acting", lambda self, regime: np.ones(8, bool))
+        assert verdicts(proofs(SMALL), "fails") == {"gating"}
+    model = psigrid.model(SMALL)
+    whole = AbsoluteSystem(grid_of(model)).assembly
+    ungated = [
+        replace(t, kind=replace(t.kind, expression=t.kind.expression / t.kind.parameters[-1]))
+        if t.kind.name == "virtual line"
+        else t
+        for t in whole.terms
+    ]
+    monkeypatch.setattr(AbsoluteSystem, "assembly", replace(whole, terms=tuple(ungated)))
+    result = proofs(model)
+    assert (verdicts(result, "fails"), verdicts(result, "undecided")) == ({"gating"}, {"islands"})
+
+
+@BOTH
+def test_the_equations_and_the_need_for_balance_can_each_fail_alone(monkeypatch, case):
+    both = {"equations", "balance_needed"}
+    with monkeypatch.context() as patch:
+        break_component(patch, *BREAKS["printed J11"][:2])
+        result = proofs(case)
+        assert (verdicts(result, "fails") & both, verdicts(result, "holds") & both) == (
+            {"equations"},
+            {"balance_needed"},
+        )
+
+    # A term ΣP δ changes nothing while the network is balanced.
+    subject = subject_of(case, {})
+    subject.assembly = subject.assembly.extended([subject.paper.imbalance * subject.angles[-1]], {})
+    equal, needed = equation_checks(subject)
+    assert (equal.verdict, needed.verdict) == ("holds", "fails")
 
 
 def test_a_wrong_hessian_fails_the_jacobian():
     model = psigrid.model(SMALL)
     switches = next(terms for terms in grid_of(model).assembly.terms if terms.kind.name == "switch")
     switches.kind.hessian.clear()
-    assert verdicts(psigrid.verify(model), "fails") == {"jacobian"}
+    assert verdicts(proofs(model), "fails") == {"jacobian"}
 
 
 def test_a_number_on_the_wrong_symbol_is_found(monkeypatch):
     monkeypatch.setattr(
         IndexedNetwork, "inertia", property(lambda self: self.damping[: len(self.generators)])
     )
-    assert verdicts(psigrid.verify(SMALL), "fails") == {"parameters"}
+    assert verdicts(proofs(SMALL), "fails") == {"parameters"}
 
 
 def test_the_transcription_agrees_with_a_worked_row():
-    rates = Equation2(indexed(SMALL), psigrid.Switch.standard()).rates()
+    symbol = Symbols([])
+    rates = Transcription(indexed(SMALL), psigrid.Switch.standard(), symbol).rates()
     point = dict.fromkeys(rates[symbol("delta", 2)].free_symbols, 2) | {
         symbol("delta", 7): 0.5,
         symbol("T", 2): 4,
@@ -209,7 +261,7 @@ def test_the_command(cli):
     run = cli("verify", "--json")
     assert run.code == 0 and all(c["holds"] is True and c["residual"] == "0" for c in run.json["checks"])
     run = cli("verify", "ieee9", "--inertia", 3)
-    assert run.code == 0 and "dΨ/dt = −" in run.out and "18 of 18" in run.out
+    assert run.code == 0 and "dΨ/dt = −" in run.out and re.search(r"(\d+) of \1 checks hold", run.out)
     run = cli("verify", "--as-printed")
     assert run.code == 1 and run.out.count("Counter-example") == 6
     assert [c["holds"] for c in cli("verify", "--as-printed", "--json").json["checks"]] == [False] * 6

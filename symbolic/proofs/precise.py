@@ -1,0 +1,77 @@
+"""SymPy expressions at a point, in 40 digits, with a bound on what doubles would lose there."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import mpmath
+import sympy as sp
+
+DIGITS = 40
+_CONTEXT = mpmath.MPContext()
+_CONTEXT.dps = DIGITS
+_NUDGE = _CONTEXT.mpf(10) ** -16
+_LARGEST = _CONTEXT.mpf(10) ** 300
+
+
+class UndefinedError(ArithmeticError):
+    """The expression has no real value here, or none that a double can hold."""
+
+
+class Value(NamedTuple):
+    number: Any
+    scale: Any
+    """Rounding each step by a share ε changes the number by about ε times this."""
+
+
+def total(values: Iterable[Value]) -> Value:
+    terms = list(values)
+    return Value(_CONTEXT.fsum(v.number for v in terms), _CONTEXT.fsum(v.scale for v in terms))
+
+
+def product(*factors: Value) -> Value:
+    number, scale = factors[0]
+    for other in factors[1:]:
+        number, scale = number * other.number, scale * abs(other.number) + abs(number) * other.scale
+    return Value(number, scale)
+
+
+def _real(expression: sp.Expr) -> Any:
+    if not (number := sp.N(expression, DIGITS)).is_Number or not number.is_finite:
+        raise UndefinedError
+    return _CONTEXT.mpf(sp.Float(number, DIGITS))
+
+
+class Precise:
+    """Evaluates at one point. Subexpressions are shared between calls."""
+
+    def __init__(self, point: Mapping[sp.Symbol, float]) -> None:
+        self._point = {symbol: sp.Float(value, DIGITS) for symbol, value in point.items()}
+        self._known = {s: Value(_CONTEXT.mpf(v), _CONTEXT.mpf(abs(v))) for s, v in point.items()}
+
+    def __call__(self, node: sp.Expr) -> Value:
+        if node not in self._known:
+            if (value := self._evaluate(node)).scale > _LARGEST:
+                raise UndefinedError
+            self._known[node] = value
+        return self._known[node]
+
+    def _evaluate(self, node: sp.Expr) -> Value:
+        if node.is_Add:
+            return total(map(self, node.args))
+        if node.is_Mul:
+            return product(*map(self, node.args))
+        if node.is_Piecewise:
+            return self(next((piece for piece, case in node.args if case.xreplace(self._point)), sp.nan))
+        if node.is_number:
+            return Value(number := _real(node), abs(number))
+
+        def at(nudged: sp.Expr | None) -> Any:
+            moved = (self(a).number + _NUDGE * self(a).scale * (a is nudged) for a in node.args)
+            arguments = (
+                a if a.is_number else sp.Float(m, DIGITS) for a, m in zip(node.args, moved, strict=True)
+            )
+            return _real(node.func(*arguments))
+
+        number = at(None)
+        changes = (abs(at(argument) - number) for argument in node.args if not argument.is_number)
+        return Value(number, abs(number) + _CONTEXT.fsum(changes) / _NUDGE)
