@@ -85,9 +85,12 @@ def equation_checks(subject: Subject) -> list[Check]:
     """Two claims, of which neither implies the other."""
     paper, place = subject.paper, "the equation of {}"
     change = _in_paper_angles(subject, declared_change(subject))
+    # Eq. (2) measures only the nodes' angles from the first generator.
+    own_angles = set(subject.angles) - {subject.symbol("delta", node) for node in paper.nodes}
+    turn = dict.fromkeys(own_angles, -subject.symbol("omega", paper.nodes[0]))
     gaps = {
         where: multiplied_out(gap)
-        for where, gap in differences(subject.rates, summed(paper.rates(), change), place)
+        for where, gap in differences(subject.rates, summed(paper.rates(), turn, change), place)
     }
     balanced = {where: gap.xreplace(paper.balanced) for where, gap in gaps.items()}
     changed = [plain(state) for state, rate in change.items() if multiplied_out(rate) != 0]

@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -111,9 +112,20 @@ class Domain:
             inner = self._factor_sign(base)
             part = (inner[0] ** (power % 2), inner[1]) if inner else self._factor_sign(factor)
             if part is None:
-                return whole
+                return whole or self._sign_by_groups(expression)
             sign, strict = sign * int(part[0]), strict and part[1]
         return sign, strict
+
+    def _sign_by_groups(self, total: sp.Expr) -> tuple[int, bool] | None:
+        """Of a sum such as a − a cos x + b − b cos y, whose terms have one sign once they are grouped."""
+        groups = defaultdict(list)
+        for term in sp.Add.make_args(total):
+            symbols = (factor for factor in sp.Mul.make_args(term) if factor.as_base_exp()[0].is_Symbol)
+            groups[sp.Mul(*symbols)].append(term)
+        signs = {self._sign(sp.Add(*terms)) for terms in groups.values()} if len(groups) > 1 else {None}
+        if None in signs or len(sides := {sign[0] for sign in signs if sign}) > 1:
+            return None
+        return (side := sides.pop()), (side, True) in signs
 
     def is_nonnegative(self, expression: sp.Expr) -> bool:
         return self.sign(expression) in ((1, True), (1, False))
