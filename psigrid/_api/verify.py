@@ -10,6 +10,7 @@ import sympy as sp
 from psigrid._api.cases import Case, CaseOptions, FilePath
 from psigrid._api.output import output_folder, replacing
 from psigrid._api.subjects import subject_of
+from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.admission import admit
 from psigrid.models.proofs.any_size import ANY_SIZE
 from psigrid.models.proofs.checklist import prove_grid
@@ -18,6 +19,7 @@ from psigrid.models.proofs.frames import has_rotating_frame
 from psigrid.models.proofs.printed import prove_printed
 from psigrid.models.proofs.subject import Subject
 from psigrid.solvers.engines.comparison import Comparison, compare_casadi
+from psigrid.solvers.engines.native.comparison import compare_native
 from psigrid.symbolic.documents import report
 from psigrid.symbolic.documents.document import Formula, Heading, Item, as_latex, as_markdown
 from psigrid.symbolic.documents.latex import summands
@@ -77,7 +79,12 @@ class Verification:
 
 
 def _compared(subject: Subject) -> Comparison:
-    return compare_casadi(subject.given.assembly, " of a small network" * subject.any_size)
+    where = " of a small network" * subject.any_size
+    casadi = compare_casadi(subject.given.assembly, where)
+    if subject.solver_form is None:
+        return casadi
+    native = compare_native(AbsoluteSystem(subject.given), where, has_compiler=casadi.is_compiled)
+    return Comparison(casadi.checks + native.checks, casadi.omissions + native.omissions)
 
 
 def _result(

@@ -33,6 +33,7 @@ class Comparison(NamedTuple):
     checks: list[Check]
     omissions: list[str]
     """What could not be compared, and why."""
+    is_compiled: bool = False
 
 
 class Gap(NamedTuple):
@@ -106,12 +107,12 @@ def worst_gap(
     return worst
 
 
-def judged(claim: Claim, gaps: Iterable[Gap], note: str = "") -> Check:
+def judged(claim: Claim, gaps: Iterable[Gap]) -> Check:
     worst = max(gaps, key=lambda gap: gap.share)
     if worst.share <= TOLERANCE:
-        return claim.proved(f"The largest difference is {worst.share:.0e} of its scale. {note}".strip())
+        return claim.proved(f"The largest difference is {worst.share:.0e} of its scale.")
     point = {symbol: sp.Float(value, 17) for symbol, value in worst.point.items()}
-    return claim.refuted(sp.Float(worst.share, 3), f"{worst.words} {note}".strip(), point)
+    return claim.refuted(sp.Float(worst.share, 3), worst.words, point)
 
 
 def _parameters(assembly: Assembly) -> Floats:
@@ -146,4 +147,4 @@ def compare_casadi(assembly: Assembly, where: str = "") -> Comparison:
     no_compiler = (
         "No working C compiler was found, so CasADi's functions were checked as its interpreter runs them."
     )
-    return Comparison([check], [no_compiler] * (not is_compiled))
+    return Comparison([check], [no_compiler] * (not is_compiled), is_compiled)

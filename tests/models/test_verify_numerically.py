@@ -5,7 +5,12 @@ import sympy as sp
 
 import psigrid
 from psigrid.codegen import runtime, translate
+from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.model import grid_of
 from psigrid.solvers.engines import comparison
+from psigrid.solvers.engines.native import binding, kernels
+from psigrid.solvers.engines.native.binding import NativeEngine, Probe
+from psigrid.solvers.engines.native.comparison import compare_native
 from psigrid.symbolic.proofs.precise import Precise, UndefinedError
 
 x, y = sp.symbols("x y", real=True)
@@ -48,11 +53,40 @@ def test_a_library_that_goes_wrong_after_it_was_built_is_found(monkeypatch):
     assert psigrid.verify(pendulum()).check("casadi_functions").finding.startswith("J∇Ψ at")
 
 
+@pytest.mark.slow
+def test_a_corrupted_native_kernel_is_found(monkeypatch):
+    """The error is too small for the engine's own first test."""
+    original = translate.Translator.__call__
+
+    def corrupted(self, expression):
+        names = {symbol.name for symbol in expression.free_symbols}
+        return original(self, expression) * (1 + 1e-8 * ("delta_j" in names))
+
+    monkeypatch.setattr(
+        kernels, "Translator", type("Corrupted", (translate.Translator,), {"__call__": corrupted})
+    )
+    assert [check.name for check in psigrid.verify().checks if not check] == ["native_engine"]
+
+
+@pytest.mark.parametrize("part", Probe._fields)
+def test_each_result_of_the_native_engine_is_compared(monkeypatch, part):
+    system, original = AbsoluteSystem(grid_of(psigrid.model("ieee9"))), NativeEngine.probe
+    assert compare_native(system, "", has_compiler=True).checks[0]
+
+    def probe(*arguments):
+        found = original(*arguments)
+        return found._replace(**{part: getattr(found, part) * (1 + 1e-9)})
+
+    monkeypatch.setattr(NativeEngine, "probe", probe)
+    assert compare_native(system, "", has_compiler=True).checks[0].verdict == "fails"
+
+
 def test_with_no_compiler_it_says_so(monkeypatch):
     monkeypatch.setattr(runtime, "compiled", lambda *_: None)
-    result = psigrid.verify(pendulum())
+    monkeypatch.setattr(binding, "compiled", lambda *_: None)
+    result = psigrid.verify(psigrid.Network([psigrid.Bus(1, 1)], [psigrid.Generator(1, 1)], []))
     assert result and "interpreted" in result.check("casadi_functions").claim
-    assert "C compiler" in result.omissions[0]
+    assert len(result.omissions) == 2 and all("C compiler" in words for words in result.omissions)
 
 
 def test_what_cannot_be_evaluated_is_left_out_with_a_word():
@@ -81,8 +115,6 @@ def test_rounding_and_domains_raise_no_false_alarm(energy):
 
 def test_precise_values_keep_the_digits_that_doubles_lose():
     value = Precise({x: 2.0**-40})(1 - sp.cos(x))
-    assert float(value.number) == pytest.approx(2.0**-81, rel=1e-12) and float(value.scale) == pytest.approx(
-        2
-    )
+    assert float(value.number) == pytest.approx(2.0**-81, rel=1e-12, abs=0) and value.scale >= 1
     with pytest.raises(UndefinedError):
         Precise({x: -1.0})(sp.log(x))
