@@ -53,7 +53,8 @@ def buses_of(site: str, paper: Transcription) -> dict[str, str]:
 
 def shares_of(components: Sequence[Attached], paper: Transcription, symbol: Symbols) -> Iterator[Share]:
     shared = {(c.on, own.symbol.name) for c in components for own in c.parameters if own.is_shared}
-    at_buses = {own.symbol.name for c in components if c.on == "bus" for own in (*c.states, *c.parameters)}
+    at_buses = {own.symbol.name for c in components if c.on == "bus" for own in c.states}
+    at_buses |= {own.symbol.name for c in components if c.on == "bus" for own in c.parameters}
     replaced = {(name, site) for c in components for name in c.replaces for site in sites_of(c, paper)}
 
     def meaning(name: str, on: str, site: str) -> sp.Symbol:

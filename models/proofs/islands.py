@@ -85,7 +85,7 @@ def _site_gaps(subject: Subject) -> Residuals:
     energies: dict[str, list[sp.Expr]] = {site: [] for site in subject.sites}
     for (_, site), term in subject.terms.items():
         energies[site].append(term)
-    added = defaultdict(list)
+    added: dict[str, list[str]] = defaultdict(list)
     for share in subject.changes():
         added[share.site] += [] if share.is_replaced else [repr(share.component)]
 

@@ -126,7 +126,12 @@ def _of_a_grid(subject: Subject, as_printed: bool) -> tuple[Verification, Iterab
 
 
 def _write(path: Path, result: Verification, model: Iterable[Item]) -> None:
-    items = [Heading("Results"), result.scope, report.summary(result.checks), report.tally(result.checks)]
+    items: list[Item] = [
+        Heading("Results"),
+        result.scope,
+        report.summary(result.checks),
+        report.tally(result.checks),
+    ]
     items += [*result.omissions, *model]
     if result.energy_rate is not None:
         items += [

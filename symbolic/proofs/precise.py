@@ -10,6 +10,8 @@ DIGITS = 40
 _CONTEXT = mpmath.MPContext()
 _CONTEXT.dps = DIGITS
 _NUDGE = _CONTEXT.mpf(10) ** -16
+# SymPy evaluates these with mpmath too, but takes far longer to get there.
+_COMMON = {sp.Pow: _CONTEXT.power, sp.sin: _CONTEXT.sin, sp.cos: _CONTEXT.cos, sp.log: _CONTEXT.ln}
 _LARGEST = _CONTEXT.mpf(10) ** 300
 
 
@@ -41,6 +43,19 @@ def _real(expression: sp.Expr) -> Any:
     return _CONTEXT.mpf(sp.Float(number, DIGITS))
 
 
+def _apply(node: sp.Expr, numbers: list[Any]) -> Any:
+    if node.func not in _COMMON:
+        pairs = zip(node.args, numbers, strict=True)
+        return _real(node.func(*(given if given.is_number else sp.Float(n, DIGITS) for given, n in pairs)))
+    try:
+        number = _COMMON[node.func](*numbers)
+    except ZeroDivisionError:
+        raise UndefinedError from None
+    if not isinstance(number, _CONTEXT.mpf) or not _CONTEXT.isfinite(number):
+        raise UndefinedError
+    return number
+
+
 class Precise:
     """Evaluates at one point. Subexpressions are shared between calls."""
 
@@ -66,11 +81,9 @@ class Precise:
             return Value(number := _real(node), abs(number))
 
         def at(nudged: sp.Expr | None) -> Any:
-            moved = (self(a).number + _NUDGE * self(a).scale * (a is nudged) for a in node.args)
-            arguments = (
-                a if a.is_number else sp.Float(m, DIGITS) for a, m in zip(node.args, moved, strict=True)
+            return _apply(
+                node, [self(a).number + (_NUDGE * self(a).scale if a is nudged else 0) for a in node.args]
             )
-            return _real(node.func(*arguments))
 
         number = at(None)
         changes = (abs(at(argument) - number) for argument in node.args if not argument.is_number)
