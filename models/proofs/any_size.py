@@ -46,7 +46,7 @@ _LINEARITY = {
     "equations": f"{_BY_TERM} {_OWN_SYMBOL} Only the P leave anything, and that adds up to a multiple of ΣP.",
     "balance_needed": "Only the first generator's own terms hold its P.",
     "full_rank": "Each unknown was settled by a row of its own site, or of one that every network has.",
-    "invariance": "Each entry was settled by a row that stays the same in a network of another size.",
+    "invariance": "Each entry was settled by a row of its own site, which every network has too.",
     "jacobian": _BY_TERM,
     "rotating_frame": f"{_BY_TERM} {_OWN_SYMBOL}",
 }

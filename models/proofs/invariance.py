@@ -1,6 +1,6 @@
 """The proof that Ψ goes on falling until the grid is at rest, though some states have no damping."""
 
-from collections.abc import Collection
+from collections.abc import Callable
 
 import sympy as sp
 
@@ -29,8 +29,8 @@ def _is_nowhere_flat(slope: sp.Expr, state: sp.Symbol, domain: Domain) -> bool:
     return is_small(both) and domain.is_positive(sp.trigsimp(both))
 
 
-def _left_open(subject: Subject, reading: Reading, usable: Collection[int]) -> set[int]:
-    """The entries of ∇Ψ that were not shown to vanish, by the `usable` rows of H."""
+def _left_open(subject: Subject, reading: Reading, is_usable: Callable[[int, Row], bool]) -> set[int]:
+    """The entries of ∇Ψ that were not shown to vanish, by the usable rows of H."""
     assembly, domain = subject.absolute, reading.domain
     matrix, hessian = reading.of(assembly.structure.todok()), rows_of(reading.of(assembly.hessian.todok()))
     squares, stuck = as_squares(loss_matrix(matrix), domain)
@@ -46,11 +46,10 @@ def _left_open(subject: Subject, reading: Reading, usable: Collection[int]) -> s
     narrowed([])
     while left:
         speeds = {k: own for k, row in structure.items() if (own := {j: row[j] for j in row if j in left})}
-        moved = [
-            {k: e for k, e in row.items() if k in speeds}
-            for at, row in hessian.items()
-            if at in usable and at not in left
-        ]
+        still = {
+            at: {k: e for k, e in row.items() if k in speeds} for at, row in hessian.items() if at not in left
+        }
+        moved = [row for at, row in still.items() if is_usable(at, row)]
         rates: list[Row] = [{} for _ in moved]
         for rate, row in zip(rates, moved, strict=True):
             for k, curvature in row.items():
@@ -66,16 +65,18 @@ def _left_open(subject: Subject, reading: Reading, usable: Collection[int]) -> s
 
 
 def invariance_check(subject: Subject) -> Check:
-    assembly, usable = subject.absolute, set(range(len(subject.absolute.states)))
-    if subject.any_size:
-        # The row of a bus's state that its neighbours use grows with their number.
-        for sites in subject.placement.classes:
-            usable -= set(sites.terms.states[:, len(sites.own) :].ravel().tolist())
+    assembly, owners = subject.absolute, subject.placement.state_sites
+    shared = {k for c in subject.placement.classes for k in c.terms.states[:, len(c.own) :].ravel().tolist()}
+
+    def is_usable(at: int, row: Row) -> bool:
+        """For any size, a site may count neither on having a neighbour, nor on how many it has."""
+        return not subject.any_size or (at not in shared and all(owners[k] == owners[at] for k in row))
+
     used = (
         assembly.structure.free_symbols | assembly.hessian.free_symbols if not subject.is_transcribed else ()
     )
     for reading in readings(assembly, used):
-        if not (left := _left_open(subject, reading, usable)):
+        if not (left := _left_open(subject, reading, is_usable)):
             return INVARIANCE.but(INVARIANCE.statement + reading.condition).proved()
     names = listing(plain(assembly.state_symbols[k]) for k in sorted(left))
     return INVARIANCE.undecided(

@@ -30,6 +30,9 @@ from psigrid.symbolic.proofs.identities import Proof, prove_system
 from psigrid.symbolic.system import EnergySystem, assembly_of
 
 _ONE_SYSTEM = "Every parameter is a symbol, unless a claim says otherwise."
+_SIGNS = (
+    "A symbol has its declared sign; one that may be zero, such as D, is positive unless its number is 0."
+)
 _AS_PRINTED = "Each of the paper's formulas is tried as printed, alone, in the corrected model."
 _NO_FRAME = (
     "J depends on the states where it moves an angle, so an unbalanced island has no rotating frame. None is "
@@ -120,7 +123,7 @@ def _of_a_grid(subject: Subject, as_printed: bool) -> tuple[Verification, Iterab
         admit(subject.given.placement)
     compared, omissions = _compared(subject), [_NO_FRAME] * (not has_rotating_frame(subject))
     rate = None if subject.any_size or squares is None else report.energy_rate(subject.assembly, squares)
-    scope = ANY_SIZE if subject.any_size else _ONE_SYSTEM
+    scope = f"{ANY_SIZE if subject.any_size else _ONE_SYSTEM} {_SIGNS}"
     result = _result(name, scope, checks + compared.checks, rate, omissions + compared.omissions)
     return result, _grid_items(subject, proof)
 

@@ -11,9 +11,12 @@ import sympy as sp
 from support import ROOT
 
 import psigrid
+from psigrid._api.subjects import subject_of
 from psigrid.models.components import paper
 from psigrid.models.components.rotor import D, M, omega, rotor
 from psigrid.models.proofs import derivation
+from psigrid.models.proofs.formulas import component_items, general_items
+from psigrid.symbolic.documents.document import as_latex
 
 HOSTILE = [r"\input{x}", "a%b_c$", "x^2_#&~", "q_{", "þ_é٣", "_", "a_b_c", "z'_\n\n}", "ω_λ-1", "[k]"]
 
@@ -25,6 +28,14 @@ def hostile_system():
     return psigrid.EnergySystem(states, energy, structure, name=r"50% \evil{of} $x_1 & ^^5c 電 <#~>")
 
 
+def hostile_component():
+    state, (delta_i, delta_j) = sp.Symbol(r"\input{x}%_q", real=True), sp.symbols("delta_i delta_j")
+    energy = state**2 + state * (1 - sp.cos(delta_i - delta_j - 1))
+    return psigrid.Component(
+        r"\evil{50%}", "line", states=[state], energy=energy, structure={(state, state): -1}
+    )
+
+
 def matrix_system():
     x, y, c = sp.symbols("x y c")
     return psigrid.EnergySystem([x, y], sp.exp(x) ** 2 + sp.Abs(y), [[0, 1 / c], [-1 / c, -c]], [c])
@@ -32,8 +43,9 @@ def matrix_system():
 
 CASES = {
     "any size": dict,
+    "governors": lambda: {"droop": 0.05, "components": [hostile_component()]},
     "as printed": lambda: {"as_printed": True},
-    "ieee9": lambda: {"case": "ieee9"},
+    "ieee9": lambda: {"case": "ieee9", "droop": 0.05},
     "hostile names": lambda: {"case": hostile_system()},
     "small matrix": lambda: {"case": matrix_system()},
     "long sums": lambda: {"case": psigrid.kuramoto(nx.grid_2d_graph(6, 6))},
@@ -69,6 +81,14 @@ def test_the_document_is_rendered_from_the_model(tmp_path, monkeypatch, cli):
     monkeypatch.setattr(paper, "rotor", printed)
     assert cli("verify", "--latex", tmp_path / "a.tex").code == 1
     assert wrong in (written := (tmp_path / "a.tex").read_text()) and "equations: fails" in written
+
+
+def test_the_document_shows_a_components_terms_and_equations():
+    subject = subject_of(None, {"components": [hostile_component()]})
+    written = as_latex("", [*component_items(subject), *general_items(subject, is_dissipative=True)])
+    assert not re.search(r"\\(input|evil)", written) and r"{\delta}_{j} + 1" in written
+    # The term tells a line's two ends apart, so a bus has a sum for each.
+    assert r"\text{lines from } j \text{ to } i" in written
 
 
 def test_objects_display_as_mathematics():
