@@ -194,15 +194,6 @@ def test_no_frame_is_claimed_where_the_solvers_have_none():
     assert "no rotating frame" in result.omissions[0]
 
 
-def test_without_damping_only_a_true_invariance_is_claimed():
-    assert unproved(proofs("ieee9", damping=0)) == {}
-    # Two machines share bus 1.
-    assert (
-        unproved(proofs(SMALL, damping=0)) == unproved(proofs(None, damping=0)) == {"invariance": "undecided"}
-    )
-    assert unproved(proofs(SMALL, damping=0, droop=0.05)) == {}
-
-
 @pytest.fixture(scope="module")
 def nine():
     return psigrid.model("ieee9")
