@@ -16,7 +16,7 @@ from psigrid.models.components.component import Component
 from psigrid.models.grid.attachment import Attached
 from psigrid.models.grid.grid import Grid
 from psigrid.models.network.indexed import IndexedNetwork
-from psigrid.models.network.network import Network, indexed
+from psigrid.models.network.network import Network, at_status, indexed
 from psigrid.models.network.records import Bus, Generator, Line
 from psigrid.models.proofs.subject import Subject, stand_in_sizing
 from psigrid.models.switch import Switch
@@ -66,15 +66,21 @@ class _LetteredGrid(Grid):
         return _LetteredNetwork(*(getattr(plain, own.name) for own in fields(IndexedNetwork)))
 
 
-def sample_network(*, undamped: bool = False) -> Network:
-    """Four generators, and buses i, j, k and m. Its numbers all differ, and no proof uses them."""
+def sample_network(*, undamped: bool = False, preset: str = "paper") -> Network:
+    """Four generators, and buses i, j, k and m. Its numbers all differ, and no proof uses them.
+
+    The paper's preset leaves out its taps and phase shifts. The other also has two circuits in parallel.
+    """
     buses = [Bus(name, 0.1 * n, load_damping=n) for n, name in enumerate("ijkm", 1)]
     generators = [
         Generator(bus, 0.01 * n, inertia=n, damping=0 if undamped else n + 4, transient_reactance=1 / (n + 8))
         for n, bus in enumerate("kikm", 5)
     ]
-    lines = [Line(ends[0], ends[1], 1 / n) for n, ends in enumerate(("ij", "jk", "ik", "km"), 17)]
-    return Network(buses, generators, lines, name="any network")
+    pairs = ["ij", "jk", "ik", "km", *["km"] * (preset == "real")]
+    lines = [
+        Line(a, b, 1 / n, tap=1 + n / 1000, shift=n / 1000) for n, (a, b) in enumerate(map(tuple, pairs), 17)
+    ]
+    return Network(buses, generators, lines, name="any network", preset=preset)
 
 
 def on_any_network(component: Component) -> tuple[Component, set[tuple[str, str]]]:
@@ -100,8 +106,10 @@ def general_subject(
     stand_ins: Iterable[tuple[str, str]] = (),
 ) -> Subject:
     """`components` are attached to `network`, which is a `sample_network`."""
-    network = network or sample_network()
-    model = _LetteredGrid(network, switch, stand_in_sizing(len(network.lines)), 1.0, tuple(components))
+    network = at_status(network or sample_network(), switch.roots[2])
+    model = _LetteredGrid(
+        network, switch, stand_in_sizing(len(indexed(network).lines)), 1.0, tuple(components)
+    )
     further = {component.name for component in components}
     papers = (c for c in model.placement.components if c.name not in further)
     numbers = {(c.name, own.symbol.name) for c in papers for own in c.parameters if not own.is_shared}
@@ -114,7 +122,9 @@ def with_one_generator(subject: Subject) -> Subject:
         return component._replace(sites=component.sites[:1], parameters=parameters)
 
     model = subject.model
-    network = replace(model.described, generators=model.described.generators[:1])
+    network = at_status(
+        replace(model.described, generators=model.described.generators[:1]), model.switch.roots[2]
+    )
     components = tuple(cut(c) if c.on == "generator" else c for c in model.components)
     return Subject(replace(model, described=network, components=components), subject.stand_ins, any_size=True)
 

@@ -61,7 +61,8 @@ def _in_paper_angles(subject: Subject, rates: Rates) -> Rates:
 
 def expected_in_words(subject: Subject) -> str:
     """The equations that the model is compared with."""
-    words = ["Eq. (2) with governors" if subject.governed else "Eq. (2)"]
+    more = ["governors"] * bool(subject.governed) + ["δ − φ across each line"] * subject.paper.has_shifts
+    words = [f"Eq. (2) with {' and '.join(more)}" if more else "Eq. (2)"]
     if subject.added:
         words.append(f"the change declared by {listing(repr(c.name) for c in subject.added)}")
     if subject.extra != 0:
@@ -74,6 +75,7 @@ def _claim(subject: Subject) -> Claim:
         ("components", subject.added),
         ("extra_term", subject.extra != 0),
         ("governors", subject.governed),
+        ("phase_shifts", subject.paper.has_shifts),
     ]
     name = next((f"equations_with_{kind}" for kind, present in kinds if present), "equations")
     governors = ". A governor adds p to M dω/dt, and obeys τ dp/dt = −p − K ω" if subject.governed else ""

@@ -91,7 +91,7 @@ def component_formulas(subject: Subject, name: str) -> Iterator[Item]:
 
 def component_items(subject: Subject) -> Iterator[Item]:
     yield Heading("The components")
-    yield _LETTERS + _GOVERNOR * bool(subject.governed)
+    yield _LETTERS + _GOVERNOR * bool(subject.governed) + " φ is a phase shift." * subject.paper.has_shifts
     yield (
         "Each component adds states, terms of Ψ and entries of J, here in absolute angles. The index bus "
         "marks a generator's bus, and i and j a line's ends."

@@ -69,6 +69,9 @@ def _gradient_checks(subject: Subject) -> tuple[Check, Check]:
     claim = GRADIENT_SYSTEM
     if pulls:
         claim = claim.but(f"{claim.statement}, and λ is not the paper's but has the added terms' pull on η")
+    if paper.has_shifts:
+        # φ is the phase shift there.
+        claim = claim.but(claim.statement.replace("φ", "V"))
     bends = [(f"the slope of λ by {status}", pull.diff(status)) for status, pull in pulls.items()]
     pinned = {subject.origin: sp.S.Zero}
 

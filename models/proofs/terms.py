@@ -31,8 +31,11 @@ def _expected_numbers(subject: Subject) -> dict[sp.Symbol, float]:
         expected |= {symbol(letter, name): value for letter, value in own.items()}
     for bus in network.buses:
         expected |= {symbol("P", bus.name): bus.load, symbol("T", bus.name): bus.load_damping}
+    status = model.switch.roots[2] if network.preset == "real" else 1.0
     for line, capacity in zip(network.lines, model.capacity, strict=True):
-        expected |= {symbol("B", line.name): 1 / line.reactance, symbol("W", line.name): capacity}
+        own = {"B": 1 / (line.reactance * line.tap * line.end_tap) / status, "W": capacity}
+        own |= {"phi": line.shift} if subject.paper.has_shifts else {}
+        expected |= {symbol(letter, line.name): value for letter, value in own.items()}
     for component in model.components:
         for parameter in component.parameters:
             owners = [None] if parameter.is_shared else sites_of(component, subject.paper)
@@ -44,11 +47,16 @@ def _expected_numbers(subject: Subject) -> dict[sp.Symbol, float]:
 def parameters_check(subject: Subject) -> Check:
     assembly, expected = subject.model.assembly, _expected_numbers(subject)
     actual = dict(zip(assembly.parameter_symbols, assembly.values.tolist(), strict=True))
+    claim = PARAMETERS
+    if any(line.tap != 1 or line.end_tap != 1 for line in subject.network.lines):
+        claim = claim.but(claim.statement.replace("1/x", "1/(x · tap)"))
+    if subject.network.preset == "real":
+        claim = claim.but(f"{claim.statement}, for a line divided by the no-load normal status")
     for parameter in {**expected, **actual}:
         if (found := actual.get(parameter)) != (wanted := expected.get(parameter)):
             gap = parameter - sp.Float(wanted or 0)
-            return PARAMETERS.refuted(gap, f"{parameter} is {found} and should be {wanted}.", {})
-    return PARAMETERS.proved()
+            return claim.refuted(gap, f"{parameter} is {found} and should be {wanted}.", {})
+    return claim.proved()
 
 
 def entries_of(assembly: Assembly) -> Entries:

@@ -44,6 +44,7 @@ class Transcription:
         self.lines = {line.name: (str(line.start), str(line.end)) for line in network.lines}
         self.edges = {g: (g, bus) for g, bus in self.generators.items()} | self.lines
         """The ends of each line. A virtual line has its generator's name."""
+        self.has_shifts = any(line.shift for line in network.lines)
         self.nodes = [*self.generators, *self.buses]
         self.reference = None if absolute else self.nodes[0]
         self.imbalance = sp.Add(*(symbol("P", node) for node in self.nodes))
@@ -64,7 +65,8 @@ class Transcription:
 
     def across(self, edge: str) -> sp.Expr:
         i, j = self.edges[edge]
-        return self.angle(i) - self.angle(j)
+        shift = self._symbol("phi", edge) if self.has_shifts and edge in self.lines else 0
+        return self.angle(i) - self.angle(j) - shift
 
     def loading(self, line: str) -> sp.Expr:
         return self._symbol("B", line) * (1 - sp.cos(self.across(line))) / self._symbol("W", line)

@@ -23,7 +23,7 @@ from psigrid.solvers.engines.native.comparison import compare_native
 from psigrid.symbolic.documents import report
 from psigrid.symbolic.documents.document import Formula, Heading, Item, as_latex, as_markdown
 from psigrid.symbolic.documents.latex import summands
-from psigrid.symbolic.errors import InputError, unknown
+from psigrid.symbolic.errors import InputError, listing, unknown
 from psigrid.symbolic.proofs.checks import Check
 from psigrid.symbolic.proofs.exact import exact_assembly
 from psigrid.symbolic.proofs.identities import Proof, prove_system
@@ -81,6 +81,27 @@ class Verification:
         return as_markdown("", items)
 
 
+def _left_out(subject: Subject) -> Iterator[str]:
+    if not has_rotating_frame(subject):
+        yield _NO_FRAME
+    if eliminated := [bus for bus, _ in subject.network.reduction.eliminated]:
+        yield (
+            f"The claims are about the network that is left once bus {listing(eliminated)} is eliminated. "
+            "The elimination itself is not checked here."
+        )
+    if subject.any_size and subject.network.rules.eliminate:
+        yield (
+            "Every B is taken as positive. An eliminated star can leave a negative one; verify that case "
+            "itself."
+        )
+
+
+def _is_the_papers(subject: Subject | EnergySystem) -> bool:
+    if isinstance(subject, EnergySystem) or subject.extra != 0 or subject.model.components:
+        return False
+    return not (subject.network.rules.real or subject.paper.has_shifts or subject.network.reduction.fixed)
+
+
 def _compared(subject: Subject) -> Comparison:
     where = " of a small network" * subject.any_size
     casadi = compare_casadi(subject.given.assembly, where)
@@ -121,10 +142,10 @@ def _of_a_grid(subject: Subject, as_printed: bool) -> tuple[Verification, Iterab
     if subject.added and all(checks):
         # A proof holds where Ψ and J are defined, which need not be at the model's own numbers.
         admit(subject.given.placement)
-    compared, omissions = _compared(subject), [_NO_FRAME] * (not has_rotating_frame(subject))
+    compared = _compared(subject)
     rate = None if subject.any_size or squares is None else report.energy_rate(subject.assembly, squares)
     scope = f"{ANY_SIZE if subject.any_size else _ONE_SYSTEM} {_SIGNS}"
-    result = _result(name, scope, checks + compared.checks, rate, omissions + compared.omissions)
+    result = _result(name, scope, checks + compared.checks, rate, [*_left_out(subject), *compared.omissions])
     return result, _grid_items(subject, proof)
 
 
@@ -158,7 +179,7 @@ def verify(
     No operating point is needed. The compiled code is then compared with SymPy at seeded states, which is
     no proof. `as_printed` tries the paper's misprinted formulas instead, and `latex` names a file for a
     document with Ψ, J, the equations and the results. Other options are those of `model`; `switch`,
-    `components`, `droop`, `governor_time` and `damping=0` need no case.
+    `components`, `droop`, `governor_time`, `preset` and `damping=0` need no case.
 
         psigrid.verify("ieee9", droop=0.05).check("rotating_frame").claim
     """
@@ -167,7 +188,7 @@ def verify(
             raise InputError(f"{latex} is a folder; give the name of a file, such as derivation.tex.")
         output_folder(Path(latex).parent)
     subject = subject_of(case, options)
-    if as_printed and (isinstance(subject, EnergySystem) or subject.extra != 0 or subject.model.components):
+    if as_printed and not _is_the_papers(subject):
         raise InputError("Only the paper's own model has a printed form; leave out `as_printed`.")
     result, model = (
         _of_a_system(subject) if isinstance(subject, EnergySystem) else _of_a_grid(subject, as_printed)

@@ -21,6 +21,8 @@ _HIGHEST_POWER_OF_A_SUM = 24
 
 def fraction(number: float) -> sp.Rational:
     """The fraction that a float stands for: 0.1 is 1/10 and 0.3333333333333333 is 1/3."""
+    if isinstance(number, sp.Float) and number and not 1e-300 < abs(number) < 1e300:
+        return sp.Rational(number)
     binary = Fraction(float(number))
     for divisor in range(1, 61):
         short = Fraction(f"{float(number) * divisor:.10e}") / divisor

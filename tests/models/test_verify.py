@@ -61,7 +61,9 @@ def entry(row, column, value):
     return lambda component: {"structure": {**component.structure, (row, column): value}}
 
 
-@pytest.mark.parametrize("case", [None, SMALL, "ieee14", pytest.param("ieee118", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "case", [None, SMALL, *(pytest.param(case, marks=pytest.mark.slow) for case in ("ieee14", "ieee118"))]
+)
 def test_everything_is_proved(case):
     result = psigrid.verify(case)
     assert result.holds and {check.residual for check in result.checks} == {"0"}
@@ -111,7 +113,9 @@ BREAKS = {
 }
 
 
-@BOTH
+@pytest.mark.parametrize(
+    "case", [pytest.param(None, marks=pytest.mark.slow), SMALL], ids=["any size", "one network"]
+)
 @pytest.mark.parametrize("fault", BREAKS)
 def test_a_broken_kind_fails_the_right_proofs(monkeypatch, case, fault):
     name, change, expected = BREAKS[fault]

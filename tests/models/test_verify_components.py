@@ -1,5 +1,7 @@
 """With governors, components or an extra term, every claim is about the model that was given."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -8,6 +10,7 @@ import psigrid
 from psigrid import Bus, Component, Generator, InputError, Line, Network
 from psigrid._api.subjects import subject_of
 from psigrid.models.components import governor as built_in
+from psigrid.models.components.line import line, phi
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.model import grid_of
 from psigrid.models.grid.regime import Regime
@@ -192,6 +195,64 @@ def test_no_frame_is_claimed_where_the_solvers_have_none():
     result = psigrid.verify(SMALL, components=[stiffening])
     assert result.holds and {"jacobian", "rotating_frame"}.isdisjoint(check.name for check in result.checks)
     assert "no rotating frame" in result.omissions[0]
+
+
+@pytest.mark.slow
+def test_without_damping_only_a_true_invariance_is_claimed():
+    assert unproved(proofs("ieee9", damping=0)) == {}
+    # Two machines share bus 1.
+    assert (
+        unproved(proofs(SMALL, damping=0)) == unproved(proofs(None, damping=0)) == {"invariance": "undecided"}
+    )
+    assert unproved(proofs(SMALL, damping=0, droop=0.05)) == {}
+
+
+# Two circuits in parallel, a phase shifter, and a star with a negative leg.
+REAL = Network(
+    [Bus(1), Bus(2, 0.2), Bus(3, 0.1), Bus(9)],
+    [Generator(1, 0.3)],
+    [
+        *(Line(1, 2, 0.2), Line(2, 1, 0.3, tap=1.05, shift=0.1)),
+        *(Line(1, 9, 0.1), Line(2, 9, 0.2), Line(3, 9, -0.02)),
+    ],
+    preset="real",
+)
+
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(None, marks=pytest.mark.slow), REAL], ids=["any size", "one network"]
+)
+def test_the_real_preset_is_proved_as_what_it_is(case):
+    checks = proofs(case, preset="real")
+    assert unproved(checks) == {} and "equations" not in checks
+    assert "δ − φ" in checks["equations_with_phase_shifts"].claim
+    assert "tap" in checks["parameters"].claim and "normal status" in checks["parameters"].claim
+    assert ("B < 0" in checks["line_sign"].claim) == (case is REAL)
+
+
+@pytest.mark.slow
+def test_the_real_presets_code_is_checked_and_its_limits_are_told():
+    result = psigrid.verify(REAL, droop=0.05)
+    assert result.holds and "bus 9 is eliminated" in result.omissions[0]
+    with pytest.raises(InputError, match="printed"):
+        psigrid.verify(REAL, as_printed=True)
+
+
+@pytest.mark.slow
+def test_a_shift_of_the_wrong_sign_or_a_lost_status_is_found(monkeypatch):
+    def wrong(network):
+        right = line(network)
+        return replace(right, energy=right.energy.xreplace({phi: -phi}))
+
+    with monkeypatch.context() as patch:
+        patch.setattr("psigrid.models.components.paper.line", wrong)
+        assert set(unproved(proofs(REAL))) == {
+            "equations_with_phase_shifts",
+            "rotating_frame",
+            "switch_gradient",
+        }
+    monkeypatch.setattr("psigrid._api.subjects.at_status", lambda network, _: network)
+    assert unproved(proofs(REAL)) == {"parameters": "fails"}
 
 
 @pytest.fixture(scope="module")

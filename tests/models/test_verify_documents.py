@@ -43,17 +43,18 @@ def matrix_system():
 
 CASES = {
     "any size": dict,
-    "governors": lambda: {"droop": 0.05, "components": [hostile_component()]},
+    "governors": lambda: {"droop": 0.05, "preset": "real", "components": [hostile_component()]},
     "as printed": lambda: {"as_printed": True},
     "ieee9": lambda: {"case": "ieee9", "droop": 0.05},
     "hostile names": lambda: {"case": hostile_system()},
     "small matrix": lambda: {"case": matrix_system()},
     "long sums": lambda: {"case": psigrid.kuramoto(nx.grid_2d_graph(6, 6))},
 }
+SLOW = {"ieee9", "governors", "long sums"}
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW)) for n in CASES])
 def test_the_document_compiles_and_fits_the_page(tmp_path, name):
     psigrid.verify(latex=tmp_path / "new" / "proof.tex", **CASES[name]())
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "proof.tex"]
@@ -70,6 +71,7 @@ def test_names_stay_text(tmp_path):
     assert r"50% \\evil{of} \$x_1" in result._repr_markdown_()
 
 
+@pytest.mark.slow
 def test_the_document_is_rendered_from_the_model(tmp_path, monkeypatch, cli):
     right, wrong = r"- \frac{{D}_{g}}{{M}_{g}^{2}}", r"- \frac{{M}_{g}}{{D}_{g}^{2}}"
     assert cli("verify", "--latex", tmp_path / "a.tex").code == 0

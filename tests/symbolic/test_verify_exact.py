@@ -70,6 +70,7 @@ def test_floats_are_read_as_the_fractions_they_stand_for():
         -2 * R(10) ** -300,
     ]
     assert fraction(1 + 1e-14) != 1
+    assert 0 < fraction(sp.exp(-1000.0)) < R(10) ** -400 and fraction(sp.exp(2000.0)) > R(10) ** 800
 
 
 @pytest.mark.parametrize("factor", [1, sp.sqrt(2)], ids=["Sturm", "intervals"])
