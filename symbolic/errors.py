@@ -16,7 +16,11 @@ class InputError(PsigridError, ValueError):
 
 
 class SolverError(PsigridError, RuntimeError):
-    """A solver did not converge, so the question is still open."""
+    """A solver did not converge, so the question is still open. `partial` is any result that was reached."""
+
+    def __init__(self, *arguments: object, partial: Any = None) -> None:
+        super().__init__(*arguments)
+        self.partial = partial
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

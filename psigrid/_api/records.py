@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.models.network.records import BusName
 
 
 @dataclass(frozen=True, slots=True)
@@ -11,6 +12,32 @@ class LineEvent:
 
     line: str
     time: float
+
+
+@dataclass(frozen=True, slots=True)
+class GeneratorEvent:
+    """A generator that fell out of step, and when, in seconds."""
+
+    generator: str
+    time: float
+
+
+@dataclass(frozen=True)
+class Island:
+    """A piece of the network at the end. Its `condition` is balanced, unsolvable, drifting, slipping or dead.
+
+    `size` counts buses and generators. `imbalance_mw` is load less output, and `frequency` the ω at which
+    the island can settle; both are zero in a dead island. In one that is slipping poles, `frequency` is the
+    median over its buses of their mean frequencies.
+    """
+
+    size: int
+    condition: str
+    buses: tuple[BusName, ...]
+    generators: tuple[str, ...]
+    load_mw: float
+    imbalance_mw: float
+    frequency: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,3 +50,9 @@ class Unsolved:
 
 def line_events(network: IndexedNetwork, events: tuple[tuple[int, float], ...]) -> tuple[LineEvent, ...]:
     return tuple(LineEvent(network.line_names[line], time) for line, time in events)
+
+
+def generator_events(
+    network: IndexedNetwork, events: tuple[tuple[int, float], ...]
+) -> tuple[GeneratorEvent, ...]:
+    return tuple(GeneratorEvent(network.generator_names[generator], time) for generator, time in events)

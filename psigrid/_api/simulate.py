@@ -1,29 +1,30 @@
 """`simulate`: one cascade."""
 
 import logging
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
-from psigrid._api.records import LineEvent, line_events
+from psigrid._api.records import GeneratorEvent, Island, LineEvent, generator_events, line_events
 from psigrid._api.trajectory import Trajectory, grid_trajectory, write_trajectory
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.network.indexed import IndexedNetwork, LineNames
-from psigrid.models.network.network import Network
-from psigrid.models.network.records import BusName
+from psigrid.models.network.network import Network, indexed
 from psigrid.solvers.cascades.free_run import run_to_rest
 from psigrid.solvers.cascades.islands import holding, island_nodes
 from psigrid.solvers.cascades.recording import Recorder
-from psigrid.solvers.cascades.runs import Cascades, Moment
+from psigrid.solvers.cascades.runs import Cascades, Moment, StallError
+from psigrid.solvers.cascades.slipping import slipped_links
 from psigrid.solvers.engines.idas import IdasEngine
+from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
 from psigrid.solvers.equilibria.starting_state import start_of
 from psigrid.symbolic.arrays import Named, frozen
 from psigrid.symbolic.declaration import State
-from psigrid.symbolic.errors import InputError, finite, listing, positive
+from psigrid.symbolic.errors import InputError, SolverError, finite, listing, positive
 from psigrid.symbolic.system import EnergySystem, assembly_of
 
 if TYPE_CHECKING:
@@ -34,25 +35,12 @@ _Schedule = list[tuple[float | None, tuple[int, ...]]]
 
 
 @dataclass(frozen=True)
-class Island:
-    """A piece of the network at the end. Its `condition` is balanced, unsolvable, drifting or dead.
-
-    `size` counts buses and generators. `imbalance_mw` is load less output, and `frequency` the ω at which
-    the island can settle; both are zero in a dead island.
-    """
-
-    size: int
-    condition: str
-    buses: tuple[BusName, ...]
-    generators: tuple[str, ...]
-    load_mw: float
-    imbalance_mw: float
-    frequency: float
-
-
-@dataclass(frozen=True)
 class Simulation:
-    """The outcome of a run. `islands` are largest first. `energy` is Ψ at the end."""
+    """The outcome of a run. `islands` are largest first. `energy` is Ψ at the end.
+
+    A run that has not `settled` ended at the horizon, or `slipping` poles steadily, or in a `collapse`, which
+    names the state.
+    """
 
     settled: bool
     end_time: float
@@ -66,11 +54,26 @@ class Simulation:
     islands: tuple[Island, ...] = ()
     load_lost_mw: float = 0.0
     network: Network | None = field(default=None, repr=False)
+    out_of_step: tuple[GeneratorEvent, ...] = ()
+    slipping: bool = False
+    collapse: str = ""
 
     def plot(self) -> "Figure":
-        from psigrid._plots.cascade import simulation_figure
+        from psigrid._plots.cascade import Course, grid_figure, system_figure
 
-        return simulation_figure(self)
+        if self.network is None:
+            return system_figure(self.trajectory)
+        ending = (
+            ""
+            if self.settled
+            else "slipping poles"
+            if self.slipping
+            else "collapsed"
+            if self.collapse
+            else "unsettled"
+        )
+        course = Course(self.islands, self.removals, self.failures, self.held, self.out_of_step, ending)
+        return grid_figure(indexed(self.network), self.trajectory, course)
 
 
 def simulate(
@@ -95,6 +98,9 @@ def simulate(
     instead maps times to lines. Lines in `hold` stay closed whatever their loading. The run ends when all
     has settled, or `horizon` seconds after the last removal. `step` asks for evenly spaced output. With
     `out`, trajectory.csv and cascade.png are written. Another energy system runs from `start`.
+
+    If the integrator gives up, the SolverError has the run so far as its `partial`, and the files are
+    written.
     """
     system, step = system_of(case, **options), None if step is None else positive(step, "The output step")
     if isinstance(system, GridModel):
@@ -104,7 +110,7 @@ def simulate(
             raise InputError("A grid starts from its operating point; disturb it with `remove`, not `start`.")
         network = grid_of(system).network
         schedule, held = (
-            _schedule(network, remove, then, at or {}),
+            _schedule(network, remove, then, {} if at is None else at),
             network.find_lines(hold),
         )
         if both := {line for _, lines in schedule for line in lines} & set(held):
@@ -112,7 +118,7 @@ def simulate(
                 f"Line {listing(network.name_lines(both))} is both removed and held; choose one."
             )
         cascades, folder = Cascades(grid_of(system), engine, islands, horizon, tolerance), output_folder(out)
-        result = _cascade(cascades, schedule, held, step)
+        result, error = _cascade(cascades, schedule, held, step)
     else:
         if remove or then or at or hold or engine not in ("auto", "idas"):
             raise InputError(f"{system!r} is no grid: it has no lines, and runs on IDAS. Give it a `start`.")
@@ -120,16 +126,22 @@ def simulate(
         tolerance = (
             IdasEngine.default_tolerance if tolerance is None else positive(tolerance, "The tolerance")
         )
-        result = _relaxation(system, start, positive(horizon, "The horizon"), tolerance, step)
+        result, error = _free_run(system, start, positive(horizon, "The horizon"), tolerance, step)
     if folder:
         write_trajectory(result.trajectory, folder / "trajectory.csv")
         save_figure(result.plot(), folder / "cascade.png")
+    if error:
+        raise SolverError(error, partial=result)
     return result
 
 
 def _schedule(
     network: IndexedNetwork, remove: LineNames, then: str | Sequence[LineNames], at: Mapping[float, LineNames]
 ) -> _Schedule:
+    if not isinstance(at, Mapping):
+        raise InputError(f"`at` is {at!r}; give a mapping from times to lines, such as {{0.5: '4-5'}}.")
+    if not isinstance(then, Iterable):
+        raise InputError(f"`then` is {then!r}; give lines, such as '4-5', or a list of such removals.")
     if then and at:
         raise InputError(
             "Later removals go either after settling (--then) or at given times (--at); choose one."
@@ -145,14 +157,20 @@ def _schedule(
     return schedule
 
 
-def _cascade(
-    cascades: Cascades, schedule: _Schedule, held: tuple[int, ...], step: float | None
-) -> Simulation:
-    network, recorder = cascades.network, Recorder(cascades, step)
-    moment, removals = cascades.start._replace(regime=holding(cascades.start.regime, held)), []
+def _follow(
+    cascades: Cascades,
+    schedule: _Schedule,
+    held: tuple[int, ...],
+    recorder: Recorder,
+    removals: list[tuple[int, float]],
+) -> Moment:
+    network = cascades.network
+    moment = cascades.start._replace(regime=holding(cascades.start.regime, held))
     for time, lines in schedule:
         moment = cascades.complete_one(cascades.follow(moment, time, observer=recorder))
-        if time is None and not moment.settled:
+        if moment.collapse:
+            return moment
+        if time is None and not moment.has_ended:
             names = listing(network.name_lines(lines))
             logging.getLogger("psigrid").warning(
                 "The grid had not settled when %s went; raise --horizon.", names
@@ -163,8 +181,25 @@ def _cascade(
         removals += [(line, moment.time) for line in lines if line not in moment.out]
         moment = cascades.remove(moment, lines)
         recorder.mark(moment)
-    moment = cascades.complete_one(cascades.follow(moment, observer=recorder))
+    return cascades.complete_one(cascades.follow(moment, observer=recorder))
+
+
+def _cascade(
+    cascades: Cascades, schedule: _Schedule, held: tuple[int, ...], step: float | None
+) -> tuple[Simulation, str]:
+    network, recorder, removals, error = (
+        cascades.network,
+        Recorder(cascades, step),
+        list[tuple[int, float]](),
+        "",
+    )
+    try:
+        moment = _follow(cascades, schedule, held, recorder, removals)
+    except StallError as stall:
+        moment, error = stall.moment, str(stall)
     recorder.mark(moment)
+    if moment.settled:
+        warn_of_residual_flows(cascades.system, cascades.start.state, [(moment.state, moment.regime)])
     trajectory = grid_trajectory(cascades.engine.system, recorder.finish())
     return Simulation(
         settled=moment.settled,
@@ -179,11 +214,16 @@ def _cascade(
         islands=_islands(cascades, moment),
         load_lost_mw=cascades.load_lost_mw(moment),
         network=cascades.model.described,
-    )
+        out_of_step=generator_events(network, moment.out_of_step),
+        slipping=moment.slipping,
+        collapse=moment.collapse,
+    ), error
 
 
 def _islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
-    network, found = cascades.network, []
+    network, found, system, watch = cascades.network, [], cascades.system, moment.watch
+    slipped = system.links[slipped_links(system, moment.state, moment.regime), 0]
+    in_trouble = np.isin(moment.regime.anchor, moment.regime.anchor[system.state_nodes[slipped]])
     for piece in network.topology.pieces(moment.out):
         nodes = island_nodes(network, piece)
         generators, frequency = nodes[: len(nodes) - len(piece)], float(moment.regime.frame[nodes[0]])
@@ -197,16 +237,22 @@ def _islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
             imbalance_mw=float(moment.regime.power[nodes].sum()) * network.base_mva if frequency else 0.0,
             frequency=frequency,
         )
+        if watch is not None and (
+            watch.steady[nodes[-1]] or (in_trouble[nodes[-1]] and not moment.has_ended)
+        ):
+            speed = np.nan_to_num(np.median(watch.speed[nodes[len(generators) :]]))
+            island = replace(island, condition="slipping", frequency=frequency + float(speed))
         found.append(island)
     return tuple(sorted(found, key=lambda island: -island.size))
 
 
-def _relaxation(
+def _free_run(
     system: EnergySystem, start: State | None, horizon: float, tolerance: float, step: float | None
-) -> Simulation:
-    names = [state.name for state in assembly_of(system).states]
-    times, states, energies, settled = run_to_rest(
-        system, start_of(assembly_of(system), start), horizon, tolerance, step
-    )
-    trajectory = Trajectory(frozen(times), frozen(energies), Named(names, states))
-    return Simulation(settled, float(times[-1]), float(energies[-1]), "idas", trajectory)
+) -> tuple[Simulation, str]:
+    assembly = assembly_of(system)
+    run = run_to_rest(system, start_of(assembly, start), horizon, tolerance, step)
+    states = Named([state.name for state in assembly.states], run.state)
+    end, trajectory = float(run.time[-1]), Trajectory(frozen(run.time), frozen(run.energy), states)
+    result = Simulation(run.settled, end, float(run.energy[-1]), "idas", trajectory, collapse=run.collapse)
+    error = f"IDAS could not follow the system beyond t = {end:.6g}; check that Ψ and J are defined there."
+    return result, error if run.stalled else ""

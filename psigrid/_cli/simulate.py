@@ -19,6 +19,16 @@ def _timed(values: list[str]) -> dict[float, str]:
     return timed
 
 
+def _ending(result: "psigrid.Simulation") -> str:
+    if result.settled:
+        return f"yes, by {result.end_time:.1f} s"
+    if result.slipping:
+        return f"no: poles slip steadily, as seen by {result.end_time:.1f} s"
+    if result.collapse:
+        return f"no: collapse at {result.end_time:.6g} s, where {result.collapse}"
+    return f"no: unsettled at {result.end_time:g} s"
+
+
 @case_options
 @run_options
 def simulate(
@@ -57,26 +67,24 @@ def simulate(
     events = [(e.time, e.line, "removed") for e in result.removals] + [
         (e.time, e.line, "fails") for e in result.failures
     ]
+    events += [(e.time, e.generator, "falls out of step") for e in result.out_of_step]
     print_table(
         [(round(time, 3), *rest) for time, *rest in sorted(events, key=lambda e: e[0])],
-        ["time (s)", "line", "event"],
+        ["time (s)", "what", "event"],
     )
     print()
-    if len(result.islands) > 1:
+    if len(result.islands) > 1 or result.slipping:
         rows = [
             (i.size, i.condition, round(i.load_mw, 3), round(i.frequency, 6), listing(i.buses))
             for i in result.islands
         ]
         print_table(rows, ["nodes", "island", "load (MW)", "frequency (rad/s)", "buses"])
         print()
-    ending = (
-        f"yes, by {result.end_time:.1f} s" if result.settled else f"no: unsettled at {result.end_time:g} s"
-    )
     print_table(
         [
             ("failures", len(result.failures)),
             ("largest island", result.largest_island),
             ("load lost (MW)", result.load_lost_mw),
-            ("settled", ending),
+            ("settled", _ending(result)),
         ]
     )

@@ -10,10 +10,13 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from psigrid.codegen.runtime import Evaluator
 from psigrid.models.grid.grid import Grid
-from psigrid.models.grid.regime import NORMAL, OPEN, Regime
+from psigrid.models.grid.regime import DEAD, NORMAL, OPEN, Regime
 from psigrid.models.switch import FAILURE_STATUS
-from psigrid.solvers.cascades import islands
+from psigrid.solvers.cascades import islands, slipping
+from psigrid.solvers.cascades.collapse import collapse_of
+from psigrid.solvers.cascades.slipping import SlipWatch
 from psigrid.solvers.engines.protocol import Ending, Engine, Leg, Segment
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import intact_state
@@ -35,6 +38,29 @@ class Moment(NamedTuple):
     failures: tuple[tuple[int, float], ...] = ()
     """Each line that failed by itself, with the time."""
     settled: bool = True
+    out_of_step: tuple[tuple[int, float], ...] = ()
+    """Each generator that lost step, with the time."""
+    watch: SlipWatch | None = None
+    slipping: bool = False
+    """Whether the run has ended with islands that slip poles steadily, and all others settled."""
+    collapse: str = ""
+    """What ended the run, if a state collapsed."""
+
+    @property
+    def has_ended(self) -> bool:
+        return self.settled or self.slipping or bool(self.collapse)
+
+
+class StallError(SolverError):
+    def __init__(self, moment: Moment) -> None:
+        super().__init__(
+            f"The integration stalled at t = {moment.time:.6g} s, also when tried more carefully; "
+            "try another --tolerance, and check the data for extreme values."
+        )
+        self.moment = moment
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return SolverError, self.args
 
 
 class Observer(Protocol):
@@ -58,8 +84,10 @@ class Cascades:
         if island_rule not in islands.RULES:
             raise InputError(unknown("island rule", island_rule, islands.RULES))
         self.model, self.network, self.island_rule = model, model.network, island_rule
+        self._asked = engine, tolerance
         self.horizon = positive(horizon, "The horizon")
         self.engine: Engine = make_engine(model, engine)
+        self.system = self.engine.system
         self.tolerance = (
             self.engine.default_tolerance if tolerance is None else positive(tolerance, "The tolerance")
         )
@@ -68,21 +96,30 @@ class Cascades:
         self.start = Moment(0.0, intact_state(self.engine), Regime.intact(self.network))
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self.model, self.engine.name, self.island_rule, self.horizon, self.tolerance)
+        # A worker may lack the compiler that `auto` found here. IDAS then needs its own tolerance.
+        engine = "idas" if self.engine.name == "idas" else self._asked[0]
+        return type(self), (self.model, engine, self.island_rule, self.horizon, self._asked[1])
 
     def remove(self, moment: Moment, lines: Sequence[int]) -> Moment:
         """Removing a line that is already out does nothing."""
-        if not (lost := [line for line in lines if line not in moment.out]):
+        if moment.collapse or not (lost := [line for line in lines if line not in moment.out]):
             return moment
-        in_dead_islands = all(moment.regime.mode[line] == OPEN for line in lost)
-        return self._lose(moment._replace(settled=moment.settled and in_dead_islands), lost, removed=True)
+        regime, watch = moment.regime, moment.watch
+        if any(regime.mode[line] != OPEN for line in lost):
+            if watch is not None:
+                disturbed = np.isin(regime.anchor, regime.anchor[self.network.ends[lost]])
+                watch = SlipWatch.begin(
+                    self.system, moment.time, moment.state, watch._replace(steady=watch.steady & ~disturbed)
+                )
+            moment = moment._replace(settled=False, slipping=False, watch=watch)
+        return self._lose(moment, lost, removed=True)
 
     def _lose(self, moment: Moment, lost: list[int], *, removed: bool) -> Moment:
         out, state = (*moment.out, *lost), moment.state.copy()
-        regime = islands.after_loss(self.engine.system, moment.regime, out, lost, self.island_rule)
+        regime = islands.after_loss(self.system, moment.regime, out, lost, self.island_rule)
         # A failed line that leaves the equations would otherwise stay on record at η = ½.
         reset = [line for line in out if regime.mode[line] == OPEN or (removed and line in lost)]
-        state[self.engine.system.status][reset] = self.model.switch.roots[0]
+        state[self.system.status][reset] = self.model.switch.roots[0]
         return moment._replace(state=state, regime=regime, out=out)
 
     def follow(
@@ -93,22 +130,27 @@ class Cascades:
         to_first_failure: bool = False,
         observer: Observer | None = None,
     ) -> Run[Moment]:
-        """Run until all has settled, or else until the given time: by default, a horizon from now."""
+        """Run until all has settled or slips steadily, or else until the given time: by default, a horizon
+        on.
+        """
         until = moment.time + self.horizon if until is None else until
-        while not moment.settled and moment.time < until:
-            segment = Segment(moment.time, until, moment.state, moment.regime)
+        while not moment.has_ended and moment.time < until:
+            segment, watch = Segment(moment.time, until, moment.state, moment.regime), moment.watch
+            if watch is not None:
+                segment = segment._replace(until=min(until, watch.end), wants_lowest=True)
             segment = observer.plan(segment) if observer else segment
+            if watch is not None and watch.steady.any():
+                segment = segment._replace(regime=slipping.without(self.system, moment.regime, watch.steady))
             leg = yield segment
-            if leg.ending == Ending.STALLED:
-                raise SolverError(
-                    f"The integration stalled at t = {leg.time:.6g} s, also when tried more carefully; "
-                    "try another --tolerance, and check the data for extreme values."
-                )
             if observer:
                 observer.record(segment, leg)
             moment = moment._replace(time=leg.time, state=leg.state, settled=leg.ending == Ending.SETTLED)
+            if leg.ending == Ending.STALLED:
+                return self._collapsed(moment)
+            if watch is not None:
+                moment = self._watched(moment, watch.after(self.system, leg), until)
             if leg.ending == Ending.FAILURE:
-                status = leg.state[self.engine.system.status]
+                status = leg.state[self.system.status]
                 fallen = np.flatnonzero((status < FAILURE_STATUS) & (moment.regime.mode == NORMAL)).tolist()
                 # Lines that fall within a microsecond of each other go out together, the lowest first.
                 fallen.sort(key=status.__getitem__)
@@ -118,7 +160,43 @@ class Cascades:
                 if to_first_failure:
                     break
                 moment = self._lose(moment, fallen, removed=False)
+            if leg.ending in (Ending.FAILURE, Ending.SLIP):
+                moment = self._with_slips(moment, is_new=leg.ending == Ending.SLIP)
         return moment
+
+    def _watched(self, moment: Moment, watch: SlipWatch, until: float) -> Moment:
+        if watch.start == moment.time:
+            watch = watch.judged(
+                self.system, moment.regime, moment.failures, max(until - moment.time, self.horizon / 2)
+            )
+        if watch.steady.any() and (moment.settled or watch.steady[moment.regime.anchor != DEAD].all()):
+            return moment._replace(watch=watch, settled=False, slipping=True)
+        return moment._replace(watch=None if moment.settled else watch)
+
+    def _with_slips(self, moment: Moment, *, is_new: bool) -> Moment:
+        slipped = slipping.slipped_links(self.system, moment.state, moment.regime)
+        if not slipped.any():
+            return moment if moment.watch is None else moment._replace(watch=None)
+        known = dict(moment.out_of_step)
+        lost = slipping.out_of_step(self.system, slipped, moment.regime, moment.out)
+        moment = moment._replace(
+            out_of_step=moment.out_of_step + tuple((g, moment.time) for g in lost if g not in known)
+        )
+        if is_new or moment.watch is None:
+            return moment._replace(
+                watch=SlipWatch.begin(self.system, moment.time, moment.state, moment.watch)
+            )
+        return moment
+
+    def _collapsed(self, moment: Moment) -> Moment:
+        """The end of a run that no engine could take further."""
+        system = self.system
+        rate = Evaluator(system.assembly).rhs(moment.state, system.parameters(moment.regime)) * system.moving(
+            moment.regime
+        )
+        if collapse := collapse_of(system.assembly, system.plain, moment.time, moment.state, rate):
+            return moment._replace(collapse=collapse)
+        raise StallError(moment)
 
     def after(self, moment: Moment, lines: Sequence[int], *, to_first_failure: bool = False) -> Run[Moment]:
         return self.follow(self.remove(moment, lines), to_first_failure=to_first_failure)

@@ -51,17 +51,18 @@ class IdasEngine:
         return [self._advance(segment, tolerance) for segment in segments]
 
     def _advance(self, segment: Segment, tolerance: float) -> Leg:
-        system, (time, until, state, regime, wanted) = self.system, segment
+        system, (time, until, state, regime, wanted, _) = self.system, segment
         parameters, moving = system.parameters(regime), system.moving(regime)
         watched = system.status.start + np.flatnonzero(regime.mode == NORMAL)
         in_step = system.in_service(regime) & (np.abs(system.link_angles(state)) <= np.pi)
         recorded, span, setbacks = [np.empty((0, system.size))], _FIRST_SPAN, 0
+        lowest = state[system.status]
         if (system.loading(state)[regime.mode == NORMAL] > 1).any():
             # A failure is near, and all that is integrated beyond it is costly and thrown away.
             span = _FIRST_SPAN_IF_OVERLOADED
 
         def leg(ending: Ending) -> Leg:
-            return Leg(ending, time, state, None if wanted is None else np.concatenate(recorded))
+            return Leg(ending, time, state, None if wanted is None else np.concatenate(recorded), lowest)
 
         while time < until:
             end = min(time + span, until)
@@ -84,6 +85,7 @@ class IdasEngine:
             times = np.where(grid == 1, end, time + span * grid)
             recorded.append(path[:safe][is_sample[:safe]])
             if safe:
+                lowest = np.minimum(lowest, path[:safe, system.status].min(axis=0))
                 time, state = float(times[safe - 1]), path[safe - 1]
             if events.size:
                 span = float(times[safe]) - time

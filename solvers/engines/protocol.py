@@ -40,6 +40,7 @@ class Segment(NamedTuple):
     regime: Regime
     samples: Floats | None = None
     """Increasing times at which to record the state."""
+    wants_lowest: bool = False
 
 
 class Ending(IntEnum):
@@ -58,6 +59,8 @@ class Leg(NamedTuple):
     state: Floats
     samples: Floats | None = None
     """The states at those of the segment's sample times that were passed."""
+    lowest: Floats | None = None
+    """If it was wanted, the lowest status that each line had."""
 
 
 class Engine(Protocol):

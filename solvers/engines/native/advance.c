@@ -11,10 +11,11 @@ typedef struct {
     const int32_t *anchors;
     double *states, *durations;
     int64_t *endings;
+    double *lowest; /* the lowest status of each line, if it is wanted */
     /* Only for a single segment: times from its start, room for the states, and how many were filled. */
     const double *sample_times;
     double *samples;
-    int64_t sample_count, samples_taken;
+    int64_t wants_lowest, sample_count, samples_taken;
     double tolerance;
 } Segments;
 
@@ -64,6 +65,7 @@ static void begin(const Model *model, const Stepper *s, int lane, const Segments
     set_nodes(model, s->regime, lane, queue->powers + row, queue->frames + row, queue->anchors + row);
     set_lines(model, s->regime, lane, queue->modes + job * model->lines);
     put_lane(s->state, lane, state, model->size);
+    if (queue->wants_lowest) put_lane(s->lowest, lane, state + model->first_status, model->lines);
     for (int n = 0; n < model->link_count; n++) {
         const Link link = model->links[n];
         s->in_step[n][lane] = s->regime.in_service[link.site][lane] & -(fabs(state[link.start] - state[link.end]) <= PI);
@@ -132,6 +134,8 @@ int advance(const Model *model, Segments *queue) {
             else if (++own->steps >= STEPS_PER_CALL) ending[lane] = own->time > 1e-2 ? TIME_UP : STALLED;
         }
         for (size_t index = 0; index < size; index++) s->state[index] = choose(accepted, s->trial[index], s->state[index]);
+        for (int line = 0; queue->wants_lowest && line < model->lines; line++)
+            s->lowest[line] = smaller(s->lowest[line], s->state[model->first_status + line]);
         if (any(calm)) calm = settled(model, s->regime, &newton, s->state, s->trial, calm);
 
         EACH_LANE(lane) if (ending[lane] >= 0 || calm[lane]) {
@@ -139,6 +143,7 @@ int advance(const Model *model, Segments *queue) {
             queue->endings[job] = calm[lane] ? SETTLED : ending[lane];
             queue->durations[job] = lanes[lane].time;
             if (ending[lane] != FAILURE && ending[lane] != SLIP) get_lane(queue->states + job * size, calm[lane] ? s->trial : s->state, lane, size);
+            if (queue->wants_lowest) get_lane(queue->lowest + job * model->lines, s->lowest, lane, model->lines);
             busy[lane] = 0;
             h[lane] = FIRST_STEP;
         }

@@ -21,8 +21,8 @@ _LARGEST_WIDE = 5000  # states; beyond this, eight copies of everything no longe
 class _Segments(ctypes.Structure):
     _fields_ = fields(
         ("count", ctypes.c_int64),
-        ("modes powers frames anchors states durations endings sample_times samples", ctypes.c_void_p),
-        ("sample_count samples_taken", ctypes.c_int64),
+        ("modes powers frames anchors states durations endings lowest sample_times samples", ctypes.c_void_p),
+        ("wants_lowest sample_count samples_taken", ctypes.c_int64),
         ("tolerance", ctypes.c_double),
     )
 
@@ -119,14 +119,25 @@ class NativeEngine:
             return [leg for segment in segments for leg in self.advance([segment], tolerance)]
         if not segments:
             return []
-        times, untils, states, regimes, wanted = zip(*segments, strict=True)
+        times, untils, states, regimes, wanted, wants_lowest = zip(*segments, strict=True)
         ends, spans = np.array(states, float), np.subtract(untils, times, dtype=float)
         durations, endings = spans.copy(), np.zeros(len(segments), np.int64)
         sample_times = np.empty(0) if wanted[0] is None else wanted[0] - times[0]
+        lowest = np.empty((len(segments), len(regimes[0].mode) * any(wants_lowest)))
         samples = np.empty((len(sample_times), self.system.size))
-        arrays = *_typed([*zip(*regimes, strict=True)]), ends, durations, endings, sample_times, samples
-        queue = _Segments(len(segments), *_addresses(*arrays), len(samples), 0, tolerance)
+        arrays = (
+            *_typed([*zip(*regimes, strict=True)]),
+            ends,
+            durations,
+            endings,
+            lowest,
+            sample_times,
+            samples,
+        )
+        queue = _Segments(len(segments), *_addresses(*arrays), any(wants_lowest), len(samples), 0, tolerance)
         self._call("advance", ctypes.byref(queue))
         recorded = None if wanted[0] is None else samples[: queue.samples_taken].copy()
         stops = np.where(durations == spans, untils, times + durations).tolist()
-        return [Leg(*row, recorded) for row in zip(endings.tolist(), stops, ends, strict=True)]
+        lows = lowest if any(wants_lowest) else [None] * len(segments)
+        rows = zip(endings.tolist(), stops, ends, lows, strict=True)
+        return [Leg(ending, stop, end, recorded, low) for ending, stop, end, low in rows]

@@ -25,7 +25,7 @@ static const double DENSE_WEIGHTS[2][STAGES - 1] = {
 typedef struct {
     Regime regime;
     Matrix matrix;
-    vec *state, *trial, *k[STAGES];
+    vec *state, *trial, *k[STAGES], *lowest;
     mask *in_step; /* by link: those that are watched for a slip */
 } Stepper;
 
@@ -42,6 +42,7 @@ static Stepper take_stepper(const Model *model, Arena *arena) {
     s.state = take(arena, model->size);
     s.trial = take(arena, model->size);
     for (int stage = 0; stage < STAGES; stage++) s.k[stage] = take(arena, model->size);
+    s.lowest = take(arena, model->lines);
     s.in_step = (mask *)take(arena, model->link_count);
     return s;
 }

@@ -1,0 +1,31 @@
+"""Telling a run that collapses from an integrator that merely gave up."""
+
+import numpy as np
+
+from psigrid.solvers.numerics.root_test import sizes
+from psigrid.symbolic.arrays import Floats, Ints
+from psigrid.symbolic.assembly import Assembly
+
+_AT_A_BOUND = 1e-4  # of the room that the state has at rest
+_HUGE = 1e9
+_AN_INSTANT = 1e-7  # of the time so far
+
+
+def collapse_of(assembly: Assembly, among: Ints, time: float, state: Floats, rate: Floats) -> str:
+    """What went wrong with one of the states `among`, at the last point that could be reached; or nothing."""
+    with np.errstate(all="ignore"):
+        for bound in (assembly.lower, assembly.upper):
+            if (
+                near := among[(np.abs(state - bound) < _AT_A_BOUND * np.abs(assembly.start - bound))[among]]
+            ).size:
+                return f"{assembly.states[near[0]].name} reaches its bound, {bound[near[0]]:g}"
+        if (
+            far := among[
+                (~assembly.is_angle & (np.abs(state) > _HUGE * np.maximum(1, np.abs(assembly.start))))[among]
+            ]
+        ).size:
+            return f"{assembly.states[far[0]].name} grows without bound"
+        pace = (np.abs(rate) / sizes(assembly, state))[among]
+    if pace.size and pace.max() * _AN_INSTANT * max(1, time) > 1:
+        return f"the rate of {assembly.states[among[np.argmax(pace)]].name} grows without bound"
+    return ""
