@@ -66,11 +66,12 @@ def main(case: str, name: str, table: str, pairs: str) -> None:
 
     # The shared first removals are left out of the baseline's time, as are start-up and the levels.
     sweeper = Sweeper(cascades)
-    sweeper._prepare(line for removal in removals for line in removal)
+    pairs_of_outages = [tuple((line,) for line in removal) for removal in removals]
+    sweeper._prepare(outage for pair in pairs_of_outages for outage in pair)
     cascades.engine, cascades.tolerance = baseline, tolerance
-    runs = [run for removal in removals for run in sweeper._schedules(*removal)]
+    runs = [run for pair in pairs_of_outages for run in sweeper._schedules(*pair)]
     start = time.perf_counter()
-    results = sweeper._rows(removals, runs)
+    results = sweeper._rows(pairs_of_outages, runs)
     seconds = time.perf_counter() - start
     same = sum(
         end.largest_island == int(row[f"largest_{schedule}"])

@@ -1,5 +1,6 @@
 """The line switch: η̇ = r (f(η) − λ)."""
 
+import copy
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache
 from typing import Any
@@ -15,6 +16,7 @@ from psigrid.symbolic.rewriting import array_function
 
 FAILURE_STATUS = 0.5
 TABLE_SIZE = 4096
+_OVERLOAD = 1.5**2
 
 
 def _bisect(excess: Callable[[Floats], Floats], low: Any, high: Any, halvings: int = 70) -> Any:
@@ -193,6 +195,17 @@ class Switch:
 def on_arrays(switch: Switch, expression: sp.Expr) -> Callable[[Any], Floats]:
     """An expression in the switch's symbols, as a function of the status."""
     return switch._numeric(expression)
+
+
+@lru_cache(maxsize=16)
+def tripping_in(switch: Switch, time: float) -> Switch:
+    """The switch whose η falls from its no-load status to ½ in this time, at 150% of rating."""
+    points, weights = np.polynomial.legendre.leggauss(200)
+    half = (switch.roots[2] - FAILURE_STATUS) / 2
+    pull = _OVERLOAD - on_arrays(switch, switch.function)(FAILURE_STATUS + half * (points + 1))
+    slower = copy.copy(switch)
+    slower._rate = float(half * weights @ (1 / pull)) / time
+    return slower
 
 
 @lru_cache(maxsize=16)

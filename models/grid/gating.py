@@ -64,12 +64,12 @@ class Gated:
         self.term_sites = np.concatenate([*(own for _, own in placed), *extra_sites])
 
     def parameters(self, regime: Regime, acting: Bools, *, extras: bool) -> Floats:
-        """An extra summand stays while all its states lie in one live island."""
+        """An extra summand stays while all its states are in the equations, in one island."""
         values = self.assembly.values.copy()
         values[self._power], values[self._speeds], values[self._gates] = regime.power, regime.frame, acting
         for position, sites in enumerate(self._extra_sites, len(values) - len(self._extra_sites)):
             anchors = regime.anchor[self._site_ends[sites]]
-            values[position] = extras and anchors.min() == anchors.max() != DEAD
+            values[position] = extras and acting[sites].all() and anchors.min() == anchors.max() != DEAD
         return values
 
 

@@ -11,6 +11,7 @@ from psigrid.models.components.paper import paper_components
 from psigrid.models.grid.attachment import Attached, attach
 from psigrid.models.grid.layout import Layout
 from psigrid.models.grid.placement import Placement
+from psigrid.models.grid.protection import Protection
 from psigrid.models.grid.sizing import Sizing
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.network import Network, indexed
@@ -29,6 +30,7 @@ class Grid:
     """Those beyond the paper's."""
     extra_energy: sp.Expr = sp.S.Zero
     extra_values: dict[sp.Symbol, float] = field(default_factory=dict)
+    protection: Protection = field(default_factory=Protection)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Grid, tuple(getattr(self, own.name) for own in fields(self))
@@ -82,6 +84,8 @@ class Grid:
             " ".join(f"{value:.8e}" for value in on_arrays(switch, switch.function)([0.1, 0.3, 0.6, 0.8]))
         ]
         parts += [_described(component) for component in self.components]
+        parts += [] if self.protection == Protection() else [" ".join(self.protection)]
+        parts += [f"{shift:.10e}" for shift in network.shift] if network.shift.any() else []
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
 

@@ -172,6 +172,10 @@ class Placement:
                 place = position[row.name], position[column.name]
                 structure[place] = structure.get(place, sp.S.Zero) + entry
                 movers[part.component.name] |= set(place)
+        for component in present:
+            replaced = (other for other in present if other.name in component.replaces)
+            joined = {state.name for other in replaced for place in other.structure for state in place}
+            movers[component.name] |= {position[name] for name in joined if name in position}
         structure = {place: entry for place, entry in structure.items() if entry != 0}
         own = tuple(declared[name] for name in position)
         return SiteClass(on, self._numbering.first_site[on] + sites, terms, own, structure, energies, movers)

@@ -12,7 +12,7 @@ from psigrid.symbolic.arrays import Floats
 NORMAL = 0
 FAILED = 1
 HELD = 2  # closed whatever its loading, with η frozen
-OPEN = 3  # out of the equations: between islands, or inside a dead one
+OPEN = 3  # out of the equations: behind open breakers, between islands, or inside a dead one
 
 DEAD = -1
 
@@ -26,7 +26,10 @@ class Regime(NamedTuple):
     frame: Floats
     """For each node, the frequency Ω at which its island can settle; zero if that is balanced."""
     anchor: NDArray[np.int32]
-    """For each node, the first generator of its island, or DEAD."""
+    """For each node, the first generator of its island, or DEAD, as a tripped generator is too."""
+
+    def editable(self) -> "Regime":
+        return Regime(self.mode.copy(), self.power.copy(), self.frame.copy(), self.anchor.copy())
 
     @classmethod
     def intact(cls, network: IndexedNetwork) -> "Regime":

@@ -28,7 +28,7 @@ class SiteClass:
     energies: dict[str, sp.Expr]
     """The terms of Ψ, by component."""
     movers: dict[str, set[int]]
-    """For each component, the own states that it declares or gives entries of J."""
+    """For each component, the own states that it declares, or whose entries of J it gives or replaces."""
 
     def symbol(self, name: str) -> sp.Symbol:
         kind = self.terms.kind

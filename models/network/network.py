@@ -172,7 +172,10 @@ def indexed(network: Network) -> IndexedNetwork:
 
 def at_status(network: Network, status: float) -> Network:
     """The same network, whose view has the B that goes with a switch's no-load normal status."""
-    view = indexed(network).at_status(status)
+    return with_view(network, indexed(network).at_status(status))
+
+
+def with_view(network: Network, view: IndexedNetwork) -> Network:
     if view is not indexed(network):
         network = copy.copy(network)
         vars(network)["_indexed"] = view

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Unpack
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
 from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers import progress
 from psigrid.solvers.cascades.runs import Cascades, Moment
@@ -84,7 +85,7 @@ def barriers(
     budget: int | None = None,
     out: FilePath | None = None,
     engine: str = "auto",
-    islands: str = "rebalance",
+    islands: str | None = None,
     horizon: float = 1000.0,
     tolerance: float | None = None,
     **options: Unpack[CaseOptions],
@@ -103,7 +104,9 @@ def barriers(
     elif both := grid_of(system).network.name_lines(sorted(set(chosen) & set(removal))):
         raise InputError(f"Line {listing(both)} is removed, so it has no barrier; leave it out of `lines`.")
     else:
-        in_service = [line for line in range(len(system.network.lines)) if line not in removal]
+        in_service = [
+            line for line in np.flatnonzero(~grid_of(system).network.fixed).tolist() if line not in removal
+        ]
         result = _of_grid(
             Cascades(grid_of(system), engine, islands, horizon, tolerance), removal, [*chosen] or in_service
         )
@@ -117,11 +120,22 @@ def _ranked(found: list[Barrier]) -> tuple[Barrier, ...]:
 
 
 def _of_grid(cascades: Cascades, removal: Removal, lines: list[int]) -> Barriers:
-    model, names = cascades.model, cascades.network.line_names
+    model = cascades.model
     removed = model.network.name_lines(removal)
     if isinstance(state := level_or_reason(cascades.engine, removal), str):
         return Barriers((), (), (), False, None, removed, state, model.name)
-    guards = Guards(cascades, Moment(0.0, state, regime_of(model, removal), removal))
+    if (opened := Opened(model, removal)).grid is not model:
+        model, state, removal, lines = (
+            opened.grid,
+            opened.state(state),
+            opened.failed,
+            [*opened.positions(lines)],
+        )
+        cascades = cascades.of(model)
+    names, guards = (
+        model.network.line_names,
+        Guards(cascades, Moment(0.0, state, regime_of(model, removal), removal)),
+    )
     states, found, unguarded, errors = tuple(s.name for s in model.assembly.states), [], [], []
     for batch in chunks(lines, 16):
         for line, guard in zip(batch, guards.of(batch), strict=True):

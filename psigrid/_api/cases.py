@@ -26,7 +26,7 @@ Case: TypeAlias = Any
 FilePath: TypeAlias = str | os.PathLike[str]
 _log = logging.getLogger("psigrid")
 _RULES = ("n-1", "n-1-tight", "rating")
-_OF_THE_EQUATIONS = ("switch", "components", "droop", "governor_time")
+_OF_THE_EQUATIONS = ("switch", "components", "droop", "governor_time", "breakers", "trip_time", "lost_step")
 
 
 class CaseOptions(TypedDict, total=False):
@@ -38,6 +38,9 @@ class CaseOptions(TypedDict, total=False):
     components: "Sequence[Component] | None"
     droop: float | None
     governor_time: float | None
+    breakers: str | None
+    trip_time: float | None
+    lost_step: str | None
     balance: str | None
     inertia: float | None
     damping: float | None
@@ -131,7 +134,8 @@ def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
     `capacity` is "n-1", "n-1-tight", "rating", a CSV file, or a mapping from each line to its W; by default,
     the preset's rule. `margin` multiplies capacities. `switch` replaces the paper's. `droop` gives every
     generator a governor, with the time constant `governor_time`. `components` is a list of the user's own.
-    Other options are those of `load`.
+    `breakers` is "residual" or "open", `trip_time` the seconds in which a line trips at 150% of its rating,
+    and `lost_step` "report" or "trip"; the preset gives their defaults. Other options are those of `load`.
     """
     from psigrid.models.grid.model import GridModel
 
@@ -142,19 +146,17 @@ def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
 def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
     """The second half of `model`, for callers that check their arguments before capacities are computed."""
     from psigrid._api.components import further_components
+    from psigrid._api.protection import protection_of, switch_of
     from psigrid.models.grid.admission import admit
     from psigrid.models.grid.grid import Grid
     from psigrid.models.grid.model import GridModel, grid_of
-    from psigrid.models.switch import Switch
 
     if isinstance(case, GridModel):
         return grid_of(case)
-    switch = Switch.standard() if options.get("switch") is None else options["switch"]
-    if not isinstance(switch, Switch):
-        raise InputError(f"The switch must be a psigrid.Switch, not {type(switch).__name__}.")
+    switch, protection = switch_of(network.preset, options), protection_of(network.preset, options)
     network = at_status(network, switch.roots[2])
     components = further_components(indexed(network), options)
-    grid = Grid(network, switch, *_sized(network, switch, options), components)
+    grid = Grid(network, switch, *_sized(network, switch, options), components, protection=protection)
     admit(grid.placement)
     return grid
 

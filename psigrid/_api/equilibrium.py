@@ -1,5 +1,6 @@
 """`equilibrium`: one steady state and its stability."""
 
+import itertools
 from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, system_of
 from psigrid.codegen.runtime import Evaluator
+from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria import levels
@@ -25,8 +28,9 @@ from psigrid.symbolic.system import EnergySystem, assembly_of
 class Equilibrium:
     """A steady state. If none `exists`, `reason` says why and the figures are None.
 
-    `residual` is the largest entry of |J∇Ψ|. The last four fields are for grids: ω by generator, δ by
-    node, and η and λ by line.
+    `residual` is the largest entry of |J∇Ψ|. The fields after `state` are for grids: ω by generator, δ by
+    node, and by line η, λ, the flow from its lower bus to its higher, and that flow against any rating. A
+    line behind open breakers has no η or λ.
     """
 
     exists: bool
@@ -41,6 +45,8 @@ class Equilibrium:
     angle: Named | None = field(default=None, repr=False)
     status: Named | None = field(default=None, repr=False)
     loading: Named | None = field(default=None, repr=False)
+    flows_mw: Named | None = field(default=None, repr=False)
+    percent_of_rating: Named | None = field(default=None, repr=False)
 
 
 def equilibrium(
@@ -89,12 +95,21 @@ def _level(model: GridModel, removal: levels.Removal) -> Equilibrium:
     intact = levels.intact_state(engine)
     if isinstance(state := level_or_reason(engine, removal) if removal else intact, str):
         return Equilibrium(False, False, removed=removed, reason=state)
-    warn_of_residual_flows(system, intact, [(state, regime_of(system.model, removal))])
+    warn_of_residual_flows(system, intact, [(state, regime := regime_of(system.model, removal))])
+    flows = network.branch_flows(system.flows(state, regime))
+    rated, opened = np.isfinite(network.branch_rating), Opened(system.model, removal)
+    if opened.grid is not system.model:
+        system, state = AbsoluteSystem(opened.grid), opened.state(state)
     return replace(
-        _judged(model, system.to_paper(state)),
+        _judged(GridModel(opened.grid), system.to_paper(state)),
         removed=removed,
         frequency=Named(network.generator_names, state[system.frequency]),
         angle=Named(network.node_names, system.from_origin(state)[system.angle]),
-        status=Named(network.line_names, state[system.status]),
-        loading=Named(network.line_names, system.loading(state)),
+        status=Named(system.network.line_names, state[system.status]),
+        loading=Named(system.network.line_names, system.loading(state)),
+        flows_mw=Named(network.branch_names, flows * network.base_mva),
+        percent_of_rating=Named(
+            [*itertools.compress(network.branch_names, rated)],
+            (100 * np.abs(flows) / network.branch_rating)[rated],
+        ),
     )

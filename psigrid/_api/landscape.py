@@ -84,7 +84,7 @@ def landscape(
     keep_levels: bool = True,
     max_sets: int = 5_000_000,
     engine: str = "auto",
-    islands: str = "rebalance",
+    islands: str | None = None,
     horizon: float = 1000.0,
     tolerance: float | None = None,
     jobs: int | None = None,

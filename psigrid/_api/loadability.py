@@ -7,12 +7,14 @@ import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
+from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
-from psigrid.solvers.cascades import islands as island_rules
+from psigrid.solvers.cascades.islands import island_rule
 from psigrid.solvers.engines.protocol import Engine
 from psigrid.solvers.engines.selection import make_engine
-from psigrid.solvers.equilibria.levels import Removal, find_level
+from psigrid.solvers.equilibria.levels import Removal, find_level, require_connected
 from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
 from psigrid.solvers.equilibria.starting_state import level_or_reason, regime_of, removal_of, start_of
 from psigrid.solvers.numerics.descent import Finding
@@ -20,7 +22,7 @@ from psigrid.solvers.numerics.energy_surface import Surface
 from psigrid.solvers.stability.loadability import LoadBranch, linear_drive, load_branch, ramp
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
-from psigrid.symbolic.errors import InputError, positive, unknown
+from psigrid.symbolic.errors import InputError, positive
 from psigrid.symbolic.system import EnergySystem, assembly_of
 
 if TYPE_CHECKING:
@@ -80,7 +82,7 @@ def loadability(
     start: State | None = None,
     out: FilePath | None = None,
     engine: str = "auto",
-    islands: str = "rebalance",
+    islands: str | None = None,
     horizon: float = 1000.0,
     tolerance: float | None = None,
     **options: Unpack[CaseOptions],
@@ -93,8 +95,6 @@ def loadability(
     horizon = positive(horizon, "The horizon")
     if tolerance is not None and not 1e-13 <= (tolerance := positive(tolerance, "The tolerance")) <= 1e-3:
         raise InputError(f"The tolerance is {tolerance:g}; give one between 1e-13 and 1e-3.")
-    if islands not in island_rules.RULES:
-        raise InputError(unknown("island rule", islands, island_rules.RULES))
     system, folder = system_of(case, **options), output_folder(out)
     removal = removal_of(system, remove)
     if not isinstance(system, GridModel):
@@ -105,7 +105,11 @@ def loadability(
     elif start is not None:
         raise InputError("A grid's branch does not depend on a start; choose it with `remove`.")
     else:
-        result = _of_grid(make_engine(grid_of(system), engine), removal, horizon, tolerance)
+        island_rule((grid := grid_of(system)).network, islands)
+        require_connected(AbsoluteSystem(grid), removal)
+        opened = Opened(grid, removal)
+        result = _of_grid(make_engine(opened.grid, engine), opened.failed, horizon, tolerance)
+        result = replace(result, removed=grid.network.name_lines(removal))
     if folder:
         save_figure(result.plot(), folder / "branch.png")
     return result

@@ -10,7 +10,9 @@ import numpy as np
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
 from psigrid.codegen.runtime import Evaluator
+from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import Removal, intact_state
@@ -83,9 +85,10 @@ def modes(
     """
     count = None if count is None else whole(count, "The number of modes")
     system, folder = system_of(case, **options), output_folder(out)
-    removal, size = removal_of(system, remove), len(assembly_of(system).states)
+    removal = removal_of(system, remove)
     removed = grid_of(system).network.name_lines(removal) if isinstance(system, GridModel) else ()
-    state = _equilibrium(system, removal, start)
+    system, state = _equilibrium(system, removal, start)
+    size = len(assembly_of(system).states)
     if isinstance(state, str):
         result = Modes((), False, False, size, removed, state, system.name)
     else:
@@ -105,20 +108,26 @@ def modes(
     return result
 
 
-def _equilibrium(system: EnergySystem, removal: Removal, start: State | None) -> Floats | str:
+def _equilibrium(
+    system: EnergySystem, removal: Removal, start: State | None
+) -> tuple[EnergySystem, Floats | str]:
+    """The equations that hold once the lines are out, and their equilibrium or why there is none."""
     if isinstance(system, GridModel) and start is None:
         engine = make_engine(grid_of(system))
         state = level_or_reason(engine, removal) if removal else intact_state(engine)
-        return state if isinstance(state, str) else engine.system.to_paper(state)
+        opened = Opened(grid_of(system), removal)
+        return GridModel(opened.grid), state if isinstance(state, str) else AbsoluteSystem(
+            opened.grid
+        ).to_paper(opened.state(state))
     if removal:
         raise InputError("A start already says which lines have failed; give it or `remove`, not both.")
-    return root_from(assembly_of(system), start)
+    return system, root_from(assembly_of(system), start)
 
 
 def _participant_names(system: EnergySystem) -> tuple[str, ...]:
     if not isinstance(system, GridModel):
         return tuple(state.name for state in assembly_of(system).states)
-    network = system.network
+    network = grid_of(system).network
     return (
         *(f"generator {generator.number}" for generator in network.generators),
         *(f"bus {bus.name}" for bus in network.buses),

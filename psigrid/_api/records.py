@@ -1,5 +1,6 @@
 """Small records that several results share."""
 
+import itertools
 from dataclasses import dataclass
 
 from psigrid.models.network.indexed import IndexedNetwork
@@ -49,7 +50,13 @@ class Unsolved:
 
 
 def line_events(network: IndexedNetwork, events: tuple[tuple[int, float], ...]) -> tuple[LineEvent, ...]:
-    return tuple(LineEvent(network.line_names[line], time) for line, time in events)
+    """Lines that go at one time are named together, since several may stand for one branch."""
+    at_once = itertools.groupby(events, key=lambda event: event[1])
+    return tuple(
+        LineEvent(name, time)
+        for time, group in at_once
+        for name in network.name_lines(line for line, _ in group)
+    )
 
 
 def generator_events(

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Unpack
 
 from psigrid._api.cases import Case, CaseOptions, grid_for, network_of
-from psigrid._api.records import LineEvent, Unsolved, line_events
+from psigrid._api.records import GeneratorEvent, LineEvent, Unsolved, generator_events, line_events
 from psigrid.models.network.indexed import LineNames
 from psigrid.models.network.network import indexed
 from psigrid.solvers import progress
 from psigrid.solvers.cascades.runs import Cascades
-from psigrid.solvers.cascades.sweep import CascadeRow, End, Sweeper, sweep_rows
+from psigrid.solvers.cascades.sweep import CascadeRow, End, Sweeper, lines_of, sweep_rows
+from psigrid.solvers.equilibria.levels import Removal
 from psigrid.symbolic.errors import InputError, SolverError
 
 _UNSETTLED = "The run had not settled at the horizon; raise --horizon."
@@ -37,6 +38,11 @@ class Rescues:
     load_lost_mw: float
     rescues: tuple[Rescue, ...]
     errors: tuple[Unsolved, ...]
+    out_of_step: tuple[GeneratorEvent, ...] = ()
+
+
+def _has_ended(end: End) -> bool:
+    return end.settled or end.slipping or bool(end.collapse)
 
 
 def rescue(
@@ -44,7 +50,7 @@ def rescue(
     remove: LineNames,
     *,
     engine: str = "auto",
-    islands: str = "rebalance",
+    islands: str | None = None,
     horizon: float = 1000.0,
     tolerance: float | None = None,
     jobs: int | None = None,
@@ -53,36 +59,38 @@ def rescue(
 ) -> Rescues:
     """Try removing each other line together with the lines `remove`.
 
-    A rescue leaves a larger C′, or the same C′ with fewer failures. Opening a line that would have failed
-    anyway does not count as saving it.
+    A rescue leaves a larger C′, or the same C′ with fewer failures and generators out of step. Opening a line
+    that would have failed anyway does not count as saving it.
     """
     network = indexed(described := network_of(case, **options))
     if not (removal := network.find_lines(remove)):
         raise InputError("No line is removed; name one, as in --remove 2-3.")
     cascades = Cascades(grid_for(case, described, options), engine, islands, horizon, tolerance)
-    (unaided,) = Sweeper(cascades).together([removal])
-    if unaided.error or not unaided.ends[0].settled:
+    (unaided,) = Sweeper(cascades).together([(removal,)])
+    if unaided.error or not _has_ended(unaided.ends[0]):
         raise SolverError(unaided.error or _UNSETTLED)
     (base,) = unaided.ends
 
-    def helps(line: int, end: End) -> bool:
-        lost = len(end.failures) + any(line == failed for failed, _ in base.failures)
-        return (end.largest_island, -lost) > (base.largest_island, -len(base.failures))
+    def helps(outage: Removal, end: End) -> bool:
+        lost = len(end.failures) + len(end.out_of_step) + any(failed in outage for failed, _ in base.failures)
+        return (end.largest_island, -lost) > (
+            base.largest_island,
+            -len(base.failures) - len(base.out_of_step),
+        )
 
-    candidates = [
-        (*removal, line) for line in range(len(network.lines)) if base.failures and line not in removal
-    ]
+    outages = network.outages if base.failures or base.out_of_step else ()
+    candidates = [(removal, outage) for outage in outages if not set(outage) <= set(removal)]
     rows: list[CascadeRow] = []
     with contextlib.closing(sweep_rows(cascades, candidates, jobs, executor, only_together=True)) as batches:
         for batch in batches:
             rows += batch
             progress.report("Rescues", len(rows), len(candidates))
     rows = sorted(
-        (row for row in rows if row.error or helps(row.removal[-1], row.ends[0])), key=lambda row: row.removal
+        (row for row in rows if row.error or helps(row.outages[-1], row.ends[0])), key=lambda row: row.outages
     )
     found = [
         Rescue(
-            network.line_names[row.removal[-1]],
+            network.name_lines(row.outages[-1])[0],
             line_events(network, end.failures),
             end.largest_island,
             end.load_lost_mw,
@@ -97,9 +105,10 @@ def rescue(
         largest_island=base.largest_island,
         load_lost_mw=base.load_lost_mw,
         rescues=tuple(sorted(found, key=lambda r: (-r.largest_island, len(r.failures), r.load_lost_mw))),
+        out_of_step=generator_events(network, base.out_of_step),
         errors=tuple(
-            Unsolved(network.name_lines(row.removal), row.error or _UNSETTLED)
+            Unsolved(network.name_lines(lines_of(row.outages)), row.error or _UNSETTLED)
             for row in rows
-            if row.error or not row.ends[0].settled
+            if row.error or not _has_ended(row.ends[0])
         ),
     )

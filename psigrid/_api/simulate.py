@@ -87,7 +87,7 @@ def simulate(
     step: float | None = None,
     out: FilePath | None = None,
     engine: str = "auto",
-    islands: str = "rebalance",
+    islands: str | None = None,
     horizon: float = 1000.0,
     tolerance: float | None = None,
     **options: Unpack[CaseOptions],
@@ -225,7 +225,7 @@ def _islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
     slipped = system.links[slipped_links(system, moment.state, moment.regime), 0]
     in_trouble = np.isin(moment.regime.anchor, moment.regime.anchor[system.state_nodes[slipped]])
     for piece in network.topology.pieces(moment.out):
-        nodes = island_nodes(network, piece)
+        nodes = island_nodes(network, moment.regime, piece)
         generators, frequency = nodes[: len(nodes) - len(piece)], float(moment.regime.frame[nodes[0]])
         unbalanced = "drifting" if cascades.island_rule == "drift" else "unsolvable"
         island = Island(

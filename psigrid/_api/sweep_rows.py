@@ -4,23 +4,35 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from psigrid._api.output import cell
-from psigrid._api.records import LineEvent, line_events
+from psigrid._api.records import GeneratorEvent, LineEvent, generator_events, line_events
 from psigrid.models.network.indexed import IndexedNetwork
-from psigrid.solvers.cascades.sweep import CascadeRow, End
+from psigrid.solvers.cascades.sweep import CascadeRow, End, Outages
 
 _SCHEDULES = ("in_order", "reversed", "together")
 _END_COLUMNS = ("failures", "times", "largest", "load_lost_mw", "settled")
-_LAST_COLUMNS = ("cascades", "stable_state_exists", "error")
+_SET_COLUMNS = ("cascades", "stable_state_exists", "error")
+# These came with version 2 of the format, and stand last so that the others keep their places.
+_LATER_COLUMNS = ("out_of_step", "out_of_step_times", "slipping", "collapse")
+_COLLAPSE = "where "  # so that no cell begins with a name of the user's
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """How one run ended."""
+    """How one run ended. One that has not `settled`, and is neither `slipping` nor in `collapse`, met the
+    horizon.
+    """
 
     failures: tuple[LineEvent, ...]
     largest_island: int
     load_lost_mw: float
     settled: bool
+    out_of_step: tuple[GeneratorEvent, ...] = ()
+    slipping: bool = False
+    collapse: str = ""
+
+    @property
+    def met_the_horizon(self) -> bool:
+        return not (self.settled or self.slipping or self.collapse)
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +40,8 @@ class SweepRow:
     """One set of removals. A pair has three `outcomes`: in order, reversed, and together.
 
     `stable_state_exists` is what a quasi-steady-state study would see: a stable state with no further
-    failure. Whatever a solver left open is missing or None, and `error` says why.
+    failure. It is None if the set splits the network. Whatever a solver left open is missing or None, and
+    `error` says why.
     """
 
     removed: tuple[str, ...]
@@ -50,54 +63,80 @@ class SweepRow:
         return "C" if together > max(in_order, reverse) else "B" if in_order == reverse else "E"
 
 
+def outage_names(network: IndexedNetwork, outages: Outages) -> tuple[str, ...]:
+    return tuple(network.name_lines(lines)[0] for lines in outages)
+
+
 def named_outcome(network: IndexedNetwork, end: End) -> Outcome:
-    return Outcome(line_events(network, end.failures), *end[1:])
+    failures, out_of_step = line_events(network, end.failures), generator_events(network, end.out_of_step)
+    collapse = " ".join(end.collapse.split())
+    return Outcome(
+        failures, end.largest_island, end.load_lost_mw, end.settled, out_of_step, end.slipping, collapse
+    )
 
 
 def named_row(network: IndexedNetwork, row: CascadeRow) -> SweepRow:
     outcomes = tuple(named_outcome(network, end) for end in row.ends)
-    return SweepRow(network.name_lines(row.removal), outcomes, row.has_level, row.error)
+    return SweepRow(outage_names(network, row.outages), outcomes, row.has_level, row.error)
 
 
-def header(order: int) -> list[str]:
+def _by_schedule(names: Sequence[str], order: int) -> list[str]:
     if order == 1:
-        return [
-            "removed",
-            *(name.replace("largest", "largest_island") for name in _END_COLUMNS),
-            *_LAST_COLUMNS,
-        ]
-    ends = (f"{name}_{schedule}" for schedule in _SCHEDULES for name in _END_COLUMNS)
-    return ["first", "second", *ends, "order_effect", *_LAST_COLUMNS]
+        return [name.replace("largest", "largest_island") for name in names]
+    return [f"{name}_{schedule}" for schedule in _SCHEDULES for name in names]
+
+
+def header(order: int, version: int = 2) -> list[str]:
+    removed, effect = (["removed"], []) if order == 1 else (["first", "second"], ["order_effect"])
+    later = _by_schedule(_LATER_COLUMNS, order) if version > 1 else []
+    return [*removed, *_by_schedule(_END_COLUMNS, order), *effect, *_SET_COLUMNS, *later]
+
+
+def _event_cells(events: Sequence[tuple[str, float]]) -> list[object]:
+    return [" ".join(name for name, _ in events), " ".join(repr(time) for _, time in events)]
+
+
+def _events(names: str, times: str) -> list[tuple[str, float]]:
+    return list(zip(names.split(), map(float, times.split()), strict=True))
 
 
 def to_cells(row: SweepRow) -> list[str]:
-    cells: list[object] = [*row.removed]
+    ends: list[object] = []
+    later: list[object] = []
     for outcome in row.outcomes:
-        cells += [
-            " ".join(f.line for f in outcome.failures),
-            " ".join(repr(f.time) for f in outcome.failures),
-        ]
-        cells += [outcome.largest_island, outcome.load_lost_mw, int(outcome.settled)]
+        ends += _event_cells([(event.line, event.time) for event in outcome.failures])
+        ends += [outcome.largest_island, outcome.load_lost_mw, int(outcome.settled)]
+        later += _event_cells([(event.generator, event.time) for event in outcome.out_of_step])
+        later += [int(outcome.slipping), outcome.collapse and _COLLAPSE + outcome.collapse]
     if not row.outcomes:
-        cells += [""] * len(_END_COLUMNS) * (1 if len(row.removed) == 1 else len(_SCHEDULES))
-    if len(row.removed) > 1:
-        cells.append(row.order_effect)
-    return [*map(str, cells), str(cell(row.cascades)), str(cell(row.stable_state_exists)), row.error]
+        schedules = 1 if len(row.removed) == 1 else len(_SCHEDULES)
+        ends, later = [""] * (schedules * len(_END_COLUMNS)), [""] * (schedules * len(_LATER_COLUMNS))
+    own = [row.order_effect] * (len(row.removed) > 1) + [
+        cell(row.cascades),
+        cell(row.stable_state_exists),
+        row.error,
+    ]
+    return list(map(str, [*row.removed, *ends, *own, *later]))
 
 
-def from_cells(cells: Sequence[str], order: int) -> SweepRow:
-    """Raises ValueError unless `cells` are exactly what `to_cells` writes."""
-    if len(cells) != len(header(order)):
+def from_cells(cells: Sequence[str], order: int, version: int = 2) -> SweepRow:
+    """Raises ValueError unless `cells` are exactly what `to_cells` of that version writes."""
+    if len(cells) != len(header(order, version)):
         raise ValueError("wrong number of cells")
-    outcomes, width = [], len(_END_COLUMNS)
-    for first in range(order, len(cells) - width, width):
-        lines, times, largest, lost, settled = cells[first : first + width]
+    outcomes, first_later = [], len(header(order, 1))
+    for schedule in range(1 if order == 1 else len(_SCHEDULES)):
+        lines, times, largest, lost, settled = cells[order + schedule * len(_END_COLUMNS) :][
+            : len(_END_COLUMNS)
+        ]
+        later = cells[first_later + schedule * len(_LATER_COLUMNS) :][: len(_LATER_COLUMNS)]
+        generators, slip_times, slipping, collapse = later or [""] * len(_LATER_COLUMNS)
         if largest:
-            failures = tuple(
-                LineEvent(line, float(t)) for line, t in zip(lines.split(), times.split(), strict=True)
-            )
-            outcomes.append(Outcome(failures, int(largest), float(lost), settled == "1"))
-    row = SweepRow(tuple(cells[:order]), tuple(outcomes), cells[-2] == "1" if cells[-2] else None, cells[-1])
-    if to_cells(row) != list(cells) or not (row.outcomes or row.error):
+            failures = tuple(LineEvent(*event) for event in _events(lines, times))
+            out_of_step = tuple(GeneratorEvent(*event) for event in _events(generators, slip_times))
+            rest = out_of_step, slipping == "1", collapse.removeprefix(_COLLAPSE)
+            outcomes.append(Outcome(failures, int(largest), float(lost), settled == "1", *rest))
+    exists, error = cells[first_later - 2 : first_later]
+    row = SweepRow(tuple(cells[:order]), tuple(outcomes), exists == "1" if exists else None, error)
+    if to_cells(row)[: len(cells)] != list(cells) or not (row.outcomes or row.error):
         raise ValueError("cells disagree")
     return row

@@ -18,7 +18,8 @@ from psigrid._api.output import replacing
 from psigrid._api.sweep_rows import SweepRow, from_cells, header, to_cells
 from psigrid.symbolic.errors import InputError
 
-FORMAT = {"format": "psigrid-sweep", "version": 1}
+FORMAT = {"format": "psigrid-sweep", "version": 2}
+_IN_VERSION_1 = {"bridges": False}
 _ELSEWHERE = "give another --out folder, or delete this one's sweep.csv and sweep.json"
 
 
@@ -77,41 +78,51 @@ class SweepStore:
             raise InputError(
                 f"{self._table.parent} holds sweep files that psigrid cannot resume; {_ELSEWHERE}."
             )
-        if stored.get("version") != FORMAT["version"]:
+        if stored.get("version") not in (1, 2):
             raise InputError(
                 f"{self._settings_file} has format version {stored.get('version')}; upgrade psigrid."
             )
+        stored = _IN_VERSION_1 | stored | FORMAT
         if changed := [key for key, value in self._settings.items() if stored.get(key) != value]:
-            told = [f"{key} was {stored.get(key)}" for key in changed if key != "model"]
+            told = [f"{key} was {stored.get(key)}" for key in changed if key not in ("model", "limits")]
             raise InputError(
                 f"{self._table.parent} holds a sweep with other settings "
                 f"({', '.join(told) or 'the network or its parameters differ'}); repeat those, {_ELSEWHERE}."
             )
+
+    def _write_settings(self) -> None:
+        with replacing(self._settings_file) as scratch:
+            scratch.write_text(json.dumps(self._settings, indent=2) + "\n", encoding="utf-8")
 
     def resume(self, wanted: Collection[tuple[str, ...]]) -> list[SweepRow]:
         """The finished rows. A last line cut short by a kill is dropped, and rows with errors run again."""
         if self._table.exists() or self._settings_file.exists():
             self._check_settings()
         else:
-            with replacing(self._settings_file) as scratch:
-                scratch.write_text(json.dumps(self._settings, indent=2) + "\n", encoding="utf-8")
+            self._write_settings()
         content = self._table.read_bytes() if self._table.exists() else b""
-        rows = []
+        rows, version = [], 2
         # No cell holds a line break, so each line is one row.
         for number, line in enumerate(content.split(b"\n")[:-1], 1):
             try:
                 text = line.decode().removesuffix("\r")
                 cells = next(csv.reader([text])) if '"' in text else text.split(",")
                 if number > 1:
-                    rows.append(from_cells(cells, self._order))
-                if cells != header(self._order) if number == 1 else rows[-1].removed not in wanted:
+                    rows.append(from_cells(cells, self._order, version))
+                elif cells == header(self._order, 1):
+                    version = 1
+                if cells != header(self._order, version) if number == 1 else rows[-1].removed not in wanted:
                     raise ValueError("not of this sweep")
             except (ValueError, csv.Error):
                 raise InputError(
                     f"{self._table}, line {number}, was changed since it was written; "
                     f"remove that line, {_ELSEWHERE}."
                 ) from None
-        finished = [row for row in rows if not row.error]
+        # Version 1 did not tell slipping poles from a run that met the horizon.
+        finished = [
+            row for row in rows if not row.error and (version > 1 or all(o.settled for o in row.outcomes))
+        ]
+        self._write_settings()
         self.rewrite(finished)
         return finished
 

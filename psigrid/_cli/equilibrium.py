@@ -16,6 +16,8 @@ def equilibrium(case: Case, remove: Remove = None, as_json: Json = False, **opti
             angle=result.angle,
             status=result.status,
             loading=result.loading,
+            flows_mw=result.flows_mw,
+            percent_of_rating=result.percent_of_rating,
         )
         return
     rows: list[tuple[str, Any]] = [("removed", result.removed), ("exists", result.exists)]

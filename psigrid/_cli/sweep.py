@@ -15,6 +15,12 @@ _MOST_SHOWN = 30
 def sweep(
     case: Case,
     order: Annotated[int, Option(help="1: single removals. 2: pairs, under three schedules.")] = 1,
+    bridges: Annotated[
+        bool | None,
+        Option(
+            "--bridges/--no-bridges", help="Also sweep sets that split the network, as --preset real does."
+        ),
+    ] = None,
     max_sets: MaxSets = 2_000_000,
     out: Out = None,
     as_json: Json = False,
@@ -25,9 +31,10 @@ def sweep(
     """Simulate all single or double removals. With --out, it can be resumed."""
     with cluster(scheduler) as executor:
         result = psigrid.sweep(
-            case, order, out=out, max_sets=max_sets, jobs=jobs, executor=executor, **options
+            case, order, out=out, bridges=bridges, max_sets=max_sets, jobs=jobs, executor=executor, **options
         )
     counts = ["N", "N_T", *["N_OM", "N_E", "N_B", "N_C"] * (order == 2), "unpredicted", "unsettled"]
+    counts += [name for name in ("out_of_step", "slipping", "collapsed") if as_json or getattr(result, name)]
     summary = {name: getattr(result, name) for name in counts}
     cascades: list[dict[str, Any]] = [
         {
@@ -35,6 +42,7 @@ def sweep(
             "failures": row.outcomes[0].failures,
             "largest_island": row.outcomes[0].largest_island,
             "load_lost_mw": row.outcomes[0].load_lost_mw,
+            "out_of_step": row.outcomes[0].out_of_step,
             "stable_state_exists": row.stable_state_exists,
         }
         for row in (result.cascades if order == 1 else ())

@@ -1,4 +1,4 @@
-"""What happens when lines go out: islands form, and are rebalanced, dead or unsolvable."""
+"""What happens when lines or generators go out: islands form, and are rebalanced, dead or unsolvable."""
 
 import math
 from collections.abc import Sequence
@@ -6,35 +6,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
-from psigrid.models.grid.regime import DEAD, FAILED, HELD, OPEN, Regime
+from psigrid.models.grid.regime import DEAD, HELD, OPEN, Regime
 from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.solvers.cascades.balancing import RULES
 from psigrid.symbolic.arrays import Floats, Ints
-from psigrid.symbolic.errors import SolverError
-
-RULES = ("rebalance", "drift")
-_ROUNDING = 1e-9  # p.u.
+from psigrid.symbolic.errors import InputError, SolverError, unknown
 
 
-def island_nodes(network: IndexedNetwork, buses: Sequence[int]) -> Ints:
-    """The generators on these buses, then the buses, as nodes."""
+def island_rule(network: IndexedNetwork, given: str | None) -> str:
+    """The rule that was given, or else the preset's."""
+    if given is not None and given not in tuple(RULES):
+        raise InputError(unknown("island rule", given, RULES))
+    return given or ("limits" if network.preset == "real" else "rebalance")
+
+
+def island_nodes(network: IndexedNetwork, regime: Regime, buses: Sequence[int]) -> Ints:
+    """The generators on these buses that have not tripped, then the buses, as nodes."""
     generators = len(network.generators)
     member = np.zeros(len(network.power), bool)
     member[generators + np.array(buses)] = True
-    member[:generators] = member[network.virtual_ends[:, 1]]
+    member[:generators] = member[network.virtual_ends[:, 1]] & (regime.anchor[:generators] != DEAD)
     return np.flatnonzero(member)
-
-
-def _rebalance(network: IndexedNetwork, power: Floats, nodes: Ints) -> bool:
-    """Let one generator take the island's imbalance, if any can."""
-    generators = nodes[nodes < len(network.generators)]
-    output = -power[generators]
-    needed = output + math.fsum(power[nodes].tolist())
-    able = (needed >= -_ROUNDING) & (needed < network.virtual_susceptance[generators])
-    if not able.any():
-        return False
-    chosen = int(np.argmax(able & (output >= output[able].max() - _ROUNDING)))
-    power[generators[chosen]] = -needed[chosen]
-    return True
 
 
 def _drift(system: AbsoluteSystem, power: Floats, nodes: Ints) -> float:
@@ -52,38 +44,51 @@ def _drift(system: AbsoluteSystem, power: Floats, nodes: Ints) -> float:
     return float(-imbalance / damping)
 
 
+def _formed(system: AbsoluteSystem, regime: Regime, islands: Sequence[Sequence[int]], rule: str) -> Regime:
+    """The regime in which these sets of buses are islands of their own."""
+    network = system.network
+    mode, power, frame, anchor = regime.editable()
+    for buses in islands:
+        nodes = island_nodes(network, regime, buses)
+        if nodes[0] >= len(network.generators):
+            power[nodes], frame[nodes], anchor[nodes] = 0, 0, DEAD
+        else:
+            anchor[nodes] = nodes[0]
+            frame[nodes] = 0 if RULES[rule](network, power, nodes) else _drift(system, power, nodes)
+    first, second = anchor[network.ends[:, 0]], anchor[network.ends[:, 1]]
+    mode[(first != second) | (first == DEAD)] = OPEN
+    return Regime(mode, power, frame, anchor)
+
+
 def after_loss(
     system: AbsoluteSystem, regime: Regime, out: Sequence[int], lost: Sequence[int], rule: str
 ) -> Regime:
     """The regime once the lines `lost` are out. `out` holds every line that is out, those included."""
     network, mode = system.network, regime.mode.copy()
     lost = [line for line in lost if mode[line] != OPEN]
-    mode[lost] = FAILED
+    mode[lost] = system.model.protection.out_mode
+    regime = regime._replace(mode=mode)
     if not regime.anchor.any() and network.topology.stays_connected(out):
-        return regime._replace(mode=mode)
+        return regime
 
-    generators, ends = len(network.generators), network.ends
     pieces: list[set[int]] = []
-    for start, end in (ends[lost] - generators).tolist():
+    for start, end in (network.ends[lost] - len(network.generators)).tolist():
         piece = next((known for known in pieces if start in known), None) or set(
             network.topology.piece(start, out)
         )
         if end not in piece:
             pieces += [] if piece in pieces else [piece]
             pieces += [] if any(end in known for known in pieces) else [set(network.topology.piece(end, out))]
+    return _formed(system, regime, [list(piece) for piece in pieces], rule)
 
-    power, frame, anchor = regime.power.copy(), regime.frame.copy(), regime.anchor.copy()
-    for piece in pieces:
-        nodes = island_nodes(network, list(piece))
-        if nodes[0] >= generators:
-            power[nodes], frame[nodes], anchor[nodes] = 0, 0, DEAD
-            continue
-        anchor[nodes], frame[nodes] = nodes[0], 0
-        if rule == "drift" or not _rebalance(network, power, nodes):
-            frame[nodes] = _drift(system, power, nodes)
-    first, second = anchor[ends[:, 0]], anchor[ends[:, 1]]
-    mode[(first != second) | (first == DEAD)] = OPEN
-    return Regime(mode, power, frame, anchor)
+
+def after_trip(system: AbsoluteSystem, regime: Regime, generators: Sequence[int], rule: str) -> Regime:
+    """The regime once these generators have left their islands."""
+    _, power, frame, anchor = regime.editable()
+    buses = regime.anchor[len(system.network.generators) :]
+    islands = [np.flatnonzero(buses == island).tolist() for island in set(anchor[list(generators)]) - {DEAD}]
+    power[list(generators)], frame[list(generators)], anchor[list(generators)] = 0, 0, DEAD
+    return _formed(system, Regime(regime.mode, power, frame, anchor), islands, rule)
 
 
 def holding(regime: Regime, lines: Sequence[int]) -> Regime:

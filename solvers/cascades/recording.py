@@ -132,8 +132,8 @@ class Recorder:
         progress.report(_TASK, int(leg.time), int(self._last_event + self._cascades.horizon) + 1)
 
     def _keep_samples(self, segment: Segment, leg: Leg) -> None:
-        assert segment.samples is not None and leg.samples is not None
-        for time, state in zip(segment.samples.tolist(), leg.samples, strict=False):
+        assert segment.samples is not None
+        for time, state in zip(segment.samples.tolist(), () if leg.samples is None else leg.samples, strict=False):
             self._keep(time, state)
 
     def finish(self) -> Record:

@@ -21,7 +21,7 @@ from psigrid.solvers.engines.protocol import Ending, Engine, Leg, Segment
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import intact_state
 from psigrid.symbolic.arrays import Floats
-from psigrid.symbolic.errors import InputError, SolverError, positive, unknown
+from psigrid.symbolic.errors import InputError, SolverError, positive
 
 Result = TypeVar("Result")
 Run = Generator[Segment, Leg, Result]
@@ -77,13 +77,12 @@ class Cascades:
         self,
         model: Grid,
         engine: str = "auto",
-        island_rule: str = "rebalance",
+        island_rule: str | None = None,
         horizon: float = 1000.0,
         tolerance: float | None = None,
     ) -> None:
-        if island_rule not in islands.RULES:
-            raise InputError(unknown("island rule", island_rule, islands.RULES))
-        self.model, self.network, self.island_rule = model, model.network, island_rule
+        self.model, self.network = model, model.network
+        self.island_rule = islands.island_rule(self.network, island_rule)
         self._asked = engine, tolerance
         self.horizon = positive(horizon, "The horizon")
         self.engine: Engine = make_engine(model, engine)
@@ -99,6 +98,10 @@ class Cascades:
         # A worker may lack the compiler that `auto` found here. IDAS then needs its own tolerance.
         engine = "idas" if self.engine.name == "idas" else self._asked[0]
         return type(self), (self.model, engine, self.island_rule, self.horizon, self._asked[1])
+
+    def of(self, model: Grid) -> "Cascades":
+        """The same rules, for another model."""
+        return Cascades(model, self.engine.name, self.island_rule, self.horizon, self.tolerance)
 
     def remove(self, moment: Moment, lines: Sequence[int]) -> Moment:
         """Removing a line that is already out does nothing."""
@@ -162,6 +165,8 @@ class Cascades:
                 moment = self._lose(moment, fallen, removed=False)
             if leg.ending in (Ending.FAILURE, Ending.SLIP):
                 moment = self._with_slips(moment, is_new=leg.ending == Ending.SLIP)
+                if to_first_failure and (moment.regime.anchor[: len(self.network.generators)] == DEAD).any():
+                    break
         return moment
 
     def _watched(self, moment: Moment, watch: SlipWatch, until: float) -> Moment:
@@ -182,6 +187,11 @@ class Cascades:
         moment = moment._replace(
             out_of_step=moment.out_of_step + tuple((g, moment.time) for g in lost if g not in known)
         )
+        if lost and self.model.protection.lost_step == "trip":
+            moment = moment._replace(
+                regime=islands.after_trip(self.system, moment.regime, lost, self.island_rule)
+            )
+            return self._with_slips(moment, is_new=is_new)
         if is_new or moment.watch is None:
             return moment._replace(
                 watch=SlipWatch.begin(self.system, moment.time, moment.state, moment.watch)
@@ -210,15 +220,15 @@ class Cascades:
         if dead <= max(live):
             return int(max(live))
         return max(
-            len(islands.island_nodes(self.network, piece))
+            len(islands.island_nodes(self.network, moment.regime, piece))
             for piece in self.network.topology.pieces(moment.out)
         )
 
     def load_lost_mw(self, moment: Moment) -> float:
-        """The demand of the buses in dead islands."""
-        return float(
-            np.maximum(self.network.power[moment.regime.anchor < 0], 0).sum() * self.network.base_mva
-        )
+        """The demand of the buses in dead islands, and what was shed in the others."""
+        buses = slice(len(self.network.generators), None)
+        lost = np.maximum(self.network.power[buses], 0) - np.maximum(moment.regime.power[buses], 0)
+        return float(lost[lost > 0].sum() * self.network.base_mva)
 
     @cached_property
     def _reference_engine(self) -> Engine:

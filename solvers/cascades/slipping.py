@@ -94,7 +94,7 @@ class SlipWatch(NamedTuple):
     def judged(
         self, system: AbsoluteSystem, regime: Regime, failures: Sequence[tuple[int, float]], left: float
     ) -> "SlipWatch":
-        """With the islands marked that the last windows show to be steady. `left` is the time to the horizon."""
+        """Marks the islands that the last windows show to be steady. `left` is the time to the horizon."""
         if len(self.earlier) < _WINDOWS:
             return self
         network, lengths = system.network, np.array([[window.length] for window in self.earlier])

@@ -1,10 +1,13 @@
-"""Many cascades: every single removal, or every pair under the three schedules."""
+"""Many cascades: every single outage, or every pair under the three schedules."""
 
+import itertools
 from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
+from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.solvers.cascades.runs import Cascades, Moment, Run
+from psigrid.solvers.equilibria.confirmation import confirmed
 from psigrid.solvers.equilibria.levels import Removal, find_levels, stable_states
 from psigrid.solvers.numerics.descent import Finding
 from psigrid.solvers.parallel import Workers, chunks
@@ -14,84 +17,115 @@ from psigrid.symbolic.errors import SolverError
 _STATES_PER_BATCH = 400_000
 _FILLS_THE_LANES = 48
 
+Outages = tuple[Removal, ...]
+"""The lines that go with each of a set of branches. Where no bus was eliminated, that is one line each."""
+
 
 class End(NamedTuple):
     failures: tuple[tuple[int, float], ...]
     largest_island: int
     load_lost_mw: float
     settled: bool
+    out_of_step: tuple[tuple[int, float], ...] = ()
+    slipping: bool = False
+    collapse: str = ""
 
 
 class CascadeRow(NamedTuple):
     """A pair has three ends: in order, reversed, together. A row whose runs failed has none."""
 
-    removal: Removal
+    outages: Outages
     ends: tuple[End, ...]
     has_level: bool | None = None
     error: str = ""
 
 
+def lines_of(outages: Outages) -> Removal:
+    return tuple(dict.fromkeys(itertools.chain(*outages)))
+
+
+def all_outages(network: IndexedNetwork, order: int, *, splitting: bool) -> Iterable[Outages]:
+    """Every set of this many outages that keeps the network connected, or with `splitting` every one."""
+    sets = itertools.combinations(network.outages, order)
+    return sets if splitting else (s for s in sets if network.topology.stays_connected(lines_of(s)))
+
+
 class Sweeper:
-    """Every pair begins with a single removal, so each worker keeps those and runs them once."""
+    """Every pair begins with a single outage, so each worker keeps those and runs them once."""
 
     def __init__(self, cascades: Cascades) -> None:
         self.cascades = cascades
-        self._singles: dict[int, Moment | SolverError] = {}
+        self._singles: dict[Removal, Moment | SolverError] = {}
         self._levels: dict[Removal, Floats] = {(): cascades.start.state}
 
-    def _prepare(self, lines: Iterable[int]) -> None:
-        cascades, new = self.cascades, [(line,) for line in sorted(set(lines) - self._singles.keys())]
-        ends = cascades.complete([cascades.after(cascades.start, removal) for removal in new])
-        self._singles.update((line, end) for (line,), end in zip(new, ends, strict=True))
+    def _prepare(self, outages: Iterable[Removal]) -> None:
+        cascades, new = self.cascades, sorted(set(outages) - self._singles.keys())
+        ends = cascades.complete([cascades.after(cascades.start, outage) for outage in new])
+        self._singles.update(zip(new, ends, strict=True))
+        new = [outage for outage in new if cascades.network.topology.stays_connected(outage)]
         self._levels.update(stable_states(new, find_levels(cascades.engine, new, self._levels)))
 
-    def _end(self, moment: Moment, *, earlier_settled: bool = True) -> End:
-        cascades, settled = self.cascades, moment.settled and earlier_settled
-        return End(moment.failures, cascades.largest_island(moment), cascades.load_lost_mw(moment), settled)
+    def _end(self, moment: Moment, *, earlier_ended: bool = True) -> End:
+        size, lost = self.cascades.largest_island(moment), self.cascades.load_lost_mw(moment)
+        settled, slipping = moment.settled and earlier_ended, moment.slipping and earlier_ended
+        return End(moment.failures, size, lost, settled, moment.out_of_step, slipping, moment.collapse)
 
-    def _one_by_one(self, first: int, second: int) -> Run[End]:
+    def _one_by_one(self, first: Removal, second: Removal) -> Run[End]:
         if isinstance(middle := self._singles[first], SolverError):
             raise middle
-        return self._end((yield from self.cascades.after(middle, [second])), earlier_settled=middle.settled)
+        return self._end((yield from self.cascades.after(middle, second)), earlier_ended=middle.has_ended)
 
-    def _together(self, removal: Removal) -> Run[End]:
-        return self._end((yield from self.cascades.after(self.cascades.start, removal)))
+    def _together(self, outages: Outages) -> Run[End]:
+        return self._end((yield from self.cascades.after(self.cascades.start, lines_of(outages))))
 
-    def _schedules(self, first: int, second: int) -> list[Run[End]]:
+    def _schedules(self, first: Removal, second: Removal) -> list[Run[End]]:
         return [
             self._one_by_one(first, second),
             self._one_by_one(second, first),
             self._together((first, second)),
         ]
 
-    def _rows(self, removals: Sequence[Removal], runs: Sequence[Run[End]]) -> list[CascadeRow]:
-        results, rows = chunks(self.cascades.complete(runs), len(runs) // len(removals)), []
-        for removal, ends in zip(removals, results, strict=True):
+    def _rows(self, sets: Sequence[Outages], runs: Sequence[Run[End]]) -> list[CascadeRow]:
+        results, rows = chunks(self.cascades.complete(runs), len(runs) // len(sets)), []
+        for outages, ends in zip(sets, results, strict=True):
             error = next((str(end) for end in ends if isinstance(end, SolverError)), "")
             rows.append(
                 CascadeRow(
-                    removal, () if error else tuple(e for e in ends if isinstance(e, End)), error=error
+                    outages, () if error else tuple(e for e in ends if isinstance(e, End)), error=error
                 )
             )
         return rows
 
-    def together(self, removals: Sequence[Removal]) -> list[CascadeRow]:
-        return self._rows(removals, [self._together(removal) for removal in removals])
+    def together(self, sets: Sequence[Outages]) -> list[CascadeRow]:
+        return self._rows(sets, [self._together(outages) for outages in sets])
 
-    def all_schedules(self, removals: Sequence[Removal]) -> list[CascadeRow]:
-        """Each row also says whether the set has a level, as a quasi-steady-state study would ask."""
-        if len(removals[0]) == 1:
-            rows = self.together(removals)
+    def all_schedules(self, sets: Sequence[Outages]) -> list[CascadeRow]:
+        """Each row also says whether the set has a level, as a quasi-steady-state study would ask.
+
+        That question has no answer for a set that splits the network.
+        """
+        if len(sets[0]) == 1:
+            rows = self.together(sets)
         else:
-            self._prepare(line for removal in removals for line in removal)
-            rows = self._rows(removals, [run for pair in removals for run in self._schedules(*pair)])
-        verdicts = find_levels(self.cascades.engine, removals, self._levels).verdict.tolist()
-        return [_with_level(row, verdict) for row, verdict in zip(rows, verdicts, strict=True)]
+            self._prepare(outage for pair in sets for outage in pair)
+            rows = self._rows(sets, [run for pair in sets for run in self._schedules(*pair)])
+        removals, topology = [tuple(sorted(lines_of(s))) for s in sets], self.cascades.network.topology
+        whole = [removal for removal in removals if topology.stays_connected(removal)]
+        levels = confirmed(
+            self.cascades.engine, whole, find_levels(self.cascades.engine, whole, self._levels)
+        )
+        verdicts = dict(zip(whole, levels.verdict.tolist(), strict=True))
+        return [
+            _with_level(row, verdicts[r]) if r in verdicts else row
+            for row, r in zip(rows, removals, strict=True)
+        ]
 
 
 def _with_level(row: CascadeRow, verdict: int) -> CascadeRow:
-    # A run that settles with no failure has found the level, whatever the descents did.
-    if verdict == Finding.STABLE or any(end.settled and not end.failures for end in row.ends):
+    # A run that settles with nothing lost has found the level, whatever the descents did.
+    if verdict == Finding.STABLE or any(
+        end.settled and not end.failures and not end.out_of_step for end in row.ends
+    ):
         return row._replace(has_level=True)
     if verdict == Finding.UNCONVERGED:
         return row._replace(error=row.error or "The search for its level did not converge.")
@@ -100,15 +134,15 @@ def _with_level(row: CascadeRow, verdict: int) -> CascadeRow:
 
 def sweep_rows(
     cascades: Cascades,
-    removals: Sequence[Removal],
+    sets: Sequence[Outages],
     jobs: int | None,
     executor: Executor | None,
     *,
     only_together: bool = False,
 ) -> Generator[list[CascadeRow], None, None]:
     """Batches of rows, as they finish. No row depends on which others share its batch."""
-    most = max(1, _STATES_PER_BATCH // cascades.engine.system.size)
+    most = max(1, _STATES_PER_BATCH // cascades.system.size)
     least = min(most, _FILLS_THE_LANES) if cascades.engine.name == "native" else 1
     with Workers(Sweeper(cascades), jobs, executor) as workers:
         work = Sweeper.together if only_together else Sweeper.all_schedules
-        yield from workers.map_batches(work, removals, least, most)
+        yield from workers.map_batches(work, sets, least, most)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psigrid.solvers.cascades.runs import Cascades, Moment
+from psigrid.solvers.equilibria.confirmation import confirmed
 from psigrid.solvers.equilibria.levels import Removal, find_levels, parents_of, stable_states
 from psigrid.solvers.equilibria.starting_state import regime_of
 from psigrid.solvers.numerics.descent import Finding
@@ -72,7 +73,7 @@ def _reach(
     for (removal, continues_order), end in zip(steps, cascades.complete(runs), strict=True):
         if isinstance(end, SolverError):
             errors[removal] = str(end)
-        elif not end.failures and not end.settled:
+        elif not (end.failures or end.out_of_step or end.has_ended):
             errors[removal] = "A run was still unsettled at the horizon; raise --horizon."
         if isinstance(end, SolverError) or not end.settled:
             spoiled.add(removal)
@@ -95,7 +96,7 @@ def _reach(
 
 def _solve(cascades: Cascades, task: _Task) -> _Answer:
     removals = task.removals
-    minima = find_levels(cascades.engine, removals, task.levels)
+    minima = confirmed(cascades.engine, removals, find_levels(cascades.engine, removals, task.levels))
     reached, errors = ({}, {}) if task.reached is None else _reach(cascades, removals, task.reached)
     rows, stable, unconverged = [], int(Finding.STABLE), int(Finding.UNCONVERGED)  # an enum is slow to read
     for row, (removal, verdict) in enumerate(zip(removals, minima.verdict.tolist(), strict=True)):

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
-from psigrid.models.grid.regime import FAILED, LineModes
+from psigrid.models.grid.regime import LineModes
 from psigrid.solvers.engines.protocol import Engine, Minima
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.further_starts import below_the_fold, letting_go
@@ -25,10 +25,12 @@ def parents_of(removal: Removal) -> list[Removal]:
     return list(itertools.combinations(removal, len(removal) - 1))[::-1] if removal else []
 
 
-def _modes(system: AbsoluteSystem, removals: Sequence[Removal]) -> LineModes:
+def line_modes(system: AbsoluteSystem, removals: Sequence[Removal]) -> LineModes:
     modes = np.zeros((len(removals), len(system.network.lines)), np.int8)
     rows = np.repeat(np.arange(len(removals)), list(map(len, removals)))
-    modes[rows, np.fromiter(itertools.chain.from_iterable(removals), np.int64)] = FAILED
+    modes[rows, np.fromiter(itertools.chain.from_iterable(removals), np.int64)] = (
+        system.model.protection.out_mode
+    )
     return modes
 
 
@@ -53,7 +55,7 @@ def find_levels(engine: Engine, removals: Sequence[Removal], known: Mapping[Remo
     and then from the states in which stiff failed lines carry nothing.
     """
     system = engine.system
-    modes = _modes(system, removals)
+    modes = line_modes(system, removals)
     best = _descend(engine, system.flat_state(modes), modes)
     retries = [
         (row, known[parent])

@@ -6,10 +6,11 @@ import numpy as np
 
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.model import GridModel, grid_of
-from psigrid.models.grid.regime import FAILED, Regime
+from psigrid.models.grid.regime import Regime
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.engines.protocol import Engine
 from psigrid.solvers.equilibria import levels
+from psigrid.solvers.equilibria.confirmation import confirmed
 from psigrid.solvers.numerics.descent import Finding
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.assembly import Assembly
@@ -69,7 +70,7 @@ def root_from(assembly: Assembly, start: State | None) -> Floats:
 
 def regime_of(model: Grid, removal: levels.Removal) -> Regime:
     regime = Regime.intact(model.network)
-    regime.mode[list(removal)] = FAILED
+    regime.mode[list(removal)] = model.protection.out_mode
     return regime
 
 
@@ -77,7 +78,7 @@ def level_or_reason(engine: Engine, removal: levels.Removal) -> Floats | str:
     """The stable state in absolute angles, or why there is none."""
     system = engine.system
     levels.require_connected(system, removal)
-    (verdict,), (state,), _ = levels.find_level(engine, removal)
+    (verdict,), (state,), _ = confirmed(engine, [removal], levels.find_level(engine, removal))
     if verdict == Finding.UNCONVERGED:
         raise SolverError("The search for the stable state did not converge; try `simulate`.")
     if verdict == Finding.SLIPS:

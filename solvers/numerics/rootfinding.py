@@ -1,12 +1,14 @@
 """The one Newton's method for critical points of Ψ: CasADi's rootfinder, with a safeguard."""
 
+from functools import cached_property
+
 import casadi as ca
 import numpy as np
 
 from psigrid.codegen.functions import Expressions
 from psigrid.codegen.runtime import Call, machine_code, require_values, silence
 from psigrid.solvers.numerics.linear import SymmetricPattern
-from psigrid.solvers.numerics.root_test import is_root, sizes
+from psigrid.solvers.numerics.root_test import BACKWARD_ERROR, is_root, sizes
 from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.assembly import Assembly
 
@@ -26,9 +28,9 @@ class Unbounded:
         self._low, self._high = self._lower[self._between], self._upper[self._between]
 
     def encode(self, x: Floats) -> Floats:
-        u, between = np.array(x, float), x[self._between]
-        u[self._between] = np.log((between - self._low) / (self._high - between))
-        u[self._one_sided] = np.log(self._sign * (x[self._one_sided] - self._edge))
+        u, between = np.array(x, float), x[..., self._between]
+        u[..., self._between] = np.log((between - self._low) / (self._high - between))
+        u[..., self._one_sided] = np.log(self._sign * (x[..., self._one_sided] - self._edge))
         return u
 
     def decode(self, u: Floats) -> Floats:
@@ -87,12 +89,36 @@ class RootFinder:
             ca.rootfinder("root", "fast_newton", equations, options | {"jacobian_function": linearised})
         )
         self._slopes = Call(slopes)
+        self._problem = equations, options | {"jacobian_function": linearised}
         rows, columns = (np.array(indices, np.int64) for indices in slopes.sparsity_out(1).get_triplet())
         self.pattern = SymmetricPattern(size, rows, columns)
 
     def slopes(self, x: Floats, p: Floats) -> list[Floats]:
         """∇Ψ, and the values of H at the places of `pattern`."""
         return self._slopes(x, p)
+
+    @cached_property
+    def _stopping_early(self) -> ca.Function:
+        equations, options = self._problem
+        return ca.rootfinder("near", "fast_newton", equations, options | {"abstol": BACKWARD_ERROR / 10})
+
+    def solve_near(self, starts: Floats, p: Floats, unknown: Bools) -> Floats:
+        """`solve` for rows of starts that should be roots already, which costs far less. A failure is NaN."""
+        count, size = starts.shape
+        p, mapped = np.broadcast_to(p, (count, p.shape[-1])), Call(self._slopes.function.map(count))
+        settings = np.zeros((count, self._stopping_early.nnz_in(1)))
+        with np.errstate(all="ignore"), silence():
+            hessian = mapped(starts.ravel(), p.ravel())[1].reshape(count, -1)
+            scale = self.pattern.times(np.abs(hessian), sizes(self._assembly, starts))
+            settings[:, : p.shape[1] + size] = np.hstack([p, np.where(scale > 0, 1 / scale, 1) * unknown])
+            (u,) = Call(self._stopping_early.map(count))(
+                self._coordinates.encode(starts).ravel(), settings.ravel()
+            )
+            x = np.where(unknown, self._coordinates.decode(u.reshape(count, size)), starts)
+            gradient, hessian = (values.reshape(count, -1) for values in mapped(x.ravel(), p.ravel()))
+        return np.where(
+            is_root(self._assembly, self.pattern, x, gradient, hessian, unknown)[:, None], x, np.nan
+        )
 
     def is_root(
         self, x: Floats, p: Floats, unknown: Bools | None = None, rounding: Floats | float = 0.0

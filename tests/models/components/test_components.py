@@ -18,7 +18,9 @@ from psigrid.models.components import line as line_file
 from psigrid.models.components import paper
 from psigrid.models.grid.model import grid_of
 
-delta, delta_i, delta_j, delta_bus, omega, u = sp.symbols("delta delta_i delta_j delta_bus omega u", real=True)
+delta, delta_i, delta_j, delta_bus, omega, u = sp.symbols(
+    "delta delta_i delta_j delta_bus omega u", real=True
+)
 B, M, T, eta, V, V_i, V_j, V_bus = sp.symbols("B M T eta V V_i V_j V_bus", positive=True)
 
 SLOW_LOADS = Component("slow loads", "bus", structure={(delta, delta): -1 / (3 * T)}, replaces="load damping")
@@ -31,7 +33,10 @@ SOFT_BUSES = [
         "sag",
         "line",
         states=[u],
-        energy=u**2 / 2 + u**4 + u * eta * (V_i - V_j) + eta * (V_i * V_j - 1) * (1 - sp.cos(delta_i - delta_j)),
+        energy=u**2 / 2
+        + u**4
+        + u * eta * (V_i - V_j)
+        + eta * (V_i * V_j - 1) * (1 - sp.cos(delta_i - delta_j)),
         structure={(u, u): -3},
     ),
 ]
@@ -105,7 +110,9 @@ def test_a_second_harmonic_in_the_line_is_followed(engine, how, monkeypatch):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "shared states")) for n in MIXES])
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "shared states")) for n in MIXES]
+)
 def test_a_run_is_that_of_scipy_on_the_symbolic_equations(engine, name):
     model = mixed(name)
     run = psigrid.simulate(model, "1-2", engine=engine, tolerance=1e-9, step=0.25)
@@ -126,11 +133,15 @@ def test_the_engines_agree_on_cascades_with_components(name, islands):
     model = psigrid.model(random_network(7), margin=1.2, components=MIXES[name]())
     lines = [line.name for line in model.network.lines]
     for removal in (lines[:3], lines[3:6], ["0-8", lines[9]]):
-        ours, theirs = (psigrid.simulate(model, removal, engine=e, islands=islands) for e in ("native", "idas"))
+        ours, theirs = (
+            psigrid.simulate(model, removal, engine=e, islands=islands) for e in ("native", "idas")
+        )
         assert [f.line for f in ours.failures] == [f.line for f in theirs.failures]
         assert [f.time for f in ours.failures] == pytest.approx([f.time for f in theirs.failures], abs=2e-3)
         assert ours.settled and theirs.settled and ours.islands == theirs.islands
-        assert ours.trajectory.frequency.array[-1] == pytest.approx(theirs.trajectory.frequency.array[-1], abs=1e-9)
+        assert ours.trajectory.frequency.array[-1] == pytest.approx(
+            theirs.trajectory.frequency.array[-1], abs=1e-9
+        )
 
 
 def test_a_governor_of_ones_own_is_the_built_in_one():
@@ -166,13 +177,19 @@ def test_participation_with_governors_is_that_of_the_absolute_jacobian():
     values, right = np.linalg.eig(np.array(placed.assembly.jacobian.xreplace(at), float))
     products = np.abs(np.linalg.inv(right).T * right)
     for mode in result.modes[:8]:
-        expected = np.bincount(placed.state_sites, products[:, np.argmin(np.abs(values - complex(mode.real, mode.imag)))])
+        expected = np.bincount(
+            placed.state_sites, products[:, np.argmin(np.abs(values - complex(mode.real, mode.imag)))]
+        )
         assert mode.participation.array == pytest.approx(expected / expected.sum(), abs=1e-7)
 
 
 @pytest.mark.slow
 def test_every_command_takes_components(tmp_path):
-    parts = [governor(lambda generator: 2 * generator.output), bus_inertia({5: 0.5}), switch_rates({"4-5": 1.0})]
+    parts = [
+        governor(lambda generator: 2 * generator.output),
+        bus_inertia({5: 0.5}),
+        switch_rates({"4-5": 1.0}),
+    ]
     model, plain = psigrid.model("ieee9", components=parts), psigrid.model("ieee9")
     # None of these three moves an equilibrium, so the paper's model gives the right values.
     assert psigrid.verify(model).holds
@@ -182,7 +199,9 @@ def test_every_command_takes_components(tmp_path):
     for command, read in {
         psigrid.loadability: lambda result: result.factor,
         psigrid.barriers: lambda result: [barrier.height for barrier in result.barriers],
-        lambda m: psigrid.landscape(m, 1, reach=True): lambda result: [level.energy for level in result.levels],
+        lambda m: psigrid.landscape(m, 1, reach=True): lambda result: [
+            level.energy for level in result.levels
+        ],
     }.items():
         assert read(command(model)) == pytest.approx(read(command(plain)), rel=1e-6)
     assert len(psigrid.modes(model).modes) == len(plain.states) + 4
@@ -191,7 +210,10 @@ def test_every_command_takes_components(tmp_path):
     assert psigrid.export(model, "grid", tmp_path).states == len(plain.states) + 4
 
     larger = psigrid.model("ieee14", components=[parts[0], bus_inertia({5: 0.5})])
-    assert psigrid.sweep(larger, 2, jobs=2).rows == psigrid.sweep(pickle.loads(pickle.dumps(larger)), 2, jobs=1).rows
+    assert (
+        psigrid.sweep(larger, 2, jobs=2).rows
+        == psigrid.sweep(pickle.loads(pickle.dumps(larger)), 2, jobs=1).rows
+    )
     assert psigrid.rescue(larger, "2-3", jobs=2).failures[0].line == "3-4"
 
 

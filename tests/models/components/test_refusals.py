@@ -6,7 +6,9 @@ import sympy as sp
 import psigrid
 from psigrid import Component, InputError
 
-delta, delta_i, delta_bus, omega, p, k, P, M, T, eta, W = sp.symbols("delta delta_i delta_bus omega p k P M T eta W")
+delta, delta_i, delta_bus, omega, p, k, P, M, T, eta, W = sp.symbols(
+    "delta delta_i delta_bus omega p k P M T eta W"
+)
 WELL = {"states": [p], "energy": p**2, "structure": {(p, p): -1}}
 
 FAULTS = {
@@ -16,7 +18,10 @@ FAULTS = {
     "singular in p": ("bus", {"states": [p], "energy": p**2}),
     "singular in delta": ("bus", {"replaces": "load damping"}),
     "singular in .* at generator g1": ("generator", WELL | {"structure": {(omega, p): 1, (p, omega): -1}}),
-    "singular in p at generator g2": ("generator", WELL | {"parameters": {k: [1, 0, 1]}, "structure": {(p, p): -k}}),
+    "singular in p at generator g2": (
+        "generator",
+        WELL | {"parameters": {k: [1, 0, 1]}, "structure": {(p, p): -k}},
+    ),
     "not finite": ("bus", WELL | {"parameters": {k: 0}, "structure": {(p, p): -1 / k}}),
     "turning all angles": ("bus", {"energy": 1 - sp.cos(delta)}),
     "constant power as a load": ("line", {"energy": delta_i / 10}),

@@ -250,8 +250,8 @@ def test_any_energy_system_can_be_simulated(tmp_path):
     undamped = psigrid.EnergySystem([q, p], (q**2 + p**2) / 2, [[0, 1], [-1, 0]])
     endless = psigrid.simulate(undamped, start={q: 1}, horizon=7.3)
     assert (endless.settled, endless.end_time) == (False, 7.3)
-    with pytest.raises(psigrid.SolverError, match="could not follow"):
-        psigrid.simulate(psigrid.EnergySystem([q], -(q**3), [[-1]]), start=[1])
+    runaway = psigrid.simulate(psigrid.EnergySystem([q], -(q**3), [[-1]]), start=[1])
+    assert runaway.collapse == "q grows without bound" and runaway.end_time == pytest.approx(1 / 3)
 
 
 def test_the_command_writes_its_files(cli, tmp_path):

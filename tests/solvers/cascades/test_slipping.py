@@ -24,7 +24,8 @@ def test_a_spinning_generator_is_named_and_its_island_is_not_called_balanced(cli
     run = psigrid.simulate(runaway(), "2-3")
     assert [event.generator for event in run.out_of_step] == ["g1"]
     assert run.slipping and not run.settled and run.end_time < 400
-    assert run.trajectory.frequency["g1"][-1] == pytest.approx(594, abs=4)
+    # Its damping takes all 3 p.u., but for the B²/(2Tω) that shaking its bus passes on.
+    assert run.trajectory.frequency["g1"][-1] == pytest.approx((3 - 1 / 0.3**2 / (2 * 598)) / 0.005, abs=0.3)
     assert [island.condition for island in run.islands] == ["slipping", "balanced"]
     # The buses get next to nothing from it, so their damping of 2 must carry the load of 3.
     assert run.islands[0].frequency == pytest.approx(-1.5, abs=0.01)
@@ -39,10 +40,18 @@ def test_step_is_lost_when_the_angle_passes_half_a_turn(engine):
     def rates(_, y):
         speed, rotor, near, far, status = y
         sent, passed = np.sin(rotor - near) / 0.3, 50 * status * np.sin(near - far)
-        return [(3 - sent - 0.005 * speed) / 0.1, speed, sent - passed, passed - 3, 10 * (f(status) - 1 + np.cos(near - far))]
+        return [
+            (3 - sent - 0.005 * speed) / 0.1,
+            speed,
+            sent - passed,
+            passed - 3,
+            10 * (f(status) - 1 + np.cos(near - far)),
+        ]
 
     start = [0, *(first.angle[node][0] for node in ("g1", 1, 2)), first.status["1-2"][0]]
-    exact = solve_ivp(rates, (0, 3), start, "Radau", events=lambda _, y: y[1] - y[2] - np.pi, rtol=1e-9, atol=1e-11)
+    exact = solve_ivp(
+        rates, (0, 3), start, "Radau", events=lambda _, y: y[1] - y[2] - np.pi, rtol=1e-9, atol=1e-11
+    )
     assert run.out_of_step[0].time == pytest.approx(exact.t_events[0][0], abs=1e-5)
     assert not run.settled and not run.slipping and run.islands[0].condition == "slipping"
 
@@ -68,13 +77,26 @@ def test_an_undamped_rotor_ends_its_run_too():
 @pytest.mark.parametrize("seed", range(12))
 def test_no_line_fails_after_slipping_is_called_steady(seed, monkeypatch):
     random = np.random.default_rng(seed)
-    buses = [psigrid.Bus(bus, random.uniform(0.2, 0.8), load_damping=random.uniform(0.3, 3)) for bus in range(7)]
+    buses = [
+        psigrid.Bus(bus, random.uniform(0.2, 0.8), load_damping=random.uniform(0.3, 3)) for bus in range(7)
+    ]
     generators = [
-        psigrid.Generator(bus, 1.0, inertia=random.uniform(0.1, 3), damping=random.uniform(0.1, 0.5), transient_reactance=0.5)
+        psigrid.Generator(
+            bus,
+            1.0,
+            inertia=random.uniform(0.1, 3),
+            damping=random.uniform(0.1, 0.5),
+            transient_reactance=0.5,
+        )
         for bus in (0, 2, 4)
     ]
     ends = [(bus, (bus + 1) % 7) for bus in range(7)] + [(0, 3), (2, 5)]
-    network = psigrid.Network(buses, generators, [psigrid.Line(*pair, random.uniform(0.1, 0.5)) for pair in ends], balance="proportional")
+    network = psigrid.Network(
+        buses,
+        generators,
+        [psigrid.Line(*pair, random.uniform(0.1, 0.5)) for pair in ends],
+        balance="proportional",
+    )
     model = psigrid.model(network, margin=random.uniform(1.1, 2.5))
     early = psigrid.sweep(model, 2, jobs=1, horizon=400).rows
     assert any(outcome.slipping for row in early for outcome in row.outcomes)
@@ -101,6 +123,7 @@ def test_lines_fail_long_after_a_first_slip(shared):
         (EnergySystem([x], -sp.exp(x), [[-1]]), 1.0, "the rate of x grows without bound"),
     ],
 )
+@pytest.mark.slow
 def test_a_run_that_collapses_keeps_its_trajectory(system, end, cause, tmp_path):
     run = psigrid.simulate(system, out=tmp_path)
     assert (run.settled, run.collapse) == (False, cause)
@@ -114,20 +137,27 @@ def test_a_component_that_collapses_ends_a_cascade(engine):
     """V is held up by a spring, which the angle across the line overcomes."""
     first, second = sp.symbols("delta_i delta_j")
     energy = (V - 1) ** 2 + 14 * sp.sin(first - second) ** 2 * sp.log(V)
-    sag = psigrid.Component("sag", "line", where="1-2", states=[V], energy=energy / 100, structure={(V, V): -100})
+    sag = psigrid.Component(
+        "sag", "line", where="1-2", states=[V], energy=energy / 100, structure={(V, V): -100}
+    )
     buses, lines = [psigrid.Bus(1), psigrid.Bus(2, 3.0), psigrid.Bus(3)], [(1, 2), (1, 3), (2, 3)]
-    network = psigrid.Network(buses, [psigrid.Generator(1, 3.0)], [psigrid.Line(*e, 0.1 if e == (1, 2) else 0.05) for e in lines])
+    network = psigrid.Network(
+        buses, [psigrid.Generator(1, 3.0)], [psigrid.Line(*e, 0.1 if e == (1, 2) else 0.05) for e in lines]
+    )
     run = psigrid.simulate(network, "2-3", components=[sag], margin=3, engine=engine)
     assert run.collapse == "V_1-2 reaches its bound, 0" and run.trajectory.state["V_1-2"][-1] < 1e-3
 
 
+@pytest.mark.slow
 def test_a_run_that_cannot_go_on_is_an_error_with_what_was_reached():
     with pytest.raises(SolverError, match="could not follow") as error:
         psigrid.simulate(EnergySystem([x], x + x ** sp.Rational(5, 2) / 1000, [[-1]], start=[1]))
     assert error.value.partial.end_time == pytest.approx(1, abs=0.01)
 
 
-@pytest.mark.parametrize("arguments", [{"remove": 3}, {"at": "0.5:4-5"}, {"at": {"soon": "4-5"}}, {"then": 4}])
+@pytest.mark.parametrize(
+    "arguments", [{"remove": 3}, {"at": "0.5:4-5"}, {"at": {"soon": "4-5"}}, {"then": 4}]
+)
 def test_wrong_types_are_input_errors(arguments):
     with pytest.raises(InputError):
         psigrid.simulate("ieee9", **arguments)

@@ -138,7 +138,7 @@ def test_only_missing_rows_are_run_again(tmp_path, monkeypatch):
     table = tmp_path / "sweep.csv"
     content = table.read_bytes()
     lines = content.splitlines(keepends=True)
-    failed = b"1-2,2-3" + b"," * 19 + b"It stalled.\n"
+    failed = b"1-2,2-3" + b"," * 19 + b"It stalled." + b"," * 12 + b"\n"
     table.write_bytes(b"".join([lines[0], failed, *lines[2:-2], lines[-2][:20]]))
     asked, real = [], Sweeper.all_schedules
     monkeypatch.setattr(
@@ -178,8 +178,8 @@ def test_foreign_edited_newer_and_busy_folders_are_refused(tmp_path):
         assert_refused("Another sweep")
     table.write_text(table.read_text().replace("5-6", "06-May"))
     assert_refused("line 3")
-    settings.write_text(json.dumps(json.loads(settings.read_text()) | {"version": 2}))
-    assert_refused("version 2")
+    settings.write_text(json.dumps(json.loads(settings.read_text()) | {"version": 3}))
+    assert_refused("version 3")
 
 
 def test_a_folder_of_format_version_1_opens(tmp_path, monkeypatch):

@@ -1,0 +1,38 @@
+"""A level that the native engine found is reported only once CasADi's rootfinder agrees."""
+
+import threading
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.regime import OPEN, Regime
+from psigrid.solvers.engines.protocol import Engine, Minima
+from psigrid.solvers.equilibria.levels import Removal, line_modes
+from psigrid.solvers.numerics.descent import Finding
+from psigrid.solvers.numerics.rootfinding import RootFinder
+
+_SAME = 1e-7
+_STATES_AT_ONCE = 20_000
+
+
+@lru_cache(maxsize=2)
+def _finder(system: AbsoluteSystem, thread: int) -> RootFinder:
+    return RootFinder(system.assembly, most_iterations=4)
+
+
+def confirmed(engine: Engine, removals: Sequence[Removal], minima: Minima) -> Minima:
+    """The minima, with any that is not confirmed marked as unconverged. Those of IDAS are CasADi's own."""
+    system, stable = engine.system, np.flatnonzero(minima.verdict == Finding.STABLE)
+    if engine.name != "native" or not stable.size:
+        return minima
+    intact, finder = Regime.intact(system.network), _finder(system, threading.get_ident())
+    for rows in np.array_split(stable, min(len(stable), 1 + len(stable) * system.size // _STATES_AT_ONCE)):
+        modes, states = line_modes(system, [removals[row] for row in rows]), minima.state[rows]
+        # A failed line differs from a normal one only in its state.
+        regimes = [intact._replace(mode=mode) for mode in modes] if (modes == OPEN).any() else [intact]
+        parameters, unknown = np.array([*map(system.parameters, regimes)]), np.array([*map(system.unknown, regimes)])
+        roots = finder.solve_near(states, parameters, unknown)
+        minima.verdict[rows[~(np.abs(roots - states).max(axis=1) <= _SAME)]] = Finding.UNCONVERGED
+    return minima
