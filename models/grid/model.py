@@ -63,7 +63,7 @@ class GridModel(EnergySystem):
 
     def status(self, line: str) -> sp.Symbol:
         """The symbol η of a line."""
-        return self.states[self._grid.layout.status[self._grid.network.find_lines([line])[0]]]
+        return self.states[self._grid.layout.status[self._grid.network.find_line(line)]]
 
     def with_energy(self, term: sp.Expr, parameters: Mapping[sp.Symbol, float] | None = None) -> "GridModel":
         """A model whose Ψ has `term` added, in this model's symbols and in new `parameters`.

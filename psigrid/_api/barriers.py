@@ -105,7 +105,9 @@ def barriers(
         raise InputError(f"Line {listing(both)} is removed, so it has no barrier; leave it out of `lines`.")
     else:
         in_service = [
-            line for line in np.flatnonzero(~grid_of(system).network.fixed).tolist() if line not in removal
+            line
+            for line, fixed in enumerate(grid_of(system).network.fixed)
+            if not fixed and line not in removal
         ]
         result = _of_grid(
             Cascades(grid_of(system), engine, islands, horizon, tolerance), removal, [*chosen] or in_service

@@ -133,7 +133,9 @@ class Recorder:
 
     def _keep_samples(self, segment: Segment, leg: Leg) -> None:
         assert segment.samples is not None
-        for time, state in zip(segment.samples.tolist(), () if leg.samples is None else leg.samples, strict=False):
+        for time, state in zip(
+            segment.samples.tolist(), () if leg.samples is None else leg.samples, strict=False
+        ):
             self._keep(time, state)
 
     def finish(self) -> Record:

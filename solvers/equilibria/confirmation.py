@@ -32,7 +32,10 @@ def confirmed(engine: Engine, removals: Sequence[Removal], minima: Minima) -> Mi
         modes, states = line_modes(system, [removals[row] for row in rows]), minima.state[rows]
         # A failed line differs from a normal one only in its state.
         regimes = [intact._replace(mode=mode) for mode in modes] if (modes == OPEN).any() else [intact]
-        parameters, unknown = np.array([*map(system.parameters, regimes)]), np.array([*map(system.unknown, regimes)])
+        parameters, unknown = (
+            np.array([*map(system.parameters, regimes)]),
+            np.array([*map(system.unknown, regimes)]),
+        )
         roots = finder.solve_near(states, parameters, unknown)
         minima.verdict[rows[~(np.abs(roots - states).max(axis=1) <= _SAME)]] = Finding.UNCONVERGED
     return minima

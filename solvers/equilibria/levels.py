@@ -9,6 +9,7 @@ import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import LineModes
+from psigrid.models.network.unserved import no_flow
 from psigrid.solvers.engines.protocol import Engine, Minima
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.further_starts import below_the_fold, letting_go
@@ -127,10 +128,13 @@ def intact_state(engine: Engine) -> Floats:
         )
     margin = _sufficient_margin(engine, states[0])
     if margin is None and verdicts[0] == Finding.SLIPS:
-        weakest = slipping_line(system, (), states[0])
+        if (weakest := slipping_line(system, (), states[0])).startswith(
+            "line"
+        ) and not system.model.components:
+            raise no_flow(system.network, system.model.switch.roots[2])
         raise InputError(
             f"The load cannot be served: no power flow exists, as {weakest} cannot carry its share. "
-            "Lower the load or the reactances, and check that both are per unit."
+            "Lower the load or the reactances."
         )
     remedy = (
         f"--margin {margin:g} would do"

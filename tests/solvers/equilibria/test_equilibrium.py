@@ -41,7 +41,7 @@ def test_outages_by_one_factorisation_equal_outages_solved_afresh():
     for block, across, found in flows.outages(lines):
         for line, column, has_flow in zip(block, across.T, found, strict=True):
             angles = np.zeros(len(network.buses))
-            assert flows._solve(angles, line) == has_flow
+            assert flows._solve(angles, [line]) == has_flow
             np.testing.assert_allclose(column, flows._across(angles), atol=1e-10)
 
 
