@@ -1,4 +1,7 @@
-"""CPU time of `psigrid verify`, start-up included. Usage: python benchmarks/proofs.py [CASE ...]"""
+"""CPU time of `psigrid verify`, start-up and the numerical checks included.
+
+Usage: python benchmarks/proofs.py [CASE ...]
+"""
 
 import json
 import os
@@ -16,7 +19,7 @@ def measure(*words: str) -> None:
     seconds = after.children_user + after.children_system - before.children_user - before.children_system
     proved = sum(check["holds"] for check in checks)
     print(
-        f"{' '.join(words) or 'any network':16}{seconds:7.1f} s   {proved} of {len(checks)} hold", flush=True
+        f"{' '.join(words) or 'any network':28}{seconds:7.1f} s   {proved} of {len(checks)} hold", flush=True
     )
 
 
@@ -24,5 +27,6 @@ if __name__ == "__main__":
     if not sys.argv[1:]:
         measure()
         measure("--as-printed")
+        measure("--preset", "real", "--droop", "0.05")
     for case in sys.argv[1:] or ["ieee14", "ieee39", "ieee118"]:
         measure(case)

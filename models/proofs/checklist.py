@@ -48,7 +48,9 @@ def _rank_check(subject: Subject, structure: Structure) -> Check:
     if check and subject.any_size:
         # The reference's unknowns must not need the rows of another generator.
         alone = _structure(any_size.with_one_generator(subject)).rank(combine=False)
-        return check if alone and alone.claim == check.claim else alone
+        # The claim that assumes more of the parameters is the one that covers both.
+        needs = [(not own, ", at " in own.claim, ", given " in own.claim) for own in (check, alone)]
+        return check if needs[0] >= needs[1] else alone
     return check
 
 
@@ -56,15 +58,17 @@ def prove_grid(subject: Subject) -> Proof:
     structure, losses = _structure(subject), loss_matrix(subject.assembly.structure.todok())
     dissipation = structure.dissipation(diagonal=not subject.added or all(a == b for a, b in losses))
     absolute, gating = absolute_check(subject), gating_check(subject)
+    rank = _rank_check(subject, structure)
     checks = [
-        *prove_switch(subject),
+        # A J of the user's could turn the switch's minima into unstable states.
+        *prove_switch(subject, *([dissipation, rank] if subject.added else [])),
         parameters_check(subject),
         pattern_check(subject),
         line_sign_check(subject),
         gradient_check(subject.assembly),
         *equation_checks(subject),
         _naming_components(subject, dissipation),
-        _naming_components(subject, _rank_check(subject, structure)),
+        _naming_components(subject, rank),
         resting_on(invariance_check(subject), dissipation, absolute),
         jacobian_check(subject.assembly),
         reference_check(subject),

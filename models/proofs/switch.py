@@ -154,9 +154,10 @@ def _conditions(switch: Switch) -> list[Check]:
     return [three.undecided(f"{shape} That was not shown to reach 1."), peak, near]
 
 
-def prove_switch(subject: Subject) -> list[Check]:
+def prove_switch(subject: Subject, *premises: Check) -> list[Check]:
+    """The conditions, which speak of stability, rest on the `premises`."""
     gradient, linear = _gradient_checks(subject)
-    conditions = (resting_on(check, linear) for check in _conditions(subject.switch))
+    conditions = (resting_on(check, linear, *premises) for check in _conditions(subject.switch))
     return [_potential_check(subject.switch), gradient, *conditions]
 
 

@@ -33,6 +33,10 @@ _ONE_SYSTEM = "Every parameter is a symbol, unless a claim says otherwise."
 _SIGNS = (
     "A symbol has its declared sign; one that may be zero, such as D, is positive unless its number is 0."
 )
+_PAPER = (
+    "Eq. (2) is the model of generators, loads and switches in Yang and Motter, Phys. Rev. Lett. 119, 248302."
+)
+_NO_CAPACITIES = "No capacities are computed; where a check needs a number for W, it takes a stand-in."
 _AS_PRINTED = "Each of the paper's formulas is tried as printed, alone, in the corrected model."
 _NO_FRAME = (
     "J depends on the states where it moves an angle, so an unbalanced island has no rotating frame. None is "
@@ -144,7 +148,8 @@ def _of_a_grid(subject: Subject, as_printed: bool) -> tuple[Verification, Iterab
         admit(subject.given.placement)
     compared = _compared(subject)
     rate = None if subject.any_size or squares is None else report.energy_rate(subject.assembly, squares)
-    scope = f"{ANY_SIZE if subject.any_size else _ONE_SYSTEM} {_SIGNS}"
+    unsized = [_NO_CAPACITIES] * (bool(subject.stand_ins) and not subject.any_size)
+    scope = " ".join([ANY_SIZE if subject.any_size else _ONE_SYSTEM, _SIGNS, *unsized, _PAPER])
     result = _result(name, scope, checks + compared.checks, rate, [*_left_out(subject), *compared.omissions])
     return result, _grid_items(subject, proof)
 

@@ -9,6 +9,7 @@ import sympy as sp
 import psigrid
 from psigrid import Bus, Component, Generator, InputError, Line, Network
 from psigrid._api.subjects import subject_of
+from psigrid.codegen.runtime import Evaluator
 from psigrid.models.components import governor as built_in
 from psigrid.models.components.line import line, phi
 from psigrid.models.grid.absolute import AbsoluteSystem
@@ -138,6 +139,20 @@ def test_the_solvers_drift_at_the_speed_that_is_claimed():
     assert regime.frame[0] == pytest.approx(-regime.power[inside].sum() / (3 + 3 * (2 + 1))) != 0
 
 
+@pytest.mark.slow
+def test_an_island_obeys_the_equations_of_a_network_that_is_built_from_its_parts():
+    """What `gating` and `islands` claim, by numbers and with none of their code."""
+    whole = psigrid.model(SMALL, components=[motor()], capacity={"1-2": 1, "2-3": 2})
+    system = AbsoluteSystem(grid_of(whole))
+    regime = after_loss(system, Regime.intact(system.network), [0], [0], "rebalance")
+    part = Network(SMALL.buses[1:], SMALL.generators[:1], SMALL.lines[1:])
+    alone = grid_of(psigrid.model(part, components=[motor()], capacity={"2-3": 2})).placement.assembly
+    names = [state.name for state in system.assembly.states]
+    kept, state = [names.index(own.name) for own in alone.states], np.linspace(0.1, 0.9, len(names))
+    rates = Evaluator(system.assembly).rhs(state, system.parameters(regime))
+    assert rates[kept] == pytest.approx(Evaluator(alone).rhs(state[kept]), rel=1e-12)
+
+
 FAULTY = {
     "gain": (Component("x", "bus", structure={(delta, delta): 2 / T}), "dissipation"),
     "no mirror": (Component("x", "generator", structure={(delta, omega): 1}), "dissipation"),
@@ -182,7 +197,7 @@ def test_the_switchs_claims_fall_when_a_term_bends_it():
 def test_claims_draw_on_no_number_that_the_user_did_not_give():
     # It is sound if W is at most 10, as every stand-in is.
     capped = Component("x", "line", structure={(eta, eta): 1})
-    assert proofs(SMALL, capped)["dissipation"].verdict == "fails"
+    assert unproved(proofs(SMALL, capped)).items() >= {("dissipation", "fails"), ("condition_I", "undecided")}
     signed = Component("x", "bus", parameters={c: 0.5}, structure={(delta, delta): -c})
     assert "given c_i > 0" in proofs(None, signed)["dissipation"].claim
     varying = Component("x", "bus", parameters={c: lambda bus: bus.load}, structure={(delta, delta): -c})

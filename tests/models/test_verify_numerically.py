@@ -23,6 +23,7 @@ def pendulum(energy=SWING):
     return psigrid.EnergySystem([x, y], energy + y**2 / 2, [[0, 1], [-1, -1]])
 
 
+@pytest.mark.slow
 def test_it_is_labelled_as_no_proof_everywhere(cli, tmp_path):
     run = cli("verify", "--json", "--latex", tmp_path / "a.tex")
     numerical = [check for check in run.json["checks"] if check["method"] == "numerical"]
