@@ -50,23 +50,23 @@ def _outages(subject: Subject) -> Iterator[tuple[str, Regime, set[str], set[str]
 
 def _gate_gaps(subject: Subject, form: SolverForm) -> Residuals:
     position = {symbol: k for k, symbol in enumerate(form.assembly.parameter_symbols)}
-    homes = [
-        {node for site in sites for node in subject.paper.lines.get(site, [site])} or {subject.sites[0]}
+    owners = [
+        {subject.site_of[s] for s in summand.free_symbols if s in subject.site_of} or {subject.sites[0]}
         for summand in subject.extra_summands
-        for sites in [[subject.site_of[s] for s in summand.free_symbols if s in subject.site_of]]
     ]
     for site, regime, out, apart in _outages(subject):
         values = form.system.parameters(regime)
         wanted = {gate: name not in out for name, gate in form.gates.items()}
-        for gate, nodes in zip(form.extra_gates, homes, strict=True):
-            wanted[gate] = nodes.isdisjoint(out) and (nodes <= apart or nodes.isdisjoint(apart))
+        for gate, sites in zip(form.extra_gates, owners, strict=True):
+            nodes = {node for own in sites for node in subject.paper.lines.get(own, [own])}
+            wanted[gate] = sites.isdisjoint(out) and (nodes <= apart or nodes.isdisjoint(apart))
         for gate, is_in in wanted.items():
             if gate not in position or values[position[gate]] != is_in:
                 yield f"the {gate} with {site} cut off", gate - int(is_in)
 
 
 def gating_check(subject: Subject) -> Check:
-    rule = "; a summand of the extra term stays while its states lie in one live island"
+    rule = "; a summand of the extra term stays while all its states do, in one island"
     claim = GATING.but(GATING.statement + rule * (subject.extra != 0))
     if (form := subject.solver_form) is None:
         return claim.undecided(NO_SOLVER_FORM)

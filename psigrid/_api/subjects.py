@@ -5,20 +5,20 @@ from typing import Any
 
 from psigrid._api.cases import Case, CaseOptions, given_options, network_of, system_of
 from psigrid._api.components import further_components
+from psigrid._api.protection import protection_of, switch_of
 from psigrid.models.components.component import Component
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.network.network import at_status, indexed
 from psigrid.models.proofs.any_size import general_subject, on_any_network, sample_network
 from psigrid.models.proofs.subject import CAPACITIES, Subject, stand_in_sizing
-from psigrid.models.switch import Switch
 from psigrid.symbolic.errors import InputError, listing
 from psigrid.symbolic.system import EnergySystem
 
-_NEED_NO_CASE = {"switch", "components", "droop", "governor_time", "preset"}
+_NEED_NO_CASE = {"switch", "components", "droop", "governor_time", "trip_time", "preset"}
 
 
-def _of_any_size(switch: Switch, given: dict[str, Any]) -> Subject:
+def _of_any_size(given: dict[str, Any]) -> Subject:
     undamped = given.get("damping") == 0 and given["damping"] is not False
     if others := given.keys() - _NEED_NO_CASE - ({"damping"} if undamped else set()):
         raise InputError(f"The option {listing(sorted(others))} needs a case; give one, or leave it out.")
@@ -32,7 +32,7 @@ def _of_any_size(switch: Switch, given: dict[str, Any]) -> Subject:
     stand_ins = {name for _, names in adapted for name in names} | (
         {("governor", "K")} if "droop" in given else set()
     )
-    return general_subject(switch, network, components, stand_ins)
+    return general_subject(switch_of(network.preset, given), network, components, stand_ins)
 
 
 def subject_of(case: Case, options: CaseOptions) -> Subject | EnergySystem:
@@ -40,12 +40,20 @@ def subject_of(case: Case, options: CaseOptions) -> Subject | EnergySystem:
         system = system_of(case, **options)
         return Subject(grid_of(system)) if isinstance(system, GridModel) else system
     given = given_options(options)
-    if not isinstance(switch := given["switch"] if "switch" in given else Switch.standard(), Switch):
-        raise InputError(f"The switch must be a psigrid.Switch, not {type(switch).__name__}.")
     if case is None:
-        return _of_any_size(switch, given)
-    network = at_status(network_of(case, **options), switch.roots[2])
+        return _of_any_size(given)
+    network = network_of(case, **options)
+    switch, protection = switch_of(network.preset, given), protection_of(network.preset, given)
+    network = at_status(network, switch.roots[2])
     components = further_components(indexed(network), given)
     return Subject(
-        Grid(network, switch, stand_in_sizing(len(indexed(network).lines)), 1.0, components), [CAPACITIES]
+        Grid(
+            network,
+            switch,
+            stand_in_sizing(len(indexed(network).lines)),
+            1.0,
+            components,
+            protection=protection,
+        ),
+        [CAPACITIES],
     )

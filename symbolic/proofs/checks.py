@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from psigrid.symbolic.proofs.domain import Domain, value_at
-from psigrid.symbolic.proofs.exact import is_small, multiplied_out, readable, shape_of, simplified
+from psigrid.symbolic.proofs.exact import fraction, is_small, multiplied_out, readable, shape_of, simplified
 
 Verdict = Literal["holds", "fails", "undecided"]
 Method = Literal["proof", "numerical"]
@@ -26,6 +26,15 @@ class _Printer(StrPrinter):
 
 def plain(expression: sp.Expr) -> str:
     return _Printer({"order": None if is_small(expression) else "none"}).doprint(readable(expression))
+
+
+def _shown(value: sp.Expr) -> str:
+    """A fraction that stands for a float reads better as that float."""
+    return (
+        repr(float(value))
+        if value.is_Rational and 10**6 < value.q < 10**30 and fraction(value) == value
+        else str(value)
+    )
 
 
 @dataclass(frozen=True)
@@ -88,7 +97,7 @@ class Claim(NamedTuple):
         return self._check("holds", sp.S.Zero, finding, {})
 
     def refuted(self, residual: sp.Expr, finding: str, point: Mapping[sp.Symbol, sp.Expr]) -> Check:
-        return self._check("fails", residual, finding, {str(s): str(value) for s, value in point.items()})
+        return self._check("fails", residual, finding, {str(s): _shown(value) for s, value in point.items()})
 
     def undecided(self, finding: str, residual: sp.Expr = sp.nan) -> Check:
         return self._check("undecided", residual, finding, {})

@@ -222,6 +222,13 @@ def test_without_damping_only_a_true_invariance_is_claimed():
     assert unproved(proofs(SMALL, damping=0, droop=0.05)) == {}
 
 
+@pytest.mark.parametrize("options", [{"preset": "real"}, {"trip_time": 2, "droop": 0.05, "breakers": "open"}])
+def test_a_case_gives_the_numbers_of_its_model_but_for_the_capacities(options):
+    proved, model = subject_of("ieee9", options).assembly, psigrid.model("ieee9", **options)
+    known = {s: v for s, v in zip(proved.parameter_symbols, proved.values, strict=True) if not np.isnan(v)}
+    assert known == {s: float(value) for s, value in model.values.items() if not s.name.startswith("W_")}
+
+
 # Two circuits in parallel, a phase shifter, and a star with a negative leg.
 REAL = Network(
     [Bus(1), Bus(2, 0.2), Bus(3, 0.1), Bus(9)],
