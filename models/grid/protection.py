@@ -1,4 +1,6 @@
-"""What a grid's protection does to a line that is out, and to a generator that loses step."""
+"""What a grid's protection does to a line that is out, and to a generator or line whose angle passes half a
+turn.
+"""
 
 from typing import NamedTuple
 

@@ -10,7 +10,8 @@ from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers import progress
-from psigrid.solvers.cascades.runs import Cascades, Moment
+from psigrid.solvers.cascades.moment import Moment
+from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.census.survey import survey
 from psigrid.solvers.equilibria.levels import Removal
 from psigrid.solvers.equilibria.starting_state import level_or_reason, regime_of, removal_of, root_from

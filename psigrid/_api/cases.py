@@ -99,7 +99,13 @@ def network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
             _log.warning("%s", caution)
         rule = capacity_rule(network, options)
         instead = network.preset == "real" and options.get("capacity") is None and rule != "rating"
-        _log.info("%s Capacity: %s%s.", preset_note(network), rule, ", as no line is rated" * instead)
+        _log.info(
+            "%s Capacity: %s%s.",
+            preset_note(network),
+            rule,
+            ", as no line is rated" * instead,
+            extra={"choices": {"preset": network.preset, "capacity": rule}},
+        )
         _log.info("%s", indexed(network).balance_note)
     return network
 

@@ -1,12 +1,12 @@
 """`equilibrium`: one steady state and its stability."""
 
-import itertools
 from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
 import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, system_of
+from psigrid._api.records import against_ratings
 from psigrid.codegen.runtime import Evaluator
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.model import GridModel, grid_of
@@ -96,8 +96,8 @@ def _level(model: GridModel, removal: levels.Removal) -> Equilibrium:
     if isinstance(state := level_or_reason(engine, removal) if removal else intact, str):
         return Equilibrium(False, False, removed=removed, reason=state)
     warn_of_residual_flows(system, intact, [(state, regime := regime_of(system.model, removal))])
-    flows = network.branch_flows(system.flows(state, regime))
-    rated, opened = np.isfinite(network.branch_rating), Opened(system.model, removal)
+    flows = network.base_mva * network.branch_flows(system.flows(state, regime))
+    opened = Opened(system.model, removal)
     if opened.grid is not system.model:
         system, state = AbsoluteSystem(opened.grid), opened.state(state)
     return replace(
@@ -107,9 +107,6 @@ def _level(model: GridModel, removal: levels.Removal) -> Equilibrium:
         angle=Named(network.node_names, system.from_origin(state)[system.angle]),
         status=Named(system.network.line_names, state[system.status]),
         loading=Named(system.network.line_names, system.loading(state)),
-        flows_mw=Named(network.branch_names, flows * network.base_mva),
-        percent_of_rating=Named(
-            [*itertools.compress(network.branch_names, rated)],
-            (100 * np.abs(flows) / network.branch_rating)[rated],
-        ),
+        flows_mw=Named(network.branch_names, flows),
+        percent_of_rating=against_ratings(network, flows),
     )

@@ -3,8 +3,11 @@
 import itertools
 from dataclasses import dataclass
 
+import numpy as np
+
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.records import BusName
+from psigrid.symbolic.arrays import Floats, Named
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,3 +66,10 @@ def generator_events(
     network: IndexedNetwork, events: tuple[tuple[int, float], ...]
 ) -> tuple[GeneratorEvent, ...]:
     return tuple(GeneratorEvent(network.generator_names[generator], time) for generator, time in events)
+
+
+def against_ratings(network: IndexedNetwork, flows_mw: Floats) -> Named:
+    """The flow of each rated branch, in percent of its rating."""
+    rated = np.isfinite(network.branch_rating)
+    percent = 100 * np.abs(flows_mw) / (network.base_mva * network.branch_rating)
+    return Named([*itertools.compress(network.branch_names, rated)], percent[rated])

@@ -9,15 +9,23 @@ import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
-from psigrid._api.records import GeneratorEvent, Island, LineEvent, generator_events, line_events
+from psigrid._api.records import (
+    GeneratorEvent,
+    Island,
+    LineEvent,
+    against_ratings,
+    generator_events,
+    line_events,
+)
 from psigrid._api.trajectory import Trajectory, grid_trajectory, write_trajectory
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.network.indexed import IndexedNetwork, LineNames
 from psigrid.models.network.network import Network, indexed
 from psigrid.solvers.cascades.free_run import run_to_rest
 from psigrid.solvers.cascades.islands import holding, island_nodes
+from psigrid.solvers.cascades.moment import Moment, StallError
 from psigrid.solvers.cascades.recording import Recorder
-from psigrid.solvers.cascades.runs import Cascades, Moment, StallError
+from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.slipping import slipped_links
 from psigrid.solvers.engines.idas import IdasEngine
 from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
@@ -36,7 +44,8 @@ _Schedule = list[tuple[float | None, tuple[int, ...]]]
 
 @dataclass(frozen=True)
 class Simulation:
-    """The outcome of a run. `islands` are largest first. `energy` is Ψ at the end.
+    """The outcome of a run. `islands` are largest first. `energy`, `flows_mw` and `percent_of_rating` are
+    those at the end.
 
     A run that has not `settled` ended at the horizon, or `slipping` poles steadily, or in a `collapse`, which
     names the state.
@@ -57,6 +66,8 @@ class Simulation:
     out_of_step: tuple[GeneratorEvent, ...] = ()
     slipping: bool = False
     collapse: str = ""
+    flows_mw: Named | None = field(default=None, repr=False)
+    percent_of_rating: Named | None = field(default=None, repr=False)
 
     def plot(self) -> "Figure":
         from psigrid._plots.cascade import Course, grid_figure, system_figure
@@ -217,6 +228,8 @@ def _cascade(
         out_of_step=generator_events(network, moment.out_of_step),
         slipping=moment.slipping,
         collapse=moment.collapse,
+        flows_mw=Named(network.branch_names, trajectory.flows_mw.array[-1]),
+        percent_of_rating=against_ratings(network, trajectory.flows_mw.array[-1]),
     ), error
 
 

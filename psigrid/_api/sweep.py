@@ -95,6 +95,7 @@ def sweep(
     removals = {outage_names(network, own): own for own in all_outages(network, order, splitting=splitting)}
     settings = {
         "order": order,
+        "preset": network.preset,
         "capacity": model.sizing.rule,
         "margin": model.margin,
         "islands": cascades.island_rule,

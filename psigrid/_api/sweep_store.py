@@ -19,7 +19,7 @@ from psigrid._api.sweep_rows import SweepRow, from_cells, header, to_cells
 from psigrid.symbolic.errors import InputError
 
 FORMAT = {"format": "psigrid-sweep", "version": 2}
-_IN_VERSION_1 = {"bridges": False}
+_IN_VERSION_1 = {"preset": "paper", "bridges": False}
 _ELSEWHERE = "give another --out folder, or delete this one's sweep.csv and sweep.json"
 
 

@@ -22,7 +22,7 @@ class Trajectory:
 
     Angles are measured from the first generator. `island_energy` is Ψ of each live island, in its own
     rotating frame, under the name of its first generator, and NaN until the island exists;
-    `energy` is their sum.
+    `energy` is their sum. `loading` is λ, and `flows_mw` run from each line's lower bus to its higher.
     """
 
     time: Floats
@@ -33,6 +33,7 @@ class Trajectory:
     status: Named = field(default_factory=_nothing)
     loading: Named = field(default_factory=_nothing)
     island_energy: Named = field(default_factory=_nothing)
+    flows_mw: Named = field(default_factory=_nothing)
 
     def __repr__(self) -> str:
         return f"Trajectory({len(self.time)} times, to {self.time[-1]:g} s)"
@@ -49,6 +50,7 @@ def grid_trajectory(system: AbsoluteSystem, record: Record) -> Trajectory:
         status=Named(network.line_names, states[:, system.status]),
         loading=Named(network.line_names, record.loading),
         island_energy=Named([network.node_names[anchor] for anchor in record.anchors], record.island_energy),
+        flows_mw=Named(network.branch_names, network.base_mva * network.branch_flows(record.flows)),
     )
 
 

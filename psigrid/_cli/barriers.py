@@ -31,9 +31,9 @@ def barriers(
     else:
         shown = result.barriers if chosen else result.barriers[:_SHOWN]
         rows = [
-            (b.line, f"{b.height:.5e}", f"{b.loading:.1%}", b.confirmed or f"no: {b.doubt}") for b in shown
+            (b.line, f"{b.height:.5e}", f"{b.loading:.3f}", b.confirmed or f"no: {b.doubt}") for b in shown
         ]
-        print_table(rows, ("line", "height", "loading", "confirmed"))
+        print_table(rows, ("line", "height", "λ (trips at 1)", "confirmed"))
         if len(shown) < len(result.barriers):
             print(f"\nThese are the lowest {len(shown)} of {len(result.barriers):,}; --json lists them all.")
         if result.unguarded:

@@ -15,6 +15,8 @@ from psigrid.symbolic.errors import SolverError
 
 _PATIENCE = 1.0
 _LOG_INTERVAL = 10.0
+_choices: dict[str, str] = {}
+"""The preset and capacity rule that the running command has announced."""
 
 
 def _plain(value: Any) -> Any:
@@ -25,7 +27,7 @@ def _plain(value: Any) -> Any:
 
 def print_json(result: Any, **more: Any) -> None:
     """A dictionary, or the fields that a result shows in its repr, with `more` keys."""
-    print(json.dumps(_plain(result) | more, default=_plain, allow_nan=False, indent=2))
+    print(json.dumps(_plain(result) | more | _choices, default=_plain, allow_nan=False, indent=2))
 
 
 def _text(value: Any) -> str:
@@ -112,6 +114,7 @@ class _Progress:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
+        _choices.update(getattr(record, "choices", {}))
         print(
             ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr
         )
@@ -121,6 +124,7 @@ class _Notes(logging.Handler):
 def reporting() -> Iterator[None]:
     log, notes = logging.getLogger("psigrid"), _Notes()
     level = log.level
+    _choices.clear()
     log.addHandler(notes)
     log.setLevel(logging.INFO)
     try:

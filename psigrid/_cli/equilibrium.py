@@ -4,6 +4,8 @@ import psigrid
 from psigrid._cli.display import print_json, print_table
 from psigrid._cli.options import Case, Json, Remove, case_options, lines
 
+_MOST_LOADED = 5
+
 
 @case_options
 def equilibrium(case: Case, remove: Remove = None, as_json: Json = False, **options: Any) -> None:
@@ -24,14 +26,26 @@ def equilibrium(case: Case, remove: Remove = None, as_json: Json = False, **opti
     if result.loading is None:
         print_table([*rows, ("because", result.reason)])
         return
-    in_service = sorted(
-        (item for item in result.loading.items() if item[0] not in result.removed), key=lambda item: -item[1]
-    )
     rows += [
         ("stable", result.stable),
         ("energy", result.energy),
         ("leading real part", result.leading_real_part),
         ("residual", f"{result.residual:.1e}"),
-        ("most loaded", ", ".join(f"{line} at {loading:.1%}" for line, loading in in_service[:3])),
     ]
     print_table(rows)
+    flows, percent = (dict[str, float](own or {}) for own in (result.flows_mw, result.percent_of_rating))
+    in_service = [line for line in result.loading if line in flows and line not in result.removed]
+    if most := sorted(in_service, key=result.loading.__getitem__, reverse=True)[:_MOST_LOADED]:
+        print()
+        print_table(
+            [
+                (
+                    line,
+                    round(flows[line], 1),
+                    round(percent[line], 1) if line in percent else None,
+                    round(result.loading[line], 3),
+                )
+                for line in most
+            ],
+            ["most loaded", "flow (MW)", "% of rating", "λ (trips at 1)"],
+        )

@@ -32,7 +32,7 @@ _CASE_OPTIONS = {
     "transient_reactance": (float, "X", "x' of every generator.  [default: the case's, else the preset's]"),
     "breakers": (str, "RULE", "A line that is out: residual (paper) stays weakly in, open (real) leaves."),
     "trip_time": (float, "SECONDS", "How long a line stands 150% of its rating.  [paper: 0.014, real: 1]"),
-    "lost_step": (str, "RULE", "A generator that falls out of step: report (paper) or trip (real)."),
+    "lost_step": (str, "RULE", "A generator or line that slips a pole: report (paper) or trip (real)."),
     "droop": (float, "R", "Give every generator a governor with this droop, such as 0.05."),
     "governor_time": (float, "SECONDS", "The governors' time constant.  [default: 0.5]"),
     "dynamics": (Path, "FILE", "Generator data: a CSV table or a PSS/E .dyr file."),

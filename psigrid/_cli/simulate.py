@@ -62,7 +62,7 @@ def simulate(
         **options,
     )
     if as_json:
-        print_json(result)
+        print_json(result, flows_mw=result.flows_mw, percent_of_rating=result.percent_of_rating)
         return
     events = [(e.time, e.line, "removed") for e in result.removals] + [
         (e.time, e.line, "fails") for e in result.failures

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from psigrid._plots.style import BLUE, GREY, ORANGE, RED, new_figure, tidy
 
@@ -54,6 +53,5 @@ def barriers_figure(name: str, removed: Sequence[str], bars: Sequence[Bar], *, e
     for loading in others:
         loading.barh(rows, [barrier.loading for barrier in shown], height=0.6, color=ORANGE)
         loading.set(xlim=(0, 1), xticks=(0, 0.5, 1))
-        loading.xaxis.set_major_formatter(PercentFormatter(1))
-        tidy(loading, "(b) Loading", "λ in the stable state")
+        tidy(loading, "(b) Loading λ", "λ in the stable state")
     return figure

@@ -9,7 +9,8 @@ from psigrid.codegen.functions import Expressions
 from psigrid.codegen.runtime import Call, machine_code
 from psigrid.models.grid.regime import DEAD, OPEN, Regime
 from psigrid.solvers import progress
-from psigrid.solvers.cascades.runs import Cascades, Moment
+from psigrid.solvers.cascades.moment import Moment
+from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.engines.protocol import Ending, Leg, Segment
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError
@@ -27,6 +28,7 @@ class Record(NamedTuple):
     time: Floats
     state: Floats
     loading: Floats
+    flows: Floats
     anchors: list[int]
     island_energy: Floats
 
@@ -148,6 +150,9 @@ class Recorder:
         )
         states = np.array([row.state for row in rows])
         loading, energies = system.loading(states), np.empty((len(rows), len(anchors)))
+        flows = system.flows(
+            states, rows[0].regime._replace(mode=np.array([row.regime.mode for row in rows]))
+        )
         for position, row in enumerate(rows):
             if position == 0 or row.regime is not rows[position - 1].regime:
                 parameters, owners = system.parameters(row.regime), system.term_anchors(row.regime)
@@ -160,4 +165,4 @@ class Recorder:
             states[position] += (
                 system.is_angle * (row.phase + row.time * row.regime.frame)[system.state_nodes]
             )
-        return Record(np.array([row.time for row in rows]), states, loading, anchors, energies)
+        return Record(np.array([row.time for row in rows]), states, loading, flows, anchors, energies)

@@ -6,7 +6,7 @@ rules serve one run on IDAS and hundreds side by side in the native engine's vec
 
 from collections.abc import Generator, Sequence
 from functools import cached_property
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -16,51 +16,15 @@ from psigrid.models.grid.regime import DEAD, NORMAL, OPEN, Regime
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.cascades import islands, slipping
 from psigrid.solvers.cascades.collapse import collapse_of
+from psigrid.solvers.cascades.moment import Moment, StallError
 from psigrid.solvers.cascades.slipping import SlipWatch
 from psigrid.solvers.engines.protocol import Ending, Engine, Leg, Segment
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import intact_state
-from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError, SolverError, positive
 
 Result = TypeVar("Result")
 Run = Generator[Segment, Leg, Result]
-
-
-class Moment(NamedTuple):
-    """The grid at one time of a run."""
-
-    time: float
-    state: Floats
-    regime: Regime
-    out: tuple[int, ...] = ()
-    """The lines that were removed or have failed."""
-    failures: tuple[tuple[int, float], ...] = ()
-    """Each line that failed by itself, with the time."""
-    settled: bool = True
-    out_of_step: tuple[tuple[int, float], ...] = ()
-    """Each generator that lost step, with the time."""
-    watch: SlipWatch | None = None
-    slipping: bool = False
-    """Whether the run has ended with islands that slip poles steadily, and all others settled."""
-    collapse: str = ""
-    """What ended the run, if a state collapsed."""
-
-    @property
-    def has_ended(self) -> bool:
-        return self.settled or self.slipping or bool(self.collapse)
-
-
-class StallError(SolverError):
-    def __init__(self, moment: Moment) -> None:
-        super().__init__(
-            f"The integration stalled at t = {moment.time:.6g} s, also when tried more carefully; "
-            "try another --tolerance, and check the data for extreme values."
-        )
-        self.moment = moment
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return SolverError, self.args
 
 
 class Observer(Protocol):
@@ -120,9 +84,14 @@ class Cascades:
     def _lose(self, moment: Moment, lost: list[int], *, removed: bool) -> Moment:
         out, state = (*moment.out, *lost), moment.state.copy()
         regime = islands.after_loss(self.system, moment.regime, out, lost, self.island_rule)
+        status = state[self.system.status]
         # A failed line that leaves the equations would otherwise stay on record at η = ½.
-        reset = [line for line in out if regime.mode[line] == OPEN or (removed and line in lost)]
-        state[self.system.status][reset] = self.model.switch.roots[0]
+        reset = [
+            line
+            for line in out
+            if regime.mode[line] == OPEN or (line in lost and (removed or status[line] >= FAILURE_STATUS))
+        ]
+        status[reset] = self.model.switch.roots[0]
         return moment._replace(state=state, regime=regime, out=out)
 
     def follow(
@@ -133,9 +102,7 @@ class Cascades:
         to_first_failure: bool = False,
         observer: Observer | None = None,
     ) -> Run[Moment]:
-        """Run until all has settled or slips steadily, or else until the given time: by default, a horizon
-        on.
-        """
+        """Run until the run has ended, or else until the given time: by default, a horizon from now."""
         until = moment.time + self.horizon if until is None else until
         while not moment.has_ended and moment.time < until:
             segment, watch = Segment(moment.time, until, moment.state, moment.regime), moment.watch
@@ -152,22 +119,30 @@ class Cascades:
                 return self._collapsed(moment)
             if watch is not None:
                 moment = self._watched(moment, watch.after(self.system, leg), until)
-            if leg.ending == Ending.FAILURE:
-                status = leg.state[self.system.status]
-                fallen = np.flatnonzero((status < FAILURE_STATUS) & (moment.regime.mode == NORMAL)).tolist()
-                # Lines that fall within a microsecond of each other go out together, the lowest first.
-                fallen.sort(key=status.__getitem__)
+            if leg.ending in (Ending.FAILURE, Ending.SLIP):
+                fallen = self._fallen(moment)
                 moment = moment._replace(
                     failures=moment.failures + tuple((line, leg.time) for line in fallen)
                 )
-                if to_first_failure:
+                if fallen and to_first_failure:
                     break
-                moment = self._lose(moment, fallen, removed=False)
-            if leg.ending in (Ending.FAILURE, Ending.SLIP):
+                moment = self._lose(moment, fallen, removed=False) if fallen else moment
                 moment = self._with_slips(moment, is_new=leg.ending == Ending.SLIP)
                 if to_first_failure and (moment.regime.anchor[: len(self.network.generators)] == DEAD).any():
                     break
         return moment
+
+    def _fallen(self, moment: Moment) -> list[int]:
+        """The lines that go now. Those within a microsecond of each other go together, the lowest first."""
+        system, status = self.system, moment.state[self.system.status]
+        fallen = status < FAILURE_STATUS
+        if self.model.protection.lost_step == "trip":
+            # Over a whole slip the mean λ of an unrated line is just 1, so its switch would never open.
+            across = system.edge_angles(moment.state)[len(self.network.generators) :]
+            fallen |= (np.abs(across) > np.pi) & ~self.network.fixed
+        return sorted(
+            np.flatnonzero(fallen & (moment.regime.mode == NORMAL)).tolist(), key=status.__getitem__
+        )
 
     def _watched(self, moment: Moment, watch: SlipWatch, until: float) -> Moment:
         if watch.start == moment.time:

@@ -6,7 +6,8 @@ from concurrent.futures import Executor
 from typing import NamedTuple
 
 from psigrid.models.network.indexed import IndexedNetwork
-from psigrid.solvers.cascades.runs import Cascades, Moment, Run
+from psigrid.solvers.cascades.moment import Moment
+from psigrid.solvers.cascades.runs import Cascades, Run
 from psigrid.solvers.equilibria.confirmation import confirmed
 from psigrid.solvers.equilibria.levels import Removal, find_levels, stable_states
 from psigrid.solvers.numerics.descent import Finding

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psigrid.solvers.cascades.runs import Cascades, Moment
+from psigrid.solvers.cascades.moment import Moment
+from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.equilibria.confirmation import confirmed
 from psigrid.solvers.equilibria.levels import Removal, find_levels, parents_of, stable_states
 from psigrid.solvers.equilibria.starting_state import regime_of

@@ -8,7 +8,8 @@ from scipy.integrate import quad
 
 from psigrid.models.grid.model import GridModel
 from psigrid.models.grid.regime import NORMAL
-from psigrid.solvers.cascades.runs import Cascades, Moment, Run
+from psigrid.solvers.cascades.moment import Moment
+from psigrid.solvers.cascades.runs import Cascades, Run
 from psigrid.solvers.numerics.continuation import Branches
 from psigrid.solvers.numerics.energy_surface import Surface
 from psigrid.solvers.stability.eigenmodes import eigenmodes

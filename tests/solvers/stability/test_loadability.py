@@ -9,7 +9,8 @@ from support import needs_compiler
 import psigrid
 from psigrid import Bus, EnergySystem, Generator, InputError, Line, Network, SolverError
 from psigrid.models.grid.model import grid_of
-from psigrid.solvers.cascades.runs import Cascades, Moment
+from psigrid.solvers.cascades.moment import Moment
+from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.equilibria.starting_state import regime_of
 
 x, y = sp.symbols("x y", real=True)

@@ -1,0 +1,42 @@
+"""The grid at one time of a run."""
+
+from typing import NamedTuple
+
+from psigrid.models.grid.regime import Regime
+from psigrid.solvers.cascades.slipping import SlipWatch
+from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.errors import SolverError
+
+
+class Moment(NamedTuple):
+    time: float
+    state: Floats
+    regime: Regime
+    out: tuple[int, ...] = ()
+    """The lines that were removed or have failed."""
+    failures: tuple[tuple[int, float], ...] = ()
+    """Each line that failed by itself, with the time."""
+    settled: bool = True
+    out_of_step: tuple[tuple[int, float], ...] = ()
+    """Each generator that lost step, with the time."""
+    watch: SlipWatch | None = None
+    slipping: bool = False
+    """Whether the run has ended with islands that slip poles steadily, and all others settled."""
+    collapse: str = ""
+    """What ended the run, if a state collapsed."""
+
+    @property
+    def has_ended(self) -> bool:
+        return self.settled or self.slipping or bool(self.collapse)
+
+
+class StallError(SolverError):
+    def __init__(self, moment: Moment) -> None:
+        super().__init__(
+            f"The integration stalled at t = {moment.time:.6g} s, also when tried more carefully; "
+            "try another --tolerance, and check the data for extreme values."
+        )
+        self.moment = moment
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return SolverError, self.args
