@@ -12,11 +12,19 @@ from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
+from psigrid.solvers.engines.protocol import Engine
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria import levels
 from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
 from psigrid.solvers.equilibria.singular_structure import linearised
-from psigrid.solvers.equilibria.starting_state import level_or_reason, regime_of, removal_of, root_from
+from psigrid.solvers.equilibria.starting_state import (
+    level_or_reason,
+    regime_of,
+    removal_of,
+    root_from,
+    state_or_reason,
+)
+from psigrid.solvers.numerics.descent import Finding
 from psigrid.solvers.stability.eigenmodes import LARGEST_QUICK_DENSE, decays, leading_real_part
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
@@ -28,9 +36,13 @@ from psigrid.symbolic.system import EnergySystem, assembly_of
 class Equilibrium:
     """A steady state. If none `exists`, `reason` says why and the figures are None.
 
-    `residual` is the largest entry of |J∇Ψ|. The fields after `state` are for grids: ω by generator, δ by
+    `residual` is the largest entry of |J∇Ψ|. Grids also have, after `state`: ω by generator, δ by
     node, and by line η, λ, the flow from its lower bus to its higher, and that flow against any rating. A
     line behind open breakers has no η or λ.
+
+    With `certify`, `proved` says whether the answer, level or none, is proved. `proved_energies` has the
+    energy of each stable state that is proved to exist, and `complete` says that there is no other. If that
+    is not proved, `why_open` has the reason.
     """
 
     exists: bool
@@ -47,23 +59,42 @@ class Equilibrium:
     loading: Named | None = field(default=None, repr=False)
     flows_mw: Named | None = field(default=None, repr=False)
     percent_of_rating: Named | None = field(default=None, repr=False)
+    proved: bool | None = None
+    complete: bool | None = None
+    proved_energies: tuple[float, ...] = ()
+    why_open: str = ""
 
 
 def equilibrium(
-    case: Case, remove: LineNames = (), *, start: State | None = None, **options: Unpack[CaseOptions]
+    case: Case,
+    remove: LineNames = (),
+    *,
+    start: State | None = None,
+    certify: bool = False,
+    **options: Unpack[CaseOptions],
 ) -> Equilibrium:
     """The stable state of a grid in which exactly the lines `remove` have failed.
 
     For another energy system, the equilibrium, stable or not, that Newton's method reaches from `start`.
-    A search that does not converge raises SolverError.
+    A search that does not converge raises SolverError. `certify` also tries to prove a grid's answer:
+
+        psigrid.equilibrium("ieee14", "1-2,2-3,4-5", certify=True).proved
     """
     system = system_of(case, **options)
     removal = removal_of(system, remove)
     if not isinstance(system, GridModel):
+        if certify:
+            raise InputError(
+                "Only a grid's level can be certified; `census` proves other systems' equilibria."
+            )
         return _judged(system, root_from(assembly_of(system), start))
     if start is not None:
         raise InputError("A grid's level does not depend on a start; use `census` for its other equilibria.")
-    return _level(system, removal)
+    engine = make_engine(grid_of(system), "idas")
+    intact = levels.intact_state(engine)
+    if certify:
+        return _certified(engine, removal, intact)
+    return _level(engine, removal, intact, level_or_reason(engine, removal) if removal else intact)
 
 
 def _jacobian(evaluator: Evaluator, state: Floats) -> Any:
@@ -89,11 +120,27 @@ def _judged(system: EnergySystem, state: Floats) -> Equilibrium:
     )
 
 
-def _level(model: GridModel, removal: levels.Removal) -> Equilibrium:
-    engine, network = make_engine(grid_of(model), "idas"), grid_of(model).network
-    system, removed = engine.system, network.name_lines(removal)
-    intact = levels.intact_state(engine)
-    if isinstance(state := level_or_reason(engine, removal) if removal else intact, str):
+def _certified(engine: Engine, removal: levels.Removal, intact: Floats) -> Equilibrium:
+    from psigrid.solvers.certificates.prover import Prover
+
+    levels.require_connected(engine.system, removal)
+    end = levels.find_level(engine, removal)
+    (verdict,) = Prover(engine).certify([removal], end)
+    excluded = verdict.complete and end.verdict[0] == Finding.UNCONVERGED
+    state = "no stable state balances the power" if excluded else state_or_reason(engine.system, removal, end)
+    return replace(
+        _level(engine, removal, intact, state),
+        proved=verdict.proved,
+        complete=verdict.complete,
+        proved_energies=verdict.energies,
+        why_open=verdict.reason,
+    )
+
+
+def _level(engine: Engine, removal: levels.Removal, intact: Floats, state: Floats | str) -> Equilibrium:
+    system, network = engine.system, engine.system.network
+    removed = network.name_lines(removal)
+    if isinstance(state, str):
         return Equilibrium(False, False, removed=removed, reason=state)
     warn_of_residual_flows(system, intact, [(state, regime := regime_of(system.model, removal))])
     flows = network.base_mva * network.branch_flows(system.flows(state, regime))

@@ -3,13 +3,13 @@
 import contextlib
 import csv
 import logging
-from collections import Counter
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Unpack
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, grid_for, network_of
-from psigrid._api.output import cell, output_folder, replacing, save_figure
+from psigrid._api.landscape_rows import Level, LevelCount, Tally, cells, header
+from psigrid._api.output import output_folder, replacing, save_figure
 from psigrid._api.records import Unsolved
 from psigrid._plots.thinning import ThinnedLevels
 from psigrid.models.network.network import Network, indexed
@@ -20,38 +20,18 @@ from psigrid.solvers.equilibria.levels import find_level
 from psigrid.solvers.equilibria.removal_counts import landscape_size
 from psigrid.symbolic.errors import whole
 
+__all__ = ["Landscape", "Level", "LevelCount", "landscape"]
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_REACH = ("reached_in_order", "reached_some_order", "reached_every_order")
-
-
-@dataclass(frozen=True, slots=True)
-class Level:
-    """The stable state of one set. The last three fields are None unless `reach` was asked for."""
-
-    removed: tuple[str, ...]
-    energy: float
-    reached_in_order: bool | None = None
-    reached_some_order: bool | None = None
-    reached_every_order: bool | None = None
-
-
-@dataclass(frozen=True)
-class LevelCount:
-    """How many sets of one size keep the network connected, have a stable state, and are reached."""
-
-    removals: int
-    connected: int
-    stable: int
-    reached_in_order: int | None = None
-    reached_some_order: int | None = None
-    reached_every_order: int | None = None
 
 
 @dataclass(frozen=True)
 class Landscape:
-    """`errors` lists the sets that a solver left open. They are never counted as having no level."""
+    """`errors` lists the sets that a solver left open. They are never counted as having no level.
+
+    With `certify`, `unproved` lists the sets whose answer is not proved, each with the reason.
+    """
 
     by_size: tuple[LevelCount, ...]
     intact_energy: float
@@ -59,6 +39,7 @@ class Landscape:
     levels: tuple[Level, ...] = field(repr=False)
     network: Network = field(repr=False)
     _drawn: tuple[ThinnedLevels, ...] = field(repr=False, compare=False)
+    unproved: tuple[Unsolved, ...] = field(default=(), repr=False)
 
     def plot(self) -> "Figure":
         from psigrid._plots.levels import Column, levels_figure
@@ -80,6 +61,7 @@ def landscape(
     max_removals: int,
     *,
     reach: bool = False,
+    certify: bool = False,
     out: FilePath | None = None,
     keep_levels: bool = True,
     max_sets: int = 5_000_000,
@@ -93,18 +75,17 @@ def landscape(
 ) -> Landscape:
     """The energy level of every connected set of 1 to `max_removals` lines.
 
-    `reach` also simulates the removals one by one, in every order. With `out`, rows stream to levels.csv
-    and levels.png is drawn. Without `keep_levels` the result's `levels` stay empty, which saves memory.
+    `reach` also simulates the removals one by one, in every order. `certify` tries to prove each answer.
+    With `out`, rows stream to levels.csv and levels.png is drawn. Without `keep_levels` the result's `levels`
+    and `unproved` stay empty, which saves memory.
     """
     network = indexed(described := network_of(case, **options))
     max_removals = min(whole(max_removals, "The number of removals"), max(1, len(network.lines)))
     size = landscape_size(network.topology, max_removals, whole(max_sets, "The limit on sets"))
     logging.getLogger("psigrid").info("The landscape has %s connected sets.", size)
     cascades = Cascades(grid_for(case, described, options), engine, islands, horizon, tolerance)
-    folder, reach_columns = output_folder(out), _REACH if reach else ()
-    counts: Counter[tuple[int, str]] = Counter()
-    levels, errors, done = [], [], 0
-    drawn = tuple(ThinnedLevels() for _ in range(1 + reach))
+    folder, done = output_folder(out), 0
+    tally = Tally(network, reach=reach, certify=certify, keep_levels=keep_levels)
 
     with contextlib.ExitStack() as stack:
         table = None
@@ -113,50 +94,25 @@ def landscape(
             table = csv.writer(
                 stack.enter_context(scratch.open("w", newline="", encoding="utf-8")), lineterminator="\n"
             )
-            table.writerow(["removed", "energy", "removals", *reach_columns, "error"])
-        batches = stack.enter_context(
-            contextlib.closing(landscape_rows(cascades, max_removals, reach, jobs, executor))
-        )
-        for rows in batches:
-            removals, stable = len(rows[0].removal), [row for row in rows if row.energy is not None]
-            counts[removals, "connected"] += len(rows)
-            counts[removals, "stable"] += len(stable)
-            counts.update(
-                (removals, name)
-                for row in stable
-                for name, flag in zip(reach_columns, row.reach, strict=True)
-                if flag
-            )
-            drawn[0].add(removals, [row.energy for row in stable])
-            if reach:
-                drawn[1].add(removals, [row.energy for row in stable if row.reach[0]])
-            errors += [Unsolved(network.name_lines(row.removal), row.error) for row in rows if row.error]
-            if keep_levels:
-                levels += [
-                    Level(network.name_lines(r.removal), r.energy, *r.reach)
-                    for r in stable
-                    if r.energy is not None
-                ]
+            table.writerow(header(reach=reach, certify=certify))
+        batches = landscape_rows(cascades, max_removals, reach, jobs, executor, certify=certify)
+        for rows in stack.enter_context(contextlib.closing(batches)):
+            tally.add(rows)
             if table:
-                table.writerows(
-                    [
-                        " ".join(network.name_lines(row.removal)),
-                        row.energy,
-                        removals,
-                        *map(cell, row.reach),
-                        row.error,
-                    ]
-                    for row in rows
-                )
+                table.writerows(cells(network, row) for row in rows)
             progress.report("Landscape", done := done + len(rows), size.sets)
 
     progress.report("Landscape", done, done)
-    by_size = tuple(
-        LevelCount(removals, *(counts[removals, name] for name in ("connected", "stable", *reach_columns)))
-        for removals in range(1, max_removals + 1)
+    tally.report_proofs()
+    result = Landscape(
+        by_size=tuple(map(tally.count, range(1, max_removals + 1))),
+        intact_energy=float(find_level(cascades.engine, ()).energy[0]),
+        errors=tuple(tally.errors),
+        levels=tuple(tally.levels),
+        network=described,
+        _drawn=tally.drawn,
+        unproved=tuple(tally.unproved),
     )
-    intact_energy = float(find_level(cascades.engine, ()).energy[0])
-    result = Landscape(by_size, intact_energy, tuple(errors), tuple(levels), described, drawn)
     if folder:
         save_figure(result.plot(), folder / "levels.png")
     return result

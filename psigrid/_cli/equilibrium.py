@@ -1,4 +1,6 @@
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 import psigrid
 from psigrid._cli.display import print_json, print_table
@@ -8,9 +10,17 @@ _MOST_LOADED = 5
 
 
 @case_options
-def equilibrium(case: Case, remove: Remove = None, as_json: Json = False, **options: Any) -> None:
+def equilibrium(
+    case: Case,
+    remove: Remove = None,
+    certify: Annotated[
+        bool, Option("--certify", help="Prove that the state exists, or that none does.")
+    ] = False,
+    as_json: Json = False,
+    **options: Any,
+) -> None:
     """Find the stable state, intact or with lines removed."""
-    result = psigrid.equilibrium(case, lines(remove), **options)
+    result = psigrid.equilibrium(case, lines(remove), certify=certify, **options)
     if as_json:
         print_json(
             result,
@@ -24,7 +34,7 @@ def equilibrium(case: Case, remove: Remove = None, as_json: Json = False, **opti
         return
     rows: list[tuple[str, Any]] = [("removed", result.removed), ("exists", result.exists)]
     if result.loading is None:
-        print_table([*rows, ("because", result.reason)])
+        print_table([*rows, ("because", result.reason), *_proof(result)])
         return
     rows += [
         ("stable", result.stable),
@@ -32,7 +42,7 @@ def equilibrium(case: Case, remove: Remove = None, as_json: Json = False, **opti
         ("leading real part", result.leading_real_part),
         ("residual", f"{result.residual:.1e}"),
     ]
-    print_table(rows)
+    print_table(rows + _proof(result))
     flows, percent = (dict[str, float](own or {}) for own in (result.flows_mw, result.percent_of_rating))
     in_service = [line for line in result.loading if line in flows and line not in result.removed]
     if most := sorted(in_service, key=result.loading.__getitem__, reverse=True)[:_MOST_LOADED]:
@@ -49,3 +59,21 @@ def equilibrium(case: Case, remove: Remove = None, as_json: Json = False, **opti
             ],
             ["most loaded", "flow (MW)", "% of rating", "λ (trips at 1)"],
         )
+
+
+def _proof(result: "psigrid.Equilibrium") -> list[tuple[str, Any]]:
+    if result.proved is None:
+        return []
+    if not result.proved:
+        return [("proof", f"open: {result.why_open}")]
+    if not result.exists:
+        return [("proof", "proved")]
+    others = [f"at energy {energy:.10g}" for energy in result.proved_energies[1:]]
+    rest = "no more (proved)" if others else "none (proved)"
+    return [
+        ("proof", "proved"),
+        (
+            "other stable states",
+            "; ".join([*others, rest if result.complete else f"open: {result.why_open}"]),
+        ),
+    ]

@@ -6,12 +6,14 @@ Sets are taken by size. Only the previous size's stable states are kept: they ar
 import itertools
 from collections.abc import Generator, Mapping
 from concurrent.futures import Executor
-from typing import NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.engines.protocol import Minima
 from psigrid.solvers.equilibria.confirmation import confirmed
 from psigrid.solvers.equilibria.levels import Removal, find_levels, parents_of, stable_states
 from psigrid.solvers.equilibria.starting_state import regime_of
@@ -19,6 +21,9 @@ from psigrid.solvers.numerics.descent import Finding
 from psigrid.solvers.parallel import Workers, chunks
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
+
+if TYPE_CHECKING:
+    from psigrid.solvers.certificates.prover import Prover, Verdict
 
 _STATES_PER_TASK = 150_000
 _SAME_STATE = 1e-6
@@ -39,6 +44,23 @@ class LevelRow(NamedTuple):
     reach: tuple[bool, ...] = ()
     """If asked for: whether it is reached in order, in some order, and in every order."""
     error: str = ""
+    proof: "Verdict | None" = None
+
+
+class _Solvers:
+    """What a worker keeps from task to task."""
+
+    def __init__(self, cascades: Cascades, certify: bool) -> None:
+        self.cascades, self.certify = cascades, certify
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.cascades, self.certify)
+
+    @cached_property
+    def prover(self) -> "Prover":
+        from psigrid.solvers.certificates.prover import Prover
+
+        return Prover(self.cascades.engine)
 
 
 class _Task(NamedTuple):
@@ -95,29 +117,36 @@ def _reach(
     return reached, errors
 
 
-def _solve(cascades: Cascades, task: _Task) -> _Answer:
-    removals = task.removals
+def _add_reached(
+    cascades: Cascades, removals: list[Removal], minima: Minima, reached: Mapping[Removal, Reach]
+) -> None:
+    """The dynamics may have ended in a level that the descents missed."""
+    for row, removal in enumerate(removals if reached else ()):
+        if removal in reached and minima.verdict[row] != Finding.STABLE:
+            mode = regime_of(cascades.model, removal).mode
+            end = cascades.engine.minimise(reached[removal].states[0][None], mode[None])
+            minima.state[row], minima.energy[row] = end.state[0], end.energy[0]
+            minima.verdict[row] = max(end.verdict[0], Finding.UNCONVERGED)
+
+
+def _flags(found: Reach | None) -> tuple[bool, ...]:
+    return (found.in_order is not None, True, found.every_order) if found else (False, False, False)
+
+
+def _solve(solvers: _Solvers, task: _Task) -> _Answer:
+    cascades, removals = solvers.cascades, task.removals
     minima = confirmed(cascades.engine, removals, find_levels(cascades.engine, removals, task.levels))
     reached, errors = ({}, {}) if task.reached is None else _reach(cascades, removals, task.reached)
-    rows, stable, unconverged = [], int(Finding.STABLE), int(Finding.UNCONVERGED)  # an enum is slow to read
-    for row, (removal, verdict) in enumerate(zip(removals, minima.verdict.tolist(), strict=True)):
-        found = reached.get(removal)
-        if found and verdict != Finding.STABLE:
-            # The dynamics ended in a level that the descents had missed.
-            mode = regime_of(cascades.model, removal).mode
-            for kept, value in zip(
-                minima, cascades.engine.minimise(found.states[0][None], mode[None]), strict=True
-            ):
-                kept[row] = value[0]
-            verdict = Finding.STABLE if minima.verdict[row] == Finding.STABLE else Finding.UNCONVERGED
-        flags = (found.in_order is not None, True, found.every_order) if found else (False, False, False)
-        error = (
-            "The search for its level did not converge."
-            if verdict == unconverged
-            else errors.get(removal, "")
-        )
-        energy = float(minima.energy[row]) if verdict == stable else None
-        rows.append(LevelRow(removal, energy, () if task.reached is None else flags, error))
+    _add_reached(cascades, removals, minima, reached)
+    proofs = solvers.prover.certify(removals, minima) if solvers.certify else [None] * len(removals)
+    for row in np.flatnonzero(minima.verdict == Finding.UNCONVERGED).tolist():
+        if not ((proof := proofs[row]) and proof.complete) or removals[row] in reached:
+            errors[removals[row]] = "The search for its level did not converge."
+    energies = minima.energy.astype(object)
+    energies[minima.verdict != Finding.STABLE] = None
+    flags = [()] * len(removals) if task.reached is None else [_flags(reached.get(r)) for r in removals]
+    faults = [errors.get(removal, "") for removal in removals] if errors else [""] * len(removals)
+    rows = list(map(LevelRow._make, zip(removals, energies.tolist(), flags, faults, proofs, strict=True)))
     return (
         _Answer(rows, stable_states(removals, minima), reached)
         if task.has_children
@@ -126,13 +155,19 @@ def _solve(cascades: Cascades, task: _Task) -> _Answer:
 
 
 def landscape_rows(
-    cascades: Cascades, max_removals: int, reach: bool, jobs: int | None, executor: Executor | None
+    cascades: Cascades,
+    max_removals: int,
+    reach: bool,
+    jobs: int | None,
+    executor: Executor | None,
+    *,
+    certify: bool = False,
 ) -> Generator[list[LevelRow], None, None]:
     """The rows in batches, by size and then in lexical order."""
     topology, intact = cascades.network.topology, cascades.start.state
     levels: dict[Removal, Floats] = {(): intact}
     reached: dict[Removal, Reach] = {(): Reach((intact,), 0, True)}
-    effort = (30 if reach else 1) * (1 if cascades.engine.name == "native" else 10)
+    effort = (30 if reach else 10 if certify else 1) * (1 if cascades.engine.name == "native" else 10)
     per_task = max(8, _STATES_PER_TASK // (effort * len(intact)))
 
     def task(removals: list[Removal], levels: dict[Removal, Floats], reached: dict[Removal, Reach]) -> _Task:
@@ -141,7 +176,7 @@ def landscape_rows(
         own_levels = {parent: levels[parent] for parent in parents & levels.keys()}
         return _Task(removals, own_levels, starts, len(removals[0]) < max_removals)
 
-    with Workers(cascades, jobs, executor) as workers:
+    with Workers(_Solvers(cascades, certify), jobs, executor) as workers:
         for size in range(1, min(max_removals, topology.most_removals) + 1):
             tasks = (
                 task(chunk, levels, reached) for chunk in chunks(topology.connected_removals(size), per_task)

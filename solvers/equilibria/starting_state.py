@@ -4,11 +4,12 @@ import logging
 
 import numpy as np
 
+from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.regime import Regime
 from psigrid.models.network.indexed import LineNames
-from psigrid.solvers.engines.protocol import Engine
+from psigrid.solvers.engines.protocol import Engine, Minima
 from psigrid.solvers.equilibria import levels
 from psigrid.solvers.equilibria.confirmation import confirmed
 from psigrid.solvers.numerics.descent import Finding
@@ -76,9 +77,14 @@ def regime_of(model: Grid, removal: levels.Removal) -> Regime:
 
 def level_or_reason(engine: Engine, removal: levels.Removal) -> Floats | str:
     """The stable state in absolute angles, or why there is none."""
-    system = engine.system
-    levels.require_connected(system, removal)
-    (verdict,), (state,), _ = confirmed(engine, [removal], levels.find_level(engine, removal))
+    levels.require_connected(engine.system, removal)
+    return state_or_reason(
+        engine.system, removal, confirmed(engine, [removal], levels.find_level(engine, removal))
+    )
+
+
+def state_or_reason(system: AbsoluteSystem, removal: levels.Removal, end: Minima) -> Floats | str:
+    (verdict,), (state,), _ = end
     if verdict == Finding.UNCONVERGED:
         raise SolverError("The search for the stable state did not converge; try `simulate`.")
     if verdict == Finding.SLIPS:

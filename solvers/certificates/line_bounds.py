@@ -1,0 +1,123 @@
+"""Proved bounds on a line's flow q(δ) and stiffness q′(δ), with η on the branch that its mode gives.
+
+Arrays of ranges and of modes have a row for each problem and a column for each line.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from psigrid.models.grid.regime import FAILED, NORMAL, OPEN, LineModes
+from psigrid.solvers.certificates.branches import Branches
+from psigrid.solvers.certificates.structure import FlowNetwork, UnprovableError
+from psigrid.solvers.numerics import intervals
+from psigrid.solvers.numerics.intervals import Interval, add, exactly, multiply, subtract
+from psigrid.symbolic.arrays import Bools, Floats
+
+HALF_TURN = float(np.nextafter(np.pi, 4))
+_PIECES = 4
+
+
+class Strips(NamedTuple):
+    """Over a range of angles, q − `slope` δ lies in `offset`, and q′ in `stiffness`."""
+
+    slope: Floats
+    offset: Interval
+    stiffness: Interval
+    """Its lower bound is −∞ where the range may reach the end of the normal branch."""
+
+
+def part(bounds: Interval, index: Any) -> Interval:
+    return Interval(bounds.low[index], bounds.high[index])
+
+
+def _both(first: Interval, second: Interval) -> Interval:
+    return Interval(np.maximum(first.low, second.low), np.minimum(first.high, second.high))
+
+
+def _unless_open(bounds: Interval, modes: LineModes) -> Interval:
+    return Interval(*(np.where(modes == OPEN, 0.0, end) for end in bounds))
+
+
+class LineBounds:
+    def __init__(self, network: FlowNetwork, branches: Branches) -> None:
+        self._branches, self._susceptance = branches, network.susceptance
+        capacity, twice = exactly(network.capacity), add(network.susceptance, network.susceptance)
+        self._fullest = intervals.divide(twice, capacity)  # λ at 180°
+        if not ((network.capacity > 0) & (self._fullest.high < branches.most_failed_loading)).all():
+            raise UnprovableError("a line's capacity is too small for the range of its switch")
+        self._give = intervals.divide(intervals.power(network.susceptance, 2), capacity)
+        # q² = η² B² sin² δ ≤ 2 B W η² λ.
+        squared = multiply(multiply(twice, capacity), exactly(branches.failed_peak))
+        self._most_residual = intervals.power(squared, 0.5).high
+        both = np.array([[False], [True]])
+        self._idle = branches.status(exactly(np.zeros((2, 1))), both).high
+        self._lowest = branches.status(self._fullest, both).low
+
+        guess = (
+            2
+            * np.arcsin(np.sqrt(np.minimum(branches.most_normal_loading / self._fullest.low, 1)))
+            * (1 + 1e-9)
+        )
+        passed = (guess < np.pi) & (self._loading(exactly(guess)).low > branches.most_normal_loading)
+        self.widest = np.where(passed, guess, HALF_TURN)
+        """No line in service has a larger angle: it would be past its fold, or have slipped a pole."""
+
+    def _loading(self, angle: Interval) -> Interval:
+        half = intervals.sine(multiply(angle, exactly(0.5)))
+        return multiply(self._fullest, intervals.power(half, 2))
+
+    def _at(self, angle: Interval, failed: Bools) -> tuple[Interval, Interval]:
+        status = self._branches.status(self._loading(angle), failed)
+        return status, multiply(multiply(status, self._susceptance), intervals.sine(angle))
+
+    def flow(self, angle: Interval, modes: LineModes) -> Interval:
+        """Tight only for narrow ranges."""
+        return _unless_open(self._at(angle, modes == FAILED)[1], modes)
+
+    def strips(self, ranges: Interval, modes: LineModes, pieces: int = _PIECES) -> Strips:
+        failed, first, last = modes == FAILED, slice(None, -1), slice(1, None)
+        knots = np.clip(np.linspace(*ranges, pieces + 1), *ranges)
+        knots[0], knots[-1] = ranges
+        knot_status, knot_flow = self._at(exactly(knots), failed)
+        span = Interval(knots[first], knots[last])
+        sine, cosine = intervals.sine(span), intervals.cosine(span)
+
+        # η is monotone in δ between multiples of π.
+        turns = (sine.low <= 0) & (sine.high >= 0)
+        low = np.minimum(knot_status.low[first], knot_status.low[last])
+        high = np.maximum(knot_status.high[first], knot_status.high[last])
+        status = Interval(
+            np.where(turns & (cosine.low < 0), np.where(failed, self._lowest[1], self._lowest[0]), low),
+            np.where(turns & (cosine.high > 0), np.where(failed, self._idle[1], self._idle[0]), high),
+        )
+        strength = multiply(status, self._susceptance)
+        rigid = multiply(strength, cosine)
+        sag = intervals.divide(multiply(self._give, intervals.power(sine, 2)), self._branches.fall(status))
+        stiffness = subtract(rigid, sag)
+        at_fold = (modes == NORMAL) & (status.low < self._branches.fold.high)
+        stiffness = Interval(np.where(at_fold, -np.inf, stiffness.low), stiffness.high)
+
+        # Any slope is valid. The chord's gives a narrow strip.
+        width = ranges.high - ranges.low
+        slope = np.where((width > 0) & (modes != OPEN), (knot_flow.low[-1] - knot_flow.low[0]) / width, 0.0)
+        most = np.where(failed, self._most_residual, np.inf)
+        by_value = subtract(
+            _both(multiply(strength, sine), Interval(-most, most)), multiply(exactly(slope), span)
+        )
+
+        # The mean value theorem, from either knot. A knot past the fold is reached with η held.
+        gradient = subtract(
+            Interval(stiffness.low, np.where(at_fold, rigid.high, stiffness.high)), exactly(slope)
+        )
+        length = subtract(exactly(span.high), exactly(span.low)).high
+        change = multiply(gradient, Interval(np.zeros_like(length), length))
+        at_knots = subtract(knot_flow, multiply(exactly(slope), exactly(knots)))
+        offset = _both(
+            by_value, _both(add(part(at_knots, first), change), subtract(part(at_knots, last), change))
+        )
+
+        def over_all_pieces(bounds: Interval) -> Interval:
+            return _unless_open(Interval(bounds.low.min(axis=0), bounds.high.max(axis=0)), modes)
+
+        return Strips(slope, over_all_pieces(offset), over_all_pieces(stiffness))
