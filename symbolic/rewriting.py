@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,8 @@ def _split(product: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
 
 def _size(number: sp.Expr) -> float:
     """The natural logarithm of a constant's size; zero if it has none."""
+    if number.is_Rational and number:
+        return math.log(abs(number.p)) - math.log(number.q)
     value = abs(number.evalf(20))
     return float(sp.log(value)) if value.is_Float and value != 0 else 0.0
 
@@ -82,6 +85,7 @@ def within_range(expression: sp.Basic) -> sp.Basic:
     return _balanced(expression) if expression.is_Mul else expression
 
 
+@lru_cache(maxsize=512)
 def for_floats(expression: sp.Expr) -> sp.Expr:
     """The same value, to 30 digits at least, in a form that loses less to rounding and underflow."""
     return within_range(without_cancellation(expression))

@@ -1,7 +1,8 @@
 """Generators, buses or lines that have the same components, and so the same local equations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -101,6 +102,13 @@ class SiteClass:
         return SiteFunction(self.terms, expression)
 
 
+@lru_cache(maxsize=256)
+def _compiled(symbols: tuple[sp.Symbol, ...], expression: sp.Expr) -> Callable[..., Any]:
+    if expression.is_Rational:
+        return lambda: float(expression)
+    return (lambda values: values) if expression.is_Symbol else array_function(symbols, expression)
+
+
 class SiteFunction:
     """A local expression, at every site of a class."""
 
@@ -109,7 +117,7 @@ class SiteFunction:
         self._states = [i for i, symbol in enumerate(kind.states) if expression.has(symbol)]
         self._parameters = [i for i, symbol in enumerate(kind.parameters) if expression.has(symbol)]
         symbols = [*(kind.states[i] for i in self._states), *(kind.parameters[i] for i in self._parameters)]
-        self._function: Any = array_function(symbols, expression)
+        self._function = _compiled(tuple(symbols), expression)
 
     def __call__(self, x: Floats, p: Floats) -> Floats:
         """The last axis runs over the sites; x may have axes before its own."""

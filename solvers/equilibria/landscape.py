@@ -171,6 +171,9 @@ def landscape_rows(
     per_task = max(8, _STATES_PER_TASK // (effort * len(intact)))
 
     def task(removals: list[Removal], levels: dict[Removal, Floats], reached: dict[Removal, Reach]) -> _Task:
+        if len(levels) <= len(removals):
+            # Sending all is then quicker than finding those that are needed.
+            return _Task(removals, levels, reached if reach else None, len(removals[0]) < max_removals)
         parents = set[Removal]().union(*(itertools.combinations(r, len(r) - 1) for r in removals))
         starts = {parent: reached[parent] for parent in parents & reached.keys()} if reach else None
         own_levels = {parent: levels[parent] for parent in parents & levels.keys()}

@@ -108,9 +108,12 @@ class RootFinder:
         p, mapped = np.broadcast_to(p, (count, p.shape[-1])), Call(self._slopes.function.map(count))
         settings = np.zeros((count, self._stopping_early.nnz_in(1)))
         with np.errstate(all="ignore"), silence():
-            hessian = mapped(starts.ravel(), p.ravel())[1].reshape(count, -1)
-            scale = self.pattern.times(np.abs(hessian), sizes(self._assembly, starts))
-            settings[:, : p.shape[1] + size] = np.hstack([p, np.where(scale > 0, 1 / scale, 1) * unknown])
+            # The weights only say when to stop, so the first row's will do for all.
+            scale = self.pattern.times(
+                np.abs(self.slopes(starts[0], p[0])[1]), sizes(self._assembly, starts[0])
+            )
+            settings[:, : p.shape[1]] = p
+            settings[:, p.shape[1] : p.shape[1] + size] = np.where(scale > 0, 1 / scale, 1) * unknown
             (u,) = Call(self._stopping_early.map(count))(
                 self._coordinates.encode(starts).ravel(), settings.ravel()
             )
