@@ -1,0 +1,90 @@
+"""pandapower as a peer: AC and DC flows, in MW by branch, and DC screening of single outages.
+
+ANDES reads the files, since pandapower reads no .raw. Nothing here imports psigrid.
+"""
+
+import logging
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import andes
+import numpy as np
+import pandapower
+from andes.io.matpower import m2mpc, system2mpc
+from pandapower.converter.pypower import from_ppc
+
+# Columns of MATPOWER's tables.
+LOAD, CONDUCTANCE, SHUNT, VOLTAGE, KILOVOLTS = 2, 4, 5, 7, 9
+OUTPUT, SET_POINT, RUNNING = 1, 5, 7
+RESISTANCE, CHARGING, RATING, IN_SERVICE = 2, 4, 5, 10
+
+_FIRST_END = {"line": "p_from_mw", "impedance": "p_from_mw", "trafo": "p_hv_mw"}
+_SECOND_END = {"line": "p_to_mw", "impedance": "p_to_mw", "trafo": "p_lv_mw"}
+
+logging.getLogger("pandapower").setLevel(logging.ERROR)
+warnings.filterwarnings("ignore", module="pandapower")
+
+
+def read(path: Path) -> dict[str, Any]:
+    """MATPOWER's tables, with only what is in service."""
+    andes.config_logger(stream_level=50)
+    if path.suffix == ".m":
+        case = m2mpc(str(path))
+    else:
+        case = system2mpc(andes.load(str(path), no_output=True, default_config=True))
+    bus, gen, branch = (np.array(case[name], float) for name in ("bus", "gen", "branch"))
+    bus[:, KILOVOLTS] = 100  # so that pandapower leaves each tap at the end where the file has it
+    gen, branch = gen[gen[:, RUNNING] > 0], branch[branch[:, IN_SERVICE] > 0]
+    return {"version": "2", "baseMVA": case["baseMVA"], "bus": bus, "gen": gen, "branch": branch}
+
+
+def lossless(case: dict[str, Any]) -> dict[str, Any]:
+    """Without resistance, and with all outputs scaled to meet the load."""
+    gen, branch = case["gen"].copy(), case["branch"].copy()
+    gen[:, OUTPUT] *= case["bus"][:, [LOAD, CONDUCTANCE]].sum() / gen[:, OUTPUT].sum()
+    branch[:, RESISTANCE] = 0
+    return case | {"gen": gen, "branch": branch}
+
+
+def branch_names(case: dict[str, Any]) -> list[str]:
+    pairs = ["{}-{}".format(*sorted(map(int, row[:2]))) for row in case["branch"]]
+    circuits = Counter(pairs)
+    return [p + f"#{pairs[: k + 1].count(p)}" * (circuits[p] > 1) for k, p in enumerate(pairs)]
+
+
+class Flows:
+    """Each flow is the mean of a branch's two ends, from its lower bus to its higher."""
+
+    def __init__(self, case: dict[str, Any]) -> None:
+        self.net = from_ppc(case, f_hz=60)
+        self.names = branch_names(case)
+        self.ratings = case["branch"][:, RATING]
+        self._signs = np.sign(case["branch"][:, 1] - case["branch"][:, 0])
+        lookup = self.net["_from_ppc_lookups"]["branch"]
+        self._kinds, self._rows = lookup.element_type.to_numpy(), lookup.element.to_numpy(int)
+
+    def _flows(self) -> np.ndarray:
+        flows = np.zeros(len(self.names))
+        for kind in set(self._kinds):
+            results = self.net[f"res_{kind}"].loc[self._rows[self._kinds == kind]]
+            flows[self._kinds == kind] = (results[_FIRST_END[kind]] - results[_SECOND_END[kind]]) / 2
+        return np.nan_to_num(flows) * self._signs
+
+    def ac(self) -> np.ndarray:
+        """With no reactive limits."""
+        pandapower.runpp(self.net, trafo_model="pi", init="dc", numba=False, max_iteration=30)
+        return self._flows()
+
+    def dc(self, out: Iterable[str] = ()) -> np.ndarray:
+        positions = [self.names.index(name) for name in out]
+        self._switch(positions, False)
+        pandapower.rundcpp(self.net, trafo_model="pi", numba=False)
+        self._switch(positions, True)
+        return self._flows()
+
+    def _switch(self, positions: Iterable[int], on: bool) -> None:
+        for position in positions:
+            self.net[self._kinds[position]].loc[self._rows[position], "in_service"] = on
