@@ -140,7 +140,9 @@ def _take_stars(graph: _Graph) -> dict[BusName, list[_Chain]]:
         legs = [chain.leading_to(bus) for chain in graph.at[bus]]
         if bus in graph.busy or not 2 < len(legs) <= MOST_LEGS or all(leg.reactance > 0 for leg in legs):
             continue
-        if star_parts([(leg.start, leg.reactance) for leg in legs]):
+        # Legs from one bus with unequal shifts carry a circulating flow, which no line between ends shows.
+        circulates = len({(leg.start, leg.shift) for leg in legs}) > len({leg.start for leg in legs})
+        if not circulates and star_parts([(leg.start, leg.reactance) for leg in legs]):
             stars[bus] = legs
             graph.busy.update(leg.start for leg in legs)
             for chain in list(graph.at[bus]):

@@ -23,7 +23,7 @@ ALL_GIVEN = {"inertia": 1, "damping": 1, "transient_reactance": 0.1, "load_dampi
     ("case", "options", "words", "remedy"),
     [
         (DATA / "formats" / "five.m", {}, "Parallel circuits were merged on 2-3", {"parallel": "separate"}),
-        ("ieee118", {}, "Parallel circuits were merged", {"preset": "real"}),
+        ("ieee57", {}, "Parallel circuits were merged", {"preset": "real"}),
         ("ieee9", {}, "ratings are not used", {"capacity": "rating"}),
         ("ieee14", {"capacity": "rating"}, "No line has a rating", {"capacity": "n-1"}),
         (SPARE, {}, "line 2-3, 3-4, 2-4 is W's floor", {"preset": "real"}),
@@ -40,17 +40,17 @@ ALL_GIVEN = {"inertia": 1, "damping": 1, "transient_reactance": 0.1, "load_dampi
     ],
 )
 def test_a_deciding_choice_is_named_once_and_its_remedy_works(case, options, words, remedy, caplog):
-    psigrid.equilibrium(case, **options)
+    psigrid.model(case, **options)
     (message,) = [message for message in caplog.messages if words in message]
     assert "--" in message
     caplog.clear()
-    psigrid.equilibrium(case, **options | remedy)
+    psigrid.model(case, **options | remedy)
     assert words not in caplog.text
 
 
 def test_nothing_is_said_where_nothing_is_decided(caplog):
-    psigrid.equilibrium("ieee14")
-    psigrid.equilibrium(PLAIN)
+    psigrid.model("ieee14")
+    psigrid.model(PLAIN)
     psigrid.info("ieee9")
     assert not caplog.messages
 

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 import pickle
+import random
 
 import numpy as np
 import pytest
@@ -148,15 +149,47 @@ def test_elimination_is_exact_whichever_branches_are_out(lines):
     assert 9 not in [bus.name for bus in view.buses] and not view.reduction.substituted
     # Unrated lines this lightly loaded keep their no-load status.
     assert model_flows(network, capacity="rating") == pytest.approx(dc_flows(network), abs=1e-9)
-    names, ends = view.branch_names, view.ends - 1
-    for out in [*itertools.combinations(names[3:], 1), *itertools.combinations(names[3:], 2)]:
-        susceptance = view.susceptance.copy()
-        susceptance[list(view.find_lines(out))] = 0
-        incidence = np.eye(len(view.buses))[ends[:, 0]] - np.eye(len(view.buses))[ends[:, 1]]
-        pushed = incidence.T @ (susceptance * view.shift) - [-1e-3, *view.power[2:]]
-        angles = np.linalg.lstsq(incidence.T * susceptance @ incidence, pushed)[0]
-        flows = view.branch_flows(susceptance * (incidence @ angles - view.shift))
-        assert dict(zip(names, flows, strict=True)) == pytest.approx(dc_flows(network, out), abs=1e-12)
+    own = view.branch_names[3:]
+    for out in [*itertools.combinations(own, 1), *itertools.combinations(own, 2)]:
+        assert reduced_dc_flows(view, out) == pytest.approx(dc_flows(network, out), abs=1e-12)
+
+
+def reduced_dc_flows(view, out):
+    """By branch, from the model's lines. The one generator is at the first bus."""
+    susceptance, identity, ends = view.susceptance.copy(), np.eye(len(view.buses)), view.ends - 1
+    susceptance[list(view.find_lines(out))] = 0
+    incidence = identity[ends[:, 0]] - identity[ends[:, 1]]
+    pushed = incidence.T @ (susceptance * view.shift) - view.power[1:] - view.power[0] * identity[0]
+    angles = np.linalg.lstsq(incidence.T * susceptance @ incidence, pushed)[0]
+    flows = view.branch_flows(susceptance * (incidence @ angles - view.shift))
+    return dict(zip(view.branch_names, flows, strict=True))
+
+
+def test_random_networks_are_reduced_exactly_or_warned_of():
+    stars = 0
+    for seed in range(250):
+        draw = random.Random(seed)
+        size = draw.randint(4, 9)
+        pairs = [(draw.randrange(bus), bus) for bus in range(1, size)]
+        pairs += [draw.sample(range(size), 2) for _ in range(draw.randint(1, 4))]
+        reactances = [draw.uniform(*draw.choice([(-0.1, -0.01), *[(0.2, 0.5)] * 3])) for _ in pairs]
+        lines = [
+            Line(*pair, reactance, tap=draw.choice((1, 1.1)), shift=draw.choice((0, 0, 0.02)))
+            for pair, reactance in zip(pairs, reactances, strict=True)
+        ]
+        loads = {bus: draw.choice((0, 0, 0.3)) for bus in range(size)} | {size - 1: 0.1}
+        view = indexed(network := real(loads, lines, [Generator(0, sum(loads.values()))]))
+        assert (view.susceptance[~view.fixed] > 0).all()
+        if view.reduction.substituted:
+            assert any("could not be eliminated" in note for note in network.notes)
+            continue
+        stars += view.fixed.any()
+        for out in [(), *((name,) for name in view.branch_names)]:
+            if view.topology.stays_connected(view.find_lines(out)):
+                assert np.allclose(
+                    *(list(f.values()) for f in (reduced_dc_flows(view, out), dc_flows(network, out)))
+                )
+    assert stars > 20
 
 
 def test_the_parts_of_a_star_go_only_together():

@@ -77,6 +77,10 @@ def dynamics(path):
     return load(DATA / "five.raw", dynamics=path)
 
 
+def as_real(path):
+    return load(path, preset="real")
+
+
 def capacities(path):
     return read_capacities(path, indexed(load(DATA / "five.json")))
 
@@ -88,6 +92,7 @@ def capacities(path):
             (name, load)
             for name in ("five.m", "five_psat.m", "five.raw", "five.json", "five_pandapower.json")
         ],
+        *[(name, as_real) for name in ("five.m", "five.raw", "five_v2.json")],
         ("plain.mat", load),
         ("compressed.mat", load),
         ("five.dyr", dynamics),
@@ -131,7 +136,7 @@ def test_any_arithmetic_after_the_tables(tmp_path):
     check()
 
 
-@pytest.mark.parametrize("name", ["five.json", "five_pandapower.json"])
+@pytest.mark.parametrize("name", ["five.json", "five_v2.json", "five_pandapower.json"])
 def test_any_value_anywhere_in_json(name, tmp_path):
     odd = [None, True, -1, 1.5, 10**400, "", "x\ny", [], [[]], {}, {"_object": "[1]"}, {"a": {"b": 1}}]
 
