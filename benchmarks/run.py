@@ -130,6 +130,10 @@ def lanes(_: argparse.Namespace) -> None:
     subprocess.run([sys.executable, HERE / "lanes.py"], check=True)
 
 
+def released(arguments: argparse.Namespace) -> None:
+    subprocess.run([sys.executable, HERE / "released.py", "--files", arguments.files], check=True)
+
+
 def table_s2(_: argparse.Namespace) -> None:
     run = measure([sys.executable, HERE.parent / "examples" / "table_s2.py"])
     print(f"{run.output}\nTable S2 took {run.seconds:.0f} s and {run.megabytes:.0f} MB.\n")
@@ -173,7 +177,7 @@ def others(arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (startup, landscape, sweeps, lanes, table_s2, large, others)}
+    parts = {part.__name__: part for part in (startup, landscape, sweeps, lanes, released, table_s2, large, others)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "parts", nargs="*", default=list(parts), help=f"any of {', '.join(parts)}; by default all"

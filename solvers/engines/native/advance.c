@@ -17,6 +17,7 @@ typedef struct {
     double *samples;
     int64_t wants_lowest, sample_count, samples_taken;
     double tolerance;
+    int64_t steps; /* of all segments, rejected ones too */
 } Segments;
 
 typedef struct {
@@ -109,6 +110,7 @@ int advance(const Model *model, Segments *queue) {
             ending[lane] = -1;
             if (!busy[lane]) continue;
             Course *own = &lanes[lane];
+            queue->steps++;
             const double duration = queue->durations[own->job], taken = h[lane];
             int event = -1;
             double error = step.error[lane] / queue->tolerance;

@@ -24,6 +24,7 @@ class _Segments(ctypes.Structure):
         ("modes powers frames anchors states durations endings lowest sample_times samples", ctypes.c_void_p),
         ("wants_lowest sample_count samples_taken", ctypes.c_int64),
         ("tolerance", ctypes.c_double),
+        ("steps", ctypes.c_int64),
     )
 
 
@@ -51,6 +52,8 @@ class NativeEngine:
 
     name = "native"
     default_tolerance = 1e-6
+    steps = 0
+    """How many steps it has tried so far, over all runs."""
 
     def __init__(self, system: AbsoluteSystem, *, wide: bool | None = None) -> None:
         self.system, kernels = system, site_kernels(system)
@@ -136,6 +139,7 @@ class NativeEngine:
         )
         queue = _Segments(len(segments), *_addresses(*arrays), any(wants_lowest), len(samples), 0, tolerance)
         self._call("advance", ctypes.byref(queue))
+        self.steps += queue.steps
         recorded = None if wanted[0] is None else samples[: queue.samples_taken].copy()
         stops = np.where(durations == spans, untils, times + durations).tolist()
         lows = lowest if any(wants_lowest) else [None] * len(segments)
