@@ -1,4 +1,6 @@
-"""This tree beside the first release, command by command, and the cost of governors. It needs the git history."""
+"""This tree beside the first release, command by command, and the cost of governors. It needs the git
+history.
+"""
 
 import argparse
 import io
@@ -36,8 +38,8 @@ def unpack_release(folder: Path) -> list[str]:
         files.extractall(folder, filter="data")
     for layer in ("symbolic", "codegen", "models", "solvers"):
         (folder / layer).rename(folder / "psigrid" / layer)
-    start = f"import sys, runpy; sys.path.insert(0, {str(folder)!r}); runpy.run_module('psigrid', None, '__main__')"
-    return [sys.executable, "-c", start]
+    run = "runpy.run_module('psigrid', None, '__main__')"
+    return [sys.executable, "-c", f"import sys, runpy; sys.path.insert(0, {str(folder)!r}); {run}"]
 
 
 def compare(release: list[str], words: list[object], repeats: int) -> list[float]:
@@ -65,7 +67,9 @@ def step_cost(case: str, **options: float) -> float:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--files", type=Path, default=ROOT.parent / "shared" / "formats", help="the large cases' folder")
+    parser.add_argument(
+        "--files", type=Path, default=ROOT.parent / "shared" / "formats", help="the large cases' folder"
+    )
     files = parser.parse_args().files
     with tempfile.TemporaryDirectory() as scratch:
         old, rows = unpack_release(Path(scratch)), []

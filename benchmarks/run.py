@@ -177,7 +177,9 @@ def others(arguments: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (startup, landscape, sweeps, lanes, released, table_s2, large, others)}
+    parts = {
+        part.__name__: part for part in (startup, landscape, sweeps, lanes, released, table_s2, large, others)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "parts", nargs="*", default=list(parts), help=f"any of {', '.join(parts)}; by default all"

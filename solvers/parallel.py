@@ -14,7 +14,7 @@ from typing import Any, Generic, TypeVar
 
 from psigrid.codegen.compiler import stay_quiet
 from psigrid.solvers.processes import Pool, cores, local_pool
-from psigrid.symbolic.errors import SolverError, whole
+from psigrid.symbolic.errors import InputError, SolverError, whole
 
 Context = TypeVar("Context")
 Task = TypeVar("Task")
@@ -47,6 +47,8 @@ class Workers(Generic[Context]):
 
     def __init__(self, context: Context, jobs: int | None, executor: Executor | None) -> None:
         self._jobs = cores() if jobs is None else whole(jobs, "The number of jobs")
+        if executor is not None and not hasattr(executor, "submit"):
+            raise InputError(f"`executor` is {repr(executor)[:80]}; give a concurrent.futures.Executor.")
         self._context, self._executor = context, executor
         self._own: Pool | None = None
         self._key = uuid.uuid4().hex

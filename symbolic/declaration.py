@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -50,9 +50,18 @@ def require_distinct(symbols: Sequence[sp.Symbol]) -> None:
         raise InputError(f"The symbol {listing(repeated)} is declared twice; give each its own name.")
 
 
+def symbols_in(given: Any, what: str) -> list[sp.Symbol]:
+    symbols = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else None
+    if symbols is None or not all(isinstance(symbol, Hashable) for symbol in symbols):
+        raise InputError(f"`{what}` is {repr(given)[:80]}; give a list of SymPy symbols.")
+    return symbols
+
+
 def parameter_values(parameters: Parameters) -> dict[sp.Symbol, float]:
     """Each parameter's number, or NaN if it has none."""
-    given = parameters if isinstance(parameters, Mapping) else dict.fromkeys(parameters)
+    given = (
+        parameters if isinstance(parameters, Mapping) else dict.fromkeys(symbols_in(parameters, "parameters"))
+    )
     require_distinct(list(given))
     values = {s: math.nan if v is None else finite(v, f"The parameter {s}") for s, v in given.items()}
     for symbol, value in values.items():
@@ -80,10 +89,8 @@ def state_vector(names: Sequence[str], default: Floats, state: State | None) -> 
     if state is None:
         return default
     if not isinstance(state, Mapping):
-        if np.shape(state) != (len(names),):
-            raise InputError(
-                f"The state has shape {np.shape(state)}; give {len(names)} numbers: {listing(names)}."
-            )
+        if (shape := np.array(state, object).shape) != (len(names),):
+            raise InputError(f"The state has shape {shape}; give {len(names)} numbers: {listing(names)}.")
         state = dict(zip(names, state, strict=True))
     vector = dict(zip(names, default, strict=True))
     for key, value in state.items():
@@ -147,7 +154,13 @@ def declare(
     start: State | None,
     name: str,
 ) -> Assembly:
-    own, values, turning = list(states), parameter_values(parameters), set(angles)
+    own, values, turning = (
+        symbols_in(states, "states"),
+        parameter_values(parameters),
+        set(symbols_in(angles, "angles")),
+    )
+    if not isinstance(bounds, Mapping):
+        raise InputError(f"`bounds` is {repr(bounds)[:80]}; give a mapping from states to (lower, upper).")
     if not own:
         raise InputError("An energy system needs at least one state.")
     require_distinct([*own, *values])

@@ -91,7 +91,7 @@ class Component:
                 self.states,
                 "`angles`, `bounds` and `start` take its states",
             ),
-            (self.shared, self.parameters, "`shared` takes its parameters"),
+            (self.shared, list(self.parameters), "`shared` takes its parameters"),
         ):
             if strays := [symbol for symbol in given if symbol not in own]:
                 raise InputError(f"{what}, and {listing(strays)} is none.")

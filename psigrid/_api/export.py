@@ -11,7 +11,7 @@ from typing import Unpack
 import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
-from psigrid._api.output import output_folder, replacing
+from psigrid._api.output import output_folder, path_of, replacing
 from psigrid.codegen.export import seal
 from psigrid.codegen.export.files import Constant, Exported, casadi_file, file_names, render
 from psigrid.codegen.export.text import require_name
@@ -70,9 +70,7 @@ def export(
     operating point from `start`; if it finds none, the functions are exported without one.
     """
     require_name(name)
-    if not isinstance(out, str | os.PathLike):
-        raise InputError(f"`out` is {out!r}; give the folder to write to.")
-    folder, names = Path(out), file_names(name, casadi=casadi)
+    folder, names = path_of(out, "out"), file_names(name, casadi=casadi)
     _require_replaceable(folder, names, force)
     system = system_of(case, **options)
     if isinstance(system, GridModel) and start is not None:

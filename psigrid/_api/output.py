@@ -11,11 +11,17 @@ from psigrid._api.cases import FilePath
 from psigrid.symbolic.errors import InputError
 
 
+def path_of(given: object, what: str) -> Path:
+    if not isinstance(given, str | os.PathLike) or "\0" in os.fspath(given):
+        raise InputError(f"`{what}` is {repr(given)[:80]}; give a path.")
+    return Path(given)
+
+
 def output_folder(out: FilePath | None) -> Path | None:
     """Make the folder and try it, so that no long computation ends in a folder that cannot be written."""
     if out is None:
         return None
-    folder = Path(out)
+    folder = path_of(out, "out")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

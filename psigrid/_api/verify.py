@@ -8,7 +8,7 @@ from typing import Unpack
 import sympy as sp
 
 from psigrid._api.cases import Case, CaseOptions, FilePath
-from psigrid._api.output import output_folder, replacing
+from psigrid._api.output import output_folder, path_of, replacing
 from psigrid._api.subjects import subject_of
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.admission import admit
@@ -189,7 +189,7 @@ def verify(
         psigrid.verify("ieee9", droop=0.05).check("rotating_frame").claim
     """
     if latex is not None:
-        if Path(latex).is_dir():
+        if path_of(latex, "latex").is_dir():
             raise InputError(f"{latex} is a folder; give the name of a file, such as derivation.tex.")
         output_folder(Path(latex).parent)
     subject = subject_of(case, options)

@@ -47,7 +47,9 @@ def raw_errors(function, valid, names):
 def test_a_function_refuses_junk(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     function, network = getattr(psigrid, name), chain([0, 0.5], {1: 0.5})
-    first, *others = (p for p in inspect.signature(function).parameters.values() if p.kind is not p.VAR_KEYWORD)
+    first, *others = (
+        p for p in inspect.signature(function).parameters.values() if p.kind is not p.VAR_KEYWORD
+    )
     valid = {first.name: network if name in ("model", "load", "convert") else psigrid.model(network)}
     valid |= {p.name: NEEDED.get(p.name, "out.json") for p in others if p.default is p.empty}
     valid |= {"remove": "1-2"} if name == "simulate" else {}

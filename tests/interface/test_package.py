@@ -1,6 +1,7 @@
 import ast
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -114,3 +115,39 @@ def test_every_imported_package_is_declared_with_a_lower_bound():
 def test_the_installed_typer_reports_a_missing_argument(cli, words):
     result = cli(*words.split())
     assert result.code == 2 and "Missing argument" in result.err
+
+
+def foreign_private_reads(source):
+    """Each `x._name` whose name the module itself does not define, with its line."""
+    nodes = list(ast.walk(ast.parse(source)))
+    # NamedTuple's methods and os._exit are public, whatever they look like.
+    allowed = {"_replace", "_asdict", "_fields", "_exit"}
+    # SymPy and mpmath give no other way to a number's precision or bounds, or to an unevaluated copy.
+    allowed |= {"_prec", "_mpi_", "_mpf_", "_new"}
+    foreign = []
+    for node in nodes:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            allowed.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            allowed.add(node.id)
+        elif isinstance(node, ast.Attribute) and node.attr.startswith("_"):
+            if ast.unparse(node.value) not in ("self", "cls", "super()"):
+                foreign.append(node)
+            elif isinstance(node.ctx, ast.Store):
+                allowed.add(node.attr)
+    return [
+        f"{node.lineno}: {ast.unparse(node)}"
+        for node in foreign
+        if node.attr not in allowed and not re.fullmatch(r"__\w+__|_repr_\w+_", node.attr)
+    ]
+
+
+def test_no_module_reads_another_objects_private_attribute():
+    sample = "self._own = 1\nother._own, row._replace, x.__name__, x._repr_html_\nself.model._grid"
+    assert foreign_private_reads(sample) == ["3: self.model._grid"]
+    assert not [
+        f"{path.relative_to(ROOT)}:{read}"
+        for top in SOURCES
+        for path in (ROOT / top).rglob("*.py")
+        for read in foreign_private_reads(path.read_text(encoding="utf-8"))
+    ]

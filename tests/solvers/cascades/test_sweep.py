@@ -1,13 +1,18 @@
 import json
 import os
+import pickle
 import shutil
 import signal
 import subprocess
 import time
 
 import pytest
+from support import chain, needs_compiler, read_csv
 from support import CASES, PSIGRID, ROOT, model, needs_compiler, read_csv, reference, run
 
+from psigrid.models.grid.model import grid_of
+from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.engines.native.binding import NativeEngine
 import psigrid
 from psigrid._api.sweep_store import SweepStore
 from psigrid.solvers.cascades.sweep import Sweeper
@@ -182,8 +187,59 @@ def test_foreign_edited_newer_and_busy_folders_are_refused(tmp_path):
     assert_refused("version 3")
 
 
-def test_a_folder_of_format_version_1_opens(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "tests" / "data" / "sweep-v1", tmp_path, dirs_exist_ok=True)
+@pytest.mark.slow
+def test_a_half_finished_folder_of_version_1_is_completed(tmp_path):
+    shutil.copytree(ROOT / "tests" / "data" / "sweep-v1-half", tmp_path, dirs_exist_ok=True)
+    before = read_csv(tmp_path / "sweep.csv")[:-1]
+    result = psigrid.sweep("ieee14", 2, engine="idas", out=tmp_path)
+    assert (result.N, result.N_T, result.N_OM) == (163, 52, 17)
+    after = read_csv(tmp_path / "sweep.csv")
+    assert len(before) == 40 and all(old.items() <= new.items() for old, new in zip(before, after, strict=False))
+    assert json.loads((tmp_path / "sweep.json").read_text())["version"] == 2
+
+
+@needs_compiler
+def test_lost_step_is_stored_and_resumed(tmp_path, monkeypatch, caplog):
+    network = chain([0, 3, 0], {1: 1.5, 3: 1.5}, 0.02, inertia=0.1, damping=0.05, transient_reactance=0.3)
+    assert psigrid.sweep(network).N == 0 and "no sets, since all 2 would split" in caplog.text
+    first = psigrid.sweep(network, bridges=True, out=tmp_path)
+    assert (first.N, first.out_of_step, first.slipping, first.unsettled) == (2, 2, 2, 0)
+    assert [row["out_of_step"] for row in read_csv(tmp_path / "sweep.csv")] == ["g2", "g1"]
+    monkeypatch.delattr(Sweeper, "_rows")
+    assert psigrid.sweep(network, bridges=True, out=tmp_path) == first
+
+
+def test_a_sweep_says_what_it_skips_and_what_still_carries_power(caplog):
+    psigrid.sweep(model("ieee14"))
+    assert "Skipping 1 of 20 sets" in caplog.text and "still flows through 9-10" in caplog.text
+
+
+@needs_compiler
+def test_auto_runs_on_a_worker_that_has_no_compiler(monkeypatch):
+    packed = pickle.dumps(Cascades(grid_of(model("ieee9"))))
+    monkeypatch.setenv("CC", "no-such-compiler")
+    there = pickle.loads(packed)
+    assert (there.engine.name, there.tolerance) == ("idas", 1e-8)
+    assert there.complete_one(there.after(there.start, [1])).settled
+
+
+@needs_compiler
+def test_a_level_that_casadi_does_not_confirm_is_an_error(monkeypatch):
+    minimise = NativeEngine.minimise
+
+    def slightly_off(self, starts, modes):
+        minima = minimise(self, starts, modes)
+        minima.state[modes[:, 1] != 0, self.system.angle.stop - 1] += 1e-5
+        return minima
+
+    monkeypatch.setattr(NativeEngine, "minimise", slightly_off)
+    result = psigrid.landscape("ieee9", 1)
+    assert [error.removed for error in result.errors] == [("4-5",)] and result.by_size[0].stable == 5
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_folder_of_each_format_version_opens(version, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "tests" / "data" / f"sweep-v{version}", tmp_path, dirs_exist_ok=True)
     monkeypatch.delattr(Sweeper, "_rows")
     result = psigrid.sweep("ieee14", engine="idas", out=tmp_path)
     assert (result.N, [row.removed for row in result.cascades]) == (19, [("2-3",)])

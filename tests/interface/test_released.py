@@ -1,0 +1,37 @@
+"""What the first release offered is still there."""
+
+import dataclasses
+import inspect
+import json
+
+import pytest
+import typer
+from support import ROOT
+
+import psigrid
+from psigrid._api.cases import CaseOptions
+from psigrid._cli.main import _application
+
+RELEASED = json.loads((ROOT / "tests" / "data" / "released_interface.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("name", RELEASED["calls"])
+def test_arguments_keep_their_names_and_places(name):
+    positional, keywords = (names.split() for names in RELEASED["calls"][name])
+    parameters = inspect.signature(getattr(psigrid, name)).parameters
+    assert list(parameters)[: len(positional)] == positional
+    assert set(keywords) <= parameters.keys()
+
+
+@pytest.mark.parametrize("name", RELEASED["attributes"])
+def test_classes_keep_their_attributes(name):
+    kind = getattr(psigrid, name)
+    fields = {field.name for field in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else set()
+    assert set(RELEASED["attributes"][name].split()) <= fields | set(dir(kind))
+
+
+def test_flags_and_case_options_stay():
+    commands = typer.main.get_command(_application()).commands
+    for name, flags in RELEASED["flags"].items():
+        assert set(flags.split()) <= {flag for parameter in commands[name].params for flag in parameter.opts}
+    assert set(RELEASED["case_options"].split()) <= CaseOptions.__annotations__.keys()
