@@ -1,5 +1,6 @@
 """`equilibrium`: one steady state and its stability."""
 
+import logging
 from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
@@ -25,7 +26,13 @@ from psigrid.solvers.equilibria.starting_state import (
     state_or_reason,
 )
 from psigrid.solvers.numerics.descent import Finding
-from psigrid.solvers.stability.eigenmodes import LARGEST_QUICK_DENSE, decays, leading_real_part
+from psigrid.solvers.stability.eigenmodes import (
+    LARGEST_QUICK_DENSE,
+    TooManyStatesError,
+    decays,
+    leading_real_part,
+    level_decays,
+)
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError
@@ -109,10 +116,21 @@ def _judged(system: EnergySystem, state: Floats) -> Equilibrium:
     jacobian = _jacobian(evaluator, state)
     if not np.isfinite(energy + jacobian.sum()):
         raise SolverError("Ψ or J is not finite at the root that was found; give `bounds`, or another start.")
-    leading = leading_real_part(system, jacobian)
+    try:
+        leading = leading_real_part(system, jacobian)
+        stable = (
+            level_decays(system, leading, jacobian)
+            if isinstance(system, GridModel)
+            else decays(leading, jacobian)
+        )
+    except TooManyStatesError as error:
+        if not isinstance(system, GridModel):
+            raise
+        logging.getLogger("psigrid").warning("%s Here `stable` only says that H is positive definite.", error)
+        leading, stable = None, True
     return Equilibrium(
         exists=True,
-        stable=leading < 0 if isinstance(system, GridModel) else decays(leading, jacobian),
+        stable=stable,
         energy=energy,
         residual=float(np.abs(evaluator.rhs(state)).max()),
         leading_real_part=leading,

@@ -18,7 +18,13 @@ from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import Removal, intact_state
 from psigrid.solvers.equilibria.singular_structure import linearised
 from psigrid.solvers.equilibria.starting_state import level_or_reason, removal_of, root_from
-from psigrid.solvers.stability.eigenmodes import LARGEST_QUICK_DENSE, Eigenmode, decays, eigenmodes
+from psigrid.solvers.stability.eigenmodes import (
+    LARGEST_QUICK_DENSE,
+    Eigenmode,
+    decays,
+    eigenmodes,
+    level_decays,
+)
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError, whole
@@ -98,10 +104,13 @@ def modes(
         found = eigenmodes(
             system, jacobian, min(size, count or (size if size <= LARGEST_QUICK_DENSE else _FEW))
         )
-        is_level = isinstance(system, GridModel) and start is None
         names = _participant_names(system)
         described = tuple(_described(mode, names) for mode in found)
-        stable = described[0].real < 0 if is_level else decays(described[0].real, jacobian)
+        stable = (
+            level_decays(system, described[0].real, jacobian)
+            if isinstance(system, GridModel) and start is None
+            else decays(described[0].real, jacobian)
+        )
         result = Modes(described, True, stable, size, removed, "", system.name)
     if folder:
         save_figure(result.plot(), folder / "modes.png")

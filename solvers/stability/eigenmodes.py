@@ -14,6 +14,10 @@ LARGEST_QUICK_DENSE = 1000
 _LARGEST_DENSE = 6000
 
 
+class TooManyStatesError(SolverError):
+    """No method at hand finds the eigenvalues of a matrix this large."""
+
+
 class Eigenmode(NamedTuple):
     value: complex
     vector: Any
@@ -23,7 +27,7 @@ class Eigenmode(NamedTuple):
 
 def _dense(jacobian: Any) -> Floats:
     if (size := jacobian.shape[0]) > _LARGEST_DENSE:
-        raise SolverError(
+        raise TooManyStatesError(
             f"The eigenvalues of {size} states need a sparse method. There is one for a J that is constant, "
             "diagonal and negative, and for a grid with no governors and with damping at every node."
         )
@@ -44,6 +48,11 @@ def leading_real_part(system: EnergySystem, jacobian: Any) -> float:
 def decays(real_part: float, jacobian: Any) -> bool:
     """Rounding leaves an undamped mode with a tiny real part of either sign, which is no decay."""
     return bool(real_part < -1e-13 * abs(jacobian).max())
+
+
+def level_decays(model: GridModel, real_part: float, jacobian: Any) -> bool:
+    """With damping at every node no mode of a minimum is neutral, so the sign alone decides."""
+    return real_part < 0 if grid_of(model).network.damping.all() else decays(real_part, jacobian)
 
 
 def eigenmodes(

@@ -121,7 +121,7 @@ def foreign_private_reads(source):
     """Each `x._name` whose name the module itself does not define, with its line."""
     nodes = list(ast.walk(ast.parse(source)))
     # NamedTuple's methods and os._exit are public, whatever they look like.
-    allowed = {"_replace", "_asdict", "_fields", "_exit"}
+    allowed = {"_replace", "_asdict", "_fields", "_make", "_exit"}
     # SymPy and mpmath give no other way to a number's precision or bounds, or to an unevaluated copy.
     allowed |= {"_prec", "_mpi_", "_mpf_", "_new"}
     foreign = []

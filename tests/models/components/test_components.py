@@ -17,6 +17,7 @@ from psigrid import Component
 from psigrid.models.components import line as line_file
 from psigrid.models.components import paper
 from psigrid.models.grid.model import grid_of
+from psigrid.solvers.stability import eigenmodes
 
 delta, delta_i, delta_j, delta_bus, omega, u = sp.symbols(
     "delta delta_i delta_j delta_bus omega u", real=True
@@ -234,3 +235,16 @@ def test_auto_falls_back_and_says_why(caplog):
     assert caplog.text.count("J depends on the states of a bus") == 1
     with pytest.raises(psigrid.InputError, match="--engine idas"):
         psigrid.simulate(model, "2-3", engine="native")
+
+
+def test_twin_rotors_with_no_damping_swing_for_ever():
+    twins = [psigrid.Generator(1, 0.5, damping=0)] * 2
+    network = psigrid.Network([psigrid.Bus(1, 1.0)], twins, [])
+    assert not psigrid.equilibrium(network).stable and not psigrid.modes(network).stable
+    assert psigrid.equilibrium(network, droop=0.05).stable
+
+
+def test_a_level_with_too_many_states_for_eigenvalues_is_still_reported(monkeypatch, caplog):
+    monkeypatch.setattr(eigenmodes, "_LARGEST_DENSE", 3)
+    level = psigrid.equilibrium(two_islands(droop=0.05))
+    assert level.stable and level.leading_real_part is None and "H is positive definite" in caplog.text

@@ -7,15 +7,14 @@ import subprocess
 import time
 
 import pytest
-from support import chain, needs_compiler, read_csv
-from support import CASES, PSIGRID, ROOT, model, needs_compiler, read_csv, reference, run
+from support import CASES, PSIGRID, ROOT, chain, model, needs_compiler, read_csv, reference, run
 
-from psigrid.models.grid.model import grid_of
-from psigrid.solvers.cascades.runs import Cascades
-from psigrid.solvers.engines.native.binding import NativeEngine
 import psigrid
 from psigrid._api.sweep_store import SweepStore
+from psigrid.models.grid.model import grid_of
+from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.sweep import Sweeper
+from psigrid.solvers.engines.native.binding import NativeEngine
 
 slow = pytest.mark.slow
 
@@ -194,13 +193,15 @@ def test_a_half_finished_folder_of_version_1_is_completed(tmp_path):
     result = psigrid.sweep("ieee14", 2, engine="idas", out=tmp_path)
     assert (result.N, result.N_T, result.N_OM) == (163, 52, 17)
     after = read_csv(tmp_path / "sweep.csv")
-    assert len(before) == 40 and all(old.items() <= new.items() for old, new in zip(before, after, strict=False))
+    assert len(before) == 40 and all(
+        old.items() <= new.items() for old, new in zip(before, after, strict=False)
+    )
     assert json.loads((tmp_path / "sweep.json").read_text())["version"] == 2
 
 
 @needs_compiler
 def test_lost_step_is_stored_and_resumed(tmp_path, monkeypatch, caplog):
-    network = chain([0, 3, 0], {1: 1.5, 3: 1.5}, 0.02, inertia=0.1, damping=0.05, transient_reactance=0.3)
+    network = chain([0, 3, 0], {1: 1.5, 3: 1.5}, 0.02, inertia=0.1, damping=0.05, transient_reactance=0.33)
     assert psigrid.sweep(network).N == 0 and "no sets, since all 2 would split" in caplog.text
     first = psigrid.sweep(network, bridges=True, out=tmp_path)
     assert (first.N, first.out_of_step, first.slipping, first.unsettled) == (2, 2, 2, 0)
