@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import sympy as sp
 
 from psigrid.models.grid.layout import Layout
@@ -97,7 +98,9 @@ def _frame_gaps(subject: Subject, form: SolverForm, damping: dict[str, sp.Expr])
     dragged = sp.Add(*(form.speeds[node] * own for node, own in damping.items()))
     yield "the sum of the frame's powers", drawn - paper.imbalance - dragged
     values = dict(zip(assembly.parameter_symbols, map(sp.Float, assembly.values.tolist()), strict=True))
-    for node, used in zip(paper.nodes, form.system.node_damping.tolist(), strict=True):
+    with np.errstate(all="ignore"):
+        numbers = form.system.node_damping.tolist()
+    for node, used in zip(paper.nodes, numbers, strict=True):
         if not subject.added:
             yield f"the damping of {node}", damping[node] - paper.node_damping(node)
         if (number := damping[node].xreplace(values)).is_finite and not math.isclose(
