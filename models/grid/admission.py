@@ -39,6 +39,13 @@ def _require_free_turning(placement: Placement, sites: SiteClass) -> None:
     """Turning all angles together changes Ψ only by each node's P. Islands rest on that."""
     kind, is_angle = sites.terms.kind, placement.assembly.is_angle[sites.terms.states[0]]
     angles = [state for state, turns in zip(kind.states, is_angle, strict=True) if turns]
+    for place, entry in sites.structure.items():
+        if entry.has(*angles) and sp.simplify(sp.Add(*map(entry.diff, angles))) != 0:
+            raise InputError(
+                f"Component {_mover(sites, place)!r} has an entry of J that changes when all angles turn "
+                f"together; "
+                "use differences of angles."
+            )
     power = sp.S.Zero if sites.on == "line" else POWER
     net = sp.Add(*(sites.slope(angle.name) for angle in angles))
     if net == power or sp.simplify(net - power) == 0:

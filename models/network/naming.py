@@ -1,5 +1,6 @@
 """Between the names of a network's branches, which users know, and the positions of the model's lines."""
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from psigrid.models.network.elimination import Reduction
 from psigrid.models.network.records import Line
 from psigrid.symbolic.arrays import Floats
-from psigrid.symbolic.errors import InputError, unknown
+from psigrid.symbolic.errors import InputError, listing, unknown
 
 LineNames = str | Iterable[str | tuple[object, object]]
 
@@ -28,7 +29,7 @@ def _name_of(item: Any) -> str:
 
 class Naming:
     def __init__(self, branches: Sequence[Line], reduction: Reduction) -> None:
-        self._branches, self._reduction = branches, reduction
+        self._branches, self._reduction, self._announced = branches, reduction, set[str]()
 
     @cached_property
     def lines_named(self) -> Mapping[str, tuple[int, ...]]:
@@ -52,7 +53,19 @@ class Naming:
             if name not in self.lines_named:
                 raise InputError(self.why_unknown(name))
             found += self.lines_named[name]
+            self._announce(name)
         return tuple(dict.fromkeys(found))
+
+    def _announce(self, name: str) -> None:
+        """Say once that results know a branch by the name of another, with which it is in series."""
+        ends, lines = set(name.partition("#")[0].split("-")), self.lines_named[name]
+        if self._reduction.eliminated and name not in self._announced:
+            self._announced.add(name)
+            shown = self.names(lines)
+            if others := [own for own in shown if set(own.partition("#")[0].split("-")) != ends]:
+                logging.getLogger("psigrid").info(
+                    "%s is in series with %s, the name by which the results know both.", name, listing(others)
+                )
 
     def why_unknown(self, name: str) -> str:
         pair = name.partition("#")[0]

@@ -46,7 +46,7 @@ MIXES = {
     "harmonic": lambda: [HARMONIC],
     "governors": lambda: [governor([0.5, 2.0, 4.0])],
     "bus inertia": lambda: [bus_inertia({1: 0.7, 4: 2.0})],
-    "switch rates": lambda: [switch_rates({"0-1": 0.3, "0-8": 40.0})],
+    "switch rates": lambda: [switch_rates({"0-7": 0.3, "0-8": 40.0})],
     "shared states": lambda: SOFT_BUSES,
 }
 
@@ -187,7 +187,7 @@ def test_participation_with_governors_is_that_of_the_absolute_jacobian():
 @pytest.mark.slow
 def test_every_command_takes_components(tmp_path):
     parts = [
-        governor(lambda generator: 2 * generator.output),
+        governor(lambda generator: 1 + generator.output),
         bus_inertia({5: 0.5}),
         switch_rates({"4-5": 1.0}),
     ]
@@ -215,7 +215,11 @@ def test_every_command_takes_components(tmp_path):
         psigrid.sweep(larger, 2, jobs=2).rows
         == psigrid.sweep(pickle.loads(pickle.dumps(larger)), 2, jobs=1).rows
     )
-    assert psigrid.rescue(larger, "2-3", jobs=2).failures[0].line == "3-4"
+    assert (
+        psigrid.rescue(larger, "2-3,2-4", jobs=2).failures
+        == psigrid.simulate(larger, "2-3,2-4").failures
+        != ()
+    )
 
 
 def test_a_sweeps_folder_tells_components_apart(tmp_path):

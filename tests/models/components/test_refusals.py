@@ -24,6 +24,7 @@ FAULTS = {
     ),
     "not finite": ("bus", WELL | {"parameters": {k: 0}, "structure": {(p, p): -1 / k}}),
     "turning all angles": ("bus", {"energy": 1 - sp.cos(delta)}),
+    "J that changes when all angles turn": ("bus", {"structure": {(delta, delta): -2 - sp.cos(delta)}}),
     "constant power as a load": ("line", {"energy": delta_i / 10}),
     "uses P": ("bus", WELL | {"energy": p**2 + P * p**2}),
     "no state of the generator itself": ("generator", {"structure": {(delta_bus, delta_bus): -1}}),

@@ -1,5 +1,7 @@
 """Runs that never settle: pole slipping and collapse."""
 
+import itertools
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -8,6 +10,8 @@ from support import ENGINES, chain, needs_compiler
 
 import psigrid
 from psigrid import EnergySystem, InputError, SolverError
+from psigrid.models.grid.model import grid_of
+from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.slipping import SlipWatch
 
 x = sp.Symbol("x", real=True)
@@ -72,39 +76,40 @@ def test_an_undamped_rotor_ends_its_run_too():
     assert run.slipping and run.end_time < 100
 
 
-@needs_compiler
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(12))
-def test_no_line_fails_after_slipping_is_called_steady(seed, monkeypatch):
+def weak_ring(seed):
+    """Some of its lines are too strong to trip, so that rotors and lines both slip."""
     random = np.random.default_rng(seed)
     buses = [
-        psigrid.Bus(bus, random.uniform(0.2, 0.8), load_damping=random.uniform(0.3, 3)) for bus in range(7)
+        psigrid.Bus(bus, random.uniform(0.3, 0.6), load_damping=random.uniform(0.02, 0.3)) for bus in range(7)
     ]
+    machines = [{"inertia": random.uniform(0.05, 1), "damping": random.uniform(0.02, 0.2)} for _ in range(3)]
     generators = [
-        psigrid.Generator(
-            bus,
-            1.0,
-            inertia=random.uniform(0.1, 3),
-            damping=random.uniform(0.1, 0.5),
-            transient_reactance=0.5,
-        )
-        for bus in (0, 2, 4)
+        psigrid.Generator(bus, 1.0, transient_reactance=0.5, **own) for bus, own in enumerate(machines)
     ]
     ends = [(bus, (bus + 1) % 7) for bus in range(7)] + [(0, 3), (2, 5)]
-    network = psigrid.Network(
-        buses,
-        generators,
-        [psigrid.Line(*pair, random.uniform(0.1, 0.5)) for pair in ends],
-        balance="proportional",
-    )
-    model = psigrid.model(network, margin=random.uniform(1.1, 2.5))
-    early = psigrid.sweep(model, 2, jobs=1, horizon=400).rows
-    assert any(outcome.slipping for row in early for outcome in row.outcomes)
+    lines = [psigrid.Line(*pair, random.uniform(0.3, 0.7)) for pair in ends]
+    capacity = {line.name: random.uniform(0.8, 2.6) / line.reactance for line in lines}
+    network = psigrid.Network(buses, generators, lines, balance="proportional")
+    return Cascades(grid_of(psigrid.model(network, capacity=capacity)), horizon=400)
+
+
+@needs_compiler
+@pytest.mark.slow
+def test_no_line_fails_after_slipping_is_called_steady(monkeypatch):
+    def ends_of(cascades, removals):
+        return zip(
+            removals, cascades.complete([cascades.after(cascades.start, r) for r in removals]), strict=True
+        )
+
+    rings, triples = [weak_ring(seed) for seed in range(40)], list(itertools.combinations(range(9), 3))
+    steady = [{removal: end for removal, end in ends_of(ring, triples) if end.slipping} for ring in rings]
+    assert sum(map(len, steady)) > 100
     monkeypatch.setattr(SlipWatch, "judged", lambda self, *_: self)
-    for row in (row for row in early if row.outcomes[2].slipping):
-        full = psigrid.simulate(model, row.removed, horizon=400)
-        assert [f.line for f in full.failures] == [f.line for f in row.outcomes[2].failures]
-        assert not full.settled
+    for ring, early in zip(rings, steady, strict=True):
+        for removal, full in ends_of(ring, list(early)):
+            assert full.time == 400 and not full.settled
+            assert dict(full.failures) == pytest.approx(dict(early[removal].failures), abs=0.01)
+            assert dict(full.out_of_step).keys() == dict(early[removal].out_of_step).keys()
 
 
 @needs_compiler
