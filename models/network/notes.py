@@ -50,11 +50,14 @@ def _left_out(network: "Network", view: IndexedNetwork) -> Iterator[str]:
     }
     names = list(dict.fromkeys([*network.features, *(name for name, there in in_records.items() if there)]))
     taken = ["taps", "phase shifts"] * rules.exact_transformers + ["shunts"] * rules.shunt_loads
-    left = [name for name in names if name not in taken]
-    if rules.shunt_loads and any(bus.susceptance for bus in network.buses):
-        left.append("reactive shunts")
-    if left:
+    reactive = ["line charging"] * in_records["line charging"]
+    if any(bus.susceptance for bus in network.buses):
+        reactive.append("reactive shunts")
+        taken += ["shunts"] * (not any(bus.conductance for bus in network.buses))
+    if left := [name for name in names if name not in taken + reactive]:
         yield f"Not in the model, so left out: {', '.join(left)}."
+    if reactive:
+        yield f"In the model only with --voltages: {', '.join(reactive)}."
 
 
 def _reactances(network: "Network", view: IndexedNetwork) -> Iterator[str]:

@@ -26,7 +26,7 @@ Case: TypeAlias = Any
 FilePath: TypeAlias = str | os.PathLike[str]
 _log = logging.getLogger("psigrid")
 _RULES = ("n-1", "n-1-tight", "rating")
-_OF_THE_EQUATIONS = ("switch", "components", "droop", "governor_time", "breakers", "trip_time", "lost_step")
+_OF_THE_EQUATIONS = ("switch", "components", "droop", "governor_time", "breakers", "trip_time", "lost_step", "voltages")
 
 
 class CaseOptions(TypedDict, total=False):
@@ -38,6 +38,7 @@ class CaseOptions(TypedDict, total=False):
     components: "Sequence[Component] | None"
     droop: float | None
     governor_time: float | None
+    voltages: bool | None
     breakers: str | None
     trip_time: float | None
     lost_step: str | None
@@ -63,7 +64,7 @@ def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: value
         for name, value in options.items()
-        if value is not None and not (name == "largest_piece" and value is False)
+        if value is not None and not (name in ("largest_piece", "voltages") and value is False)
     }
 
 
@@ -139,7 +140,8 @@ def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
 
     `capacity` is "n-1", "n-1-tight", "rating", a CSV file, or a mapping from each line to its W; by default,
     the preset's rule. `margin` multiplies capacities. `switch` replaces the paper's. `droop` gives every
-    generator a governor, with the time constant `governor_time`. `components` is a list of the user's own.
+    generator a governor, with the time constant `governor_time`. `voltages` gives every bus a magnitude V.
+    `components` is a list of the user's own.
     `breakers` is "residual" or "open", `trip_time` the seconds in which a line trips at 150% of its rating,
     and `lost_step` "report" or "trip"; the preset gives their defaults. Other options are those of `load`.
     """
@@ -163,6 +165,10 @@ def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
     network = at_status(network, switch.roots[2])
     components = further_components(indexed(network), options)
     grid = Grid(network, switch, *_sized(network, switch, options), components, protection=protection)
+    if options.get("voltages"):
+        from psigrid._api.voltages import fitted_to_voltages
+
+        grid = fitted_to_voltages(grid)
     admit(grid.placement)
     return grid
 

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from psigrid._api.protection import switch_of
 from psigrid.models.components.component import Component
 from psigrid.models.components.governor import DEFAULT_GOVERNOR_TIME, governor
+from psigrid.models.components.voltages import voltages
 from psigrid.models.grid.attachment import Attached, attach
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.errors import InputError, positive
@@ -13,6 +15,13 @@ from psigrid.symbolic.errors import InputError, positive
 def further_components(network: IndexedNetwork, options: Mapping[str, Any]) -> tuple[Attached, ...]:
     droop, time, given = (options.get(name) for name in ("droop", "governor_time", "components"))
     components = []
+    if options.get("voltages") not in (None, False, True):
+        raise InputError(f"`voltages` is {options['voltages']!r}; give True or False.")
+    if options.get("voltages"):
+        from psigrid._api.voltages import power_flow
+
+        # They come first, so that a user's own components can use V or replace their terms.
+        components += voltages(network, power_flow(network, switch_of(network.preset, options).roots[2]).excitation)
     if droop is not None:
         time = positive(DEFAULT_GOVERNOR_TIME if time is None else time, "The governor time")
         if (droop := positive(droop, "The droop")) >= 1:

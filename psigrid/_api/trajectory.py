@@ -8,6 +8,7 @@ import numpy as np
 
 from psigrid._api.output import replacing
 from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.magnitudes import voltages_of
 from psigrid.solvers.cascades.recording import Record
 from psigrid.symbolic.arrays import Floats, Named, frozen
 
@@ -23,6 +24,7 @@ class Trajectory:
     Angles are measured from the first generator. `island_energy` is Ψ of each live island, in its own
     rotating frame, under the name of its first generator, and NaN until the island exists;
     `energy` is their sum. `loading` is λ, and `flows_mw` run from each line's lower bus to its higher.
+    `voltage` is V by bus, in a model that has it.
     """
 
     time: Floats
@@ -34,6 +36,7 @@ class Trajectory:
     loading: Named = field(default_factory=_nothing)
     island_energy: Named = field(default_factory=_nothing)
     flows_mw: Named = field(default_factory=_nothing)
+    voltage: Named = field(default_factory=_nothing)
 
     def __repr__(self) -> str:
         return f"Trajectory({len(self.time)} times, to {self.time[-1]:g} s)"
@@ -51,6 +54,7 @@ def grid_trajectory(system: AbsoluteSystem, record: Record) -> Trajectory:
         loading=Named(network.line_names, record.loading),
         island_energy=Named([network.node_names[anchor] for anchor in record.anchors], record.island_energy),
         flows_mw=Named(network.branch_names, network.base_mva * network.branch_flows(record.flows)),
+        voltage=voltages_of(system, states) or _nothing(),
     )
 
 

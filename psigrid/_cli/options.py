@@ -35,6 +35,7 @@ _CASE_OPTIONS = {
     "lost_step": (str, "RULE", "A generator or line that slips a pole: report (paper) or trip (real)."),
     "droop": (float, "R", "Give every generator a governor with this droop, such as 0.05."),
     "governor_time": (float, "SECONDS", "The governors' time constant.  [default: 0.5]"),
+    "voltages": (bool, None, "Give every bus a voltage magnitude, as in a lossless AC power flow."),
     "dynamics": (Path, "FILE", "Generator data: a CSV table or a PSS/E .dyr file."),
     "largest_piece": (bool, None, "Keep only the largest piece of a disconnected case."),
     "parallel": (str, "RULE", "Parallel circuits: merge (paper) or separate (real), as 7-8#1 and 7-8#2."),

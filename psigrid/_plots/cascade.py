@@ -13,7 +13,7 @@ from psigrid._api.trajectory import Trajectory
 from psigrid._plots.network import draw_network
 from psigrid._plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, YELLOW, new_figure, tidy
 from psigrid.models.network.indexed import IndexedNetwork
-from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.errors import listing
 
 _ISLANDS = (ORANGE, GREEN, SKY, YELLOW)
@@ -36,6 +36,14 @@ def _curves(axes: Axes, time: Floats, values: Floats, **style: Any) -> None:
     axes.autoscale_view()
 
 
+def _voltages(axes: Axes, time: Floats, voltage: Named, colours: list[str]) -> None:
+    values = voltage.array[: len(time)]
+    _curves(axes, time, values, colors=colours, linewidths=0.6)
+    lowest = int(np.argmin(values[-1]))
+    axes.plot(time, values[:, lowest], color=RED, linewidth=1.1)
+    axes.set_title(f"Lowest at the end: bus {voltage.names[lowest]}", loc="right", fontsize=8, color=RED, parse_math=False)
+
+
 def _last_of_interest(trajectory: Trajectory, events: float = 0.0, *, ends_in_failure: bool = False) -> float:
     """The long quiet tail of a run would squeeze its events into a corner."""
     time, state = trajectory.time, trajectory.frequency or trajectory.state
@@ -46,9 +54,10 @@ def _last_of_interest(trajectory: Trajectory, events: float = 0.0, *, ends_in_fa
 
 
 def grid_figure(network: IndexedNetwork, trajectory: Trajectory, course: Course) -> Figure:
-    figure = new_figure(11, 7)
+    figure = new_figure(11, 8 if trajectory.voltage else 7)
     side, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 1.15])[0]
-    frequency, status, loading, energy = panels = right.subplots(4, 1, sharex=True)
+    panels = right.subplots(5 if trajectory.voltage else 4, 1, sharex=True)
+    frequency, *voltage, status, loading, energy = panels
     colours, live = [GREY] * len(network.power), [i for i in course.islands if i.condition != "dead"]
     for rank, island in enumerate(live):
         for node in (*island.generators, *island.buses):
@@ -79,6 +88,8 @@ def grid_figure(network: IndexedNetwork, trajectory: Trajectory, course: Course)
     shown = slice(int(np.searchsorted(trajectory.time, end)) + 1)
     time, generators = trajectory.time[shown], len(network.generators)
     _curves(frequency, time, trajectory.frequency.array[shown], colors=colours[:generators], linewidths=0.9)
+    for panel in voltage:
+        _voltages(panel, time, trajectory.voltage, colours[generators:])
     others = np.setdiff1d(
         np.arange(len(network.lines)), [line for lines, _ in marked.values() for line in lines]
     )
@@ -111,9 +122,8 @@ def grid_figure(network: IndexedNetwork, trajectory: Trajectory, course: Course)
     loading.set_ylim(
         0, max(1.4, 1.05 * trajectory.loading.array[shown][:, list(marked["held closed"][0])].max(initial=0))
     )
-    for panel, label in zip(
-        panels, ("Frequency ω (rad/s)", "Status η", "Loading λ", "Energy Ψ (p.u.)"), strict=True
-    ):
+    labels = "Frequency ω (rad/s)", *["Voltage V (p.u.)"] * len(voltage), "Status η", "Loading λ", "Energy Ψ (p.u.)"
+    for panel, label in zip(panels, labels, strict=True):
         tidy(panel, y=label)
     energy.set(xlabel="Time (s)", xlim=(-0.01 * end, end))
     right.align_ylabels(panels)

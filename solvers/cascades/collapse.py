@@ -11,14 +11,22 @@ _HUGE = 1e9
 _AN_INSTANT = 1e-7  # of the time so far
 
 
+def at_a_bound(assembly: Assembly, among: Ints, state: Floats) -> str:
+    """Which of the states `among` has all but reached a bound, the nearest if several have; or nothing."""
+    for bound in (assembly.lower, assembly.upper):
+        bounded = among[np.isfinite(bound[among])]
+        room = np.abs(state - bound)[bounded] / np.abs(assembly.start - bound)[bounded]
+        if room.min(initial=1) < _AT_A_BOUND:
+            nearest = bounded[np.argmin(room)]
+            return f"{assembly.states[nearest].name} reaches its bound, {bound[nearest]:g}"
+    return ""
+
+
 def collapse_of(assembly: Assembly, among: Ints, time: float, state: Floats, rate: Floats) -> str:
     """What went wrong with one of the states `among`, at the last point that could be reached; or nothing."""
     with np.errstate(all="ignore"):
-        for bound in (assembly.lower, assembly.upper):
-            if (
-                near := among[(np.abs(state - bound) < _AT_A_BOUND * np.abs(assembly.start - bound))[among]]
-            ).size:
-                return f"{assembly.states[near[0]].name} reaches its bound, {bound[near[0]]:g}"
+        if bound := at_a_bound(assembly, among, state):
+            return bound
         if (
             far := among[
                 (~assembly.is_angle & (np.abs(state) > _HUGE * np.maximum(1, np.abs(assembly.start))))[among]

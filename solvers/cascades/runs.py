@@ -15,12 +15,13 @@ from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.regime import DEAD, NORMAL, OPEN, Regime
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.cascades import islands, slipping
-from psigrid.solvers.cascades.collapse import collapse_of
+from psigrid.solvers.cascades.collapse import at_a_bound, collapse_of
 from psigrid.solvers.cascades.moment import Moment, StallError
 from psigrid.solvers.cascades.slipping import SlipWatch
 from psigrid.solvers.engines.protocol import Ending, Engine, Leg, Segment
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import intact_state
+from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError, SolverError, positive
 
 Result = TypeVar("Result")
@@ -173,9 +174,15 @@ class Cascades:
             )
         return moment
 
+    def _at_a_bound(self, state: Floats, regime: Regime) -> str:
+        plain = self.system.plain
+        return at_a_bound(self.system.assembly, plain[self.system.moving(regime)[plain]], state)
+
     def _collapsed(self, moment: Moment) -> Moment:
         """The end of a run that no engine could take further."""
         system = self.system
+        if collapse := self._at_a_bound(moment.state, moment.regime):
+            return moment._replace(collapse=collapse)
         rate = Evaluator(system.assembly).rhs(moment.state, system.parameters(moment.regime)) * system.moving(
             moment.regime
         )
@@ -210,12 +217,16 @@ class Cascades:
         return self.engine if self.engine.name == "idas" else make_engine(self.model, "idas")
 
     def advance(self, segments: list[Segment]) -> list[Leg]:
-        """A segment that stalls is tried again at a tighter tolerance, and then on IDAS."""
+        """A segment that stalls short of a bound is tried again at a tighter tolerance, and then on IDAS."""
+
+        def gave_up(leg: Leg, segment: Segment) -> bool:
+            return leg.ending == Ending.STALLED and not self._at_a_bound(leg.state, segment.regime)
+
         legs = self.engine.advance(segments, self.tolerance)
         for position, segment in enumerate(segments):
-            if legs[position].ending == Ending.STALLED:
+            if gave_up(legs[position], segment):
                 (legs[position],) = self.engine.advance([segment], max(self.tolerance / 100, 1e-13))
-            if legs[position].ending == Ending.STALLED:
+            if gave_up(legs[position], segment):
                 (legs[position],) = self._reference_engine.advance([segment], min(self.tolerance / 10, 1e-8))
         return legs
 

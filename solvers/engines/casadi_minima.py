@@ -7,10 +7,14 @@ from psigrid.codegen.runtime import Call, machine_code
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import FAILED, HELD, NORMAL, LineModes, Regime
 from psigrid.models.switch import FAILURE_STATUS, branch_status, on_arrays
-from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, SETTLED_ENERGY, Minima
+from psigrid.solvers.engines.protocol import AT_A_BOUND, SETTLED_DISTANCE, SETTLED_ENERGY, Minima
 from psigrid.solvers.numerics.descent import Finding, Slope, descend
 from psigrid.solvers.numerics.rootfinding import RootFinder
 from psigrid.symbolic.arrays import Floats
+
+
+class _AtABoundError(Exception):
+    """The descent has run a state into its bound, as when a voltage collapses."""
 
 
 class CasadiMinima:
@@ -25,7 +29,10 @@ class CasadiMinima:
         intact = Regime.intact(self._system.network)
         for row, (state, mode) in enumerate(zip(minima.state, modes, strict=True)):
             regime = intact._replace(mode=mode)
-            minima.verdict[row] = self._minimise(state, regime)
+            try:
+                minima.verdict[row] = self._minimise(state, regime)
+            except _AtABoundError:
+                minima.verdict[row] = Finding.SLIPS
             if minima.verdict[row] == Finding.STABLE:
                 minima.energy[row] = self._energy(state, self._system.parameters(regime))[0][0]
         return minima
@@ -46,6 +53,9 @@ class CasadiMinima:
         lower, upper = (bound[system.plain] for bound in (system.assembly.lower, system.assembly.upper))
 
         def linearise(state: Floats) -> Slope:
+            x, rest = state[system.plain], flat[system.plain]
+            if ((x - lower < AT_A_BOUND * (rest - lower)) | (upper - x < AT_A_BOUND * (upper - rest))).any():
+                raise _AtABoundError
             # Read from ∂Ψ/∂η, the loading includes the pull of any extra term.
             state[system.status] = status
             pull = self._roots.slopes(state, parameters)[0][system.status]

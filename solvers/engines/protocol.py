@@ -13,6 +13,8 @@ SETTLED_DISTANCE = 1e-4
 """The most by which the angle across a line, or a state that is no angle, may differ from equilibrium."""
 SETTLED_ENERGY = 0.01
 """The energy left may be this share of the least W (1 − λ)², too little to take a line to its capacity."""
+AT_A_BOUND = 1e-12
+"""A descent finds no minimum if it leaves a state only this share of the room that it has at rest."""
 
 
 class UnsuitedError(Exception):

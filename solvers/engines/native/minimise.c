@@ -46,10 +46,15 @@ static mask steady_statuses(const Model *model, const Descents *work, mask which
     return overloaded;
 }
 
+/* A link has passed half a turn, or a plain state has run into its bound. */
 static mask has_slipped(const Model *model, Regime regime, const vec *state) {
     mask slipped = {0};
     for (const Link *link = model->links; link < model->links + model->link_count; link++)
         slipped |= regime.in_service[link->site] & (mask)(absolute(across(*link, state)) > PI);
+    for (const int32_t *i = model->plain; i < model->plain + model->plain_count; i++) {
+        const double lower = model->lower[*i], upper = model->upper[*i], rest = model->rest[*i];
+        slipped |= (mask)(state[*i] - lower < AT_A_BOUND * (rest - lower)) | (mask)(upper - state[*i] < AT_A_BOUND * (upper - rest));
+    }
     return slipped;
 }
 

@@ -35,7 +35,7 @@ class _Model(ctypes.Structure):
             "classes links pivots column_ends slot_rows slot_columns update_slots plain bounded state_sites",
             ctypes.c_void_p,
         ),
-        ("lower upper drive drag capacity normal_table failed_table", ctypes.c_void_p),
+        ("lower upper rest drive drag capacity normal_table failed_table", ctypes.c_void_p),
     )
 
 
@@ -94,7 +94,7 @@ class Tables:
             *self._keep(np.int32, shared[plan.slot_rows], shared[plan.slot_columns], plan.update_slots),
             *self._keep(np.int32, system.plain, bounded, system.placement.state_sites),
             *self._keep(
-                float, assembly.lower, assembly.upper, system.drive, system.drag, system.model.capacity
+                float, assembly.lower, assembly.upper, assembly.start, system.drive, system.drag, system.model.capacity
             ),
             *self._keep(float, *branch_tables(system.model.switch)),
         )

@@ -1,0 +1,88 @@
+"""What --voltages does to a grid: its components, its capacities, and a check of its power flow."""
+
+import logging
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from psigrid.codegen.functions import Expressions
+from psigrid.models.components.voltages import voltages
+from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.attachment import attach
+from psigrid.models.grid.grid import Grid
+from psigrid.models.grid.magnitudes import voltage_places
+from psigrid.models.grid.regime import HELD, Regime
+from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.solvers.equilibria.ac_flow import AcFlow
+from psigrid.solvers.equilibria.current_capacities import above_intact_currents, by_outages_with_voltages
+from psigrid.solvers.numerics.linear import symmetric_factors
+from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.errors import InputError, listing
+
+_log = logging.getLogger("psigrid")
+_TAKES_PART = 0.3  # of the largest movement
+
+
+@lru_cache(maxsize=1)
+def power_flow(network: IndexedNetwork, status: float) -> AcFlow:
+    return AcFlow(network, status)
+
+
+def fitted_to_voltages(plain: Grid) -> Grid:
+    """The grid with capacities that allow for reactive current. Its further components have no say in them."""
+    network = plain.network
+    flow = power_flow(network, plain.switch.roots[2])
+    own = tuple(attach(component, network) for component in voltages(network, flow.excitation))
+    system = AbsoluteSystem(grid := replace(plain, components=own))
+    state = system.placement.assembly.start.copy()
+    state[system.angle], state[voltage_places(system)] = flow.node_angles, flow.voltage
+    _require_stable(system, state)
+    sizing = plain.sizing
+    if sizing.rule.startswith("n-1"):
+        sizing = by_outages_with_voltages(grid, state)
+    elif sizing.rule == "rating" and network.rules.real:
+        sizing = above_intact_currents(grid, system.loading(state) * grid.capacity)
+    low, high = (int(pick(flow.voltage)) for pick in (np.argmin, np.argmax))
+    _log.info(
+        "Voltages: from %.3f p.u. at bus %s to %.3f at bus %s in the lossless power flow.",
+        *(part for bus in (low, high) for part in (flow.voltage[bus], network.buses[bus].name)),
+    )
+    if plain.protection.breakers == "residual" and any(line.charging for line in network.lines):
+        _log.warning("A line that is out but stays in the equations keeps its charging; --breakers open drops it.")
+    return replace(plain, sizing=sizing)
+
+
+def _require_stable(system: AbsoluteSystem, state: Floats) -> None:
+    """A flow that is no minimum of Ψ is no operating point. Any minimum would be a state of other voltages."""
+    network = system.network
+    regime = Regime.intact(network)._replace(mode=np.full(len(network.lines), HELD, np.int8))
+    free, assembly = np.flatnonzero(system.unknown(regime)), system.placement.assembly
+    hessian = Expressions(assembly).function("hessian")(state, assembly.values).sparse()[free][:, free]
+    if (factors := symmetric_factors(hessian)) is None or not (count := factors.negatives):
+        return
+    movement = np.zeros((system.size, count))
+    movement[free] = _falling_directions(hessian, count)
+    movement[system.angle] -= np.median(movement[system.angle], axis=0)
+    by_node = np.zeros(len(network.power))
+    np.maximum.at(by_node, system.state_nodes, (np.abs(movement) / np.abs(movement).max(axis=0)).max(axis=1))
+    nodes, generators = np.argsort(-by_node)[: int((by_node >= _TAKES_PART).sum())], len(network.generators)
+    parts = [
+        f"{kind} {listing(network.node_names[node] for node in among)}"
+        for kind, among in (("generator", nodes[nodes < generators]), ("bus", nodes[nodes >= generators]))
+        if among.size
+    ]
+    raise InputError(
+        f"With voltages the power flow has {count} unstable direction{'s' * (count > 1)}, mostly in "
+        f"{' and '.join(parts)}: machines of fixed E cannot hold it. Give those machines or their neighbours a "
+        "smaller x′ (--dynamics, --transient-reactance), or leave out --voltages."
+    )
+
+
+def _falling_directions(hessian: "scipy.sparse.csc_array", count: int) -> Floats:
+    """The eigenvectors of the negative eigenvalues, which are the lowest of H⁻¹ too."""
+    if hessian.shape[0] <= max(400, 2 * count):
+        return np.linalg.eigh(hessian.toarray())[1][:, :count]
+    start = np.cos(np.arange(hessian.shape[0]) ** 2)
+    return np.asarray(scipy.sparse.linalg.eigsh(hessian, count, sigma=0, which="SA", v0=start)[1])
