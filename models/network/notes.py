@@ -15,6 +15,8 @@ from psigrid.symbolic.errors import listing
 if TYPE_CHECKING:
     from psigrid.models.network.network import Network
 
+_LEFT_OUT = "Not in the model, so left out: "
+_REACTIVE = ("line charging", "reactive shunts")
 _LETTERS = {"inertia": "M", "damping": "D", "transient_reactance": "x′"}
 
 
@@ -50,14 +52,20 @@ def _left_out(network: "Network", view: IndexedNetwork) -> Iterator[str]:
     }
     names = list(dict.fromkeys([*network.features, *(name for name, there in in_records.items() if there)]))
     taken = ["taps", "phase shifts"] * rules.exact_transformers + ["shunts"] * rules.shunt_loads
-    reactive = ["line charging"] * in_records["line charging"]
-    if any(bus.susceptance for bus in network.buses):
-        reactive.append("reactive shunts")
-        taken += ["shunts"] * (not any(bus.conductance for bus in network.buses))
-    if left := [name for name in names if name not in taken + reactive]:
-        yield f"Not in the model, so left out: {', '.join(left)}."
-    if reactive:
-        yield f"In the model only with --voltages: {', '.join(reactive)}."
+    left = [name for name in names if name not in taken]
+    if rules.shunt_loads and any(bus.susceptance for bus in network.buses):
+        left.append("reactive shunts")
+    if left:
+        yield f"{_LEFT_OUT}{', '.join(left)}."
+
+
+def with_voltages(note: str) -> str:
+    """The note as it holds for a model with voltages, which the network knows nothing of; or nothing."""
+    if not note.startswith(_LEFT_OUT):
+        return note
+    names = note.removeprefix(_LEFT_OUT).removesuffix(".").split(", ")
+    left = [n.replace("shunts", "any shunt conductance") for n in names if n not in _REACTIVE]
+    return f"{_LEFT_OUT}{', '.join(left)}." if left else ""
 
 
 def _reactances(network: "Network", view: IndexedNetwork) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 
 from psigrid.models.grid.sizing import DEFAULT_MARGINS, Sizing
 from psigrid.models.network.network import Network, at_status, indexed
-from psigrid.models.network.notes import cautions
+from psigrid.models.network.notes import cautions, with_voltages
 from psigrid.models.network.unserved import check_sources
 from psigrid.models.readers.load import load
 from psigrid.symbolic.errors import InputError, listing, positive, unknown
@@ -26,7 +26,16 @@ Case: TypeAlias = Any
 FilePath: TypeAlias = str | os.PathLike[str]
 _log = logging.getLogger("psigrid")
 _RULES = ("n-1", "n-1-tight", "rating")
-_OF_THE_EQUATIONS = ("switch", "components", "droop", "governor_time", "breakers", "trip_time", "lost_step", "voltages")
+_OF_THE_EQUATIONS = (
+    "switch",
+    "components",
+    "droop",
+    "governor_time",
+    "breakers",
+    "trip_time",
+    "lost_step",
+    "voltages",
+)
 
 
 class CaseOptions(TypedDict, total=False):
@@ -132,7 +141,17 @@ def quiet_network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
     positive(given.pop("margin", 1), "The margin")
     for name in _OF_THE_EQUATIONS:
         given.pop(name, None)
-    return load(case, **given)
+
+    def reworded(record: logging.LogRecord) -> bool:
+        record.msg, record.args = with_voltages(record.getMessage()), ()
+        return bool(record.msg)
+
+    if options.get("voltages") is True:
+        _log.addFilter(reworded)
+    try:
+        return load(case, **given)
+    finally:
+        _log.removeFilter(reworded)
 
 
 def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":

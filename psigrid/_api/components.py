@@ -21,7 +21,9 @@ def further_components(network: IndexedNetwork, options: Mapping[str, Any]) -> t
         from psigrid._api.voltages import power_flow
 
         # They come first, so that a user's own components can use V or replace their terms.
-        components += voltages(network, power_flow(network, switch_of(network.preset, options).roots[2]).excitation)
+        components += voltages(
+            network, power_flow(network, switch_of(network.preset, options).roots[2]).excitation
+        )
     if droop is not None:
         time = positive(DEFAULT_GOVERNOR_TIME if time is None else time, "The governor time")
         if (droop := positive(droop, "The droop")) >= 1:

@@ -8,6 +8,7 @@ import numpy as np
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
 from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.magnitudes import collapsed_bus, voltages_of
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _ENDINGS = {
     "trips": "{} trips",
     "slips": "{} slips poles",
+    "collapses": "the voltage collapses at {}",
     "open": "{} moves most; the run did not end, so the limit may be higher: raise --horizon",
 }
 
@@ -49,7 +51,8 @@ class Loadability:
 
     The `limiting_line` is `confirmed` if it failed first in a run just past the limit. It is None where
     a generator falls out of step instead, and for systems that are not grids. `jumps` are the folds on
-    the way at which no line trips, and the grid settles in another stable state.
+    the way at which no line trips, and the grid settles in another stable state. With voltages,
+    `limiting_bus` is where the voltage collapses in that run, if no line trips first.
 
     The branch has a point for each of `factors`, with its state in `branch` and its stability in `stable`.
     """
@@ -66,6 +69,7 @@ class Loadability:
     _name: str = field(repr=False)
     _drawn: Named = field(repr=False)
     jumps: tuple[Jump, ...] = ()
+    limiting_bus: str | None = None
 
     def plot(self) -> "Figure":
         from psigrid._plots.branch import branch_figure
@@ -139,7 +143,7 @@ def _of_grid(engine: Engine, removal: Removal, horizon: float, tolerance: float 
     level, regime = level_or_reason(engine, removal), regime_of(model, removal)
     operating, surface = None if isinstance(level, str) else level, Surface(model.assembly)
     tolerance = tolerance or engine.default_tolerance
-    branch, (edge, ending, _) = ramp(engine, regime, surface, operating, horizon, tolerance)
+    branch, (edge, ending, beyond) = ramp(engine, regime, surface, operating, horizon, tolerance)
     if removal and (intact := find_level(engine, ())).verdict[0] != Finding.SLIPS:
         limit = system.from_paper(branch.limit.state), 1 + branch.limit.t
         state, factor = limit if operating is None else (operating, 1.0)
@@ -150,11 +154,18 @@ def _of_grid(engine: Engine, removal: Removal, horizon: float, tolerance: float 
     name = f"line {network.line_names[line]}" if line >= 0 else f"generator {network.generators[edge].number}"
     drawn: dict[str, Floats] = {f"Status η of {name}": states[:, system.status][:, line]} if line >= 0 else {}
     drawn[f"Angle across {name} (degrees)"] = np.degrees(np.abs(system.edge_angles(states)[:, edge]))
+    bus = collapsed_bus(system, beyond) if ending == "open" else None
+    if bus is not None:
+        line, ending, name, drawn = -1, "collapses", f"bus {bus}", {}
+    if voltages := voltages_of(system, states):
+        lowest = bus or voltages.names[np.argmin(voltages.array[result.stable.index(False) - 1])]
+        drawn[f"Voltage at bus {lowest} (p.u.)"] = voltages.array[:, voltages.names.index(lowest)]
     leaps = np.abs(np.diff(np.log(states[:, system.status]), axis=0))
     return replace(
         result,
         limiting_line=network.line_names[line] if line >= 0 else None,
-        confirmed=ending == "trips",
+        limiting_bus=bus,
+        confirmed=ending in ("trips", "collapses"),
         reason=_ENDINGS[ending].format(name),
         removed=network.name_lines(removal),
         jumps=tuple(Jump(result.factors[at], network.line_names[leaps[at].argmax()]) for at in branch.jumps),

@@ -16,7 +16,9 @@ def loadability(
         print_json(result)
         return
     rows = [("removed", result.removed), ("factor", f"{result.factor:.7g}")]
-    rows += [("limiting line", result.limiting_line or "-"), ("just past it", result.reason)]
+    rows += [("limiting line", result.limiting_line or "-")]
+    rows += [("limiting bus", result.limiting_bus)] if result.limiting_bus else []
+    rows += [("just past it", result.reason)]
     for jump in result.jumps:
         change = "lets go of its flow" if jump.line in result.removed else "gives way"
         rows.append(("on the way", f"at {jump.factor:.7g} line {jump.line} {change}, and nothing trips"))

@@ -41,7 +41,13 @@ def _voltages(axes: Axes, time: Floats, voltage: Named, colours: list[str]) -> N
     _curves(axes, time, values, colors=colours, linewidths=0.6)
     lowest = int(np.argmin(values[-1]))
     axes.plot(time, values[:, lowest], color=RED, linewidth=1.1)
-    axes.set_title(f"Lowest at the end: bus {voltage.names[lowest]}", loc="right", fontsize=8, color=RED, parse_math=False)
+    axes.set_title(
+        f"Lowest at the end: bus {voltage.names[lowest]}",
+        loc="right",
+        fontsize=8,
+        color=RED,
+        parse_math=False,
+    )
 
 
 def _last_of_interest(trajectory: Trajectory, events: float = 0.0, *, ends_in_failure: bool = False) -> float:
@@ -122,7 +128,13 @@ def grid_figure(network: IndexedNetwork, trajectory: Trajectory, course: Course)
     loading.set_ylim(
         0, max(1.4, 1.05 * trajectory.loading.array[shown][:, list(marked["held closed"][0])].max(initial=0))
     )
-    labels = "Frequency ω (rad/s)", *["Voltage V (p.u.)"] * len(voltage), "Status η", "Loading λ", "Energy Ψ (p.u.)"
+    labels = (
+        "Frequency ω (rad/s)",
+        *["Voltage V (p.u.)"] * len(voltage),
+        "Status η",
+        "Loading λ",
+        "Energy Ψ (p.u.)",
+    )
     for panel, label in zip(panels, labels, strict=True):
         tidy(panel, y=label)
     energy.set(xlabel="Time (s)", xlim=(-0.01 * end, end))

@@ -33,7 +33,9 @@ def _derivatives(kind: Kind) -> Any:
 class _Sum:
     """Terms of one kind, among the buses' angles and then their voltages."""
 
-    def __init__(self, term: sp.Expr, states: Mapping[sp.Symbol, Ints], values: Mapping[sp.Symbol, Any]) -> None:
+    def __init__(
+        self, term: sp.Expr, states: Mapping[sp.Symbol, Ints], values: Mapping[sp.Symbol, Any]
+    ) -> None:
         places, self._functions = _derivatives(Kind("flow", term, tuple(states), tuple(values)))
         self._states, self._values = np.array([*states.values()]), list(values.values())
         self.rows, self.columns = (self._states[list(axis)].ravel() for axis in zip(*places, strict=True))
@@ -46,24 +48,38 @@ class _Sum:
 
 
 class AcFlow:
-    """Every line is at the no-load normal `status`. A network with no such flow is refused."""
+    """The lines are held at `status`. The search sets out from a flow `near`, or from a flat start.
 
-    def __init__(self, network: IndexedNetwork, status: float) -> None:
+    A network with no such flow is refused.
+    """
+
+    def __init__(self, network: IndexedNetwork, status: Floats | float, near: "AcFlow | None" = None) -> None:
         self._network, generators, count = network, len(network.generators), len(network.buses)
         self._fed, self._ends = network.virtual_ends[:, 1] - generators, (network.ends - generators).T
         (start, end), buses = self._ends, np.arange(count)
         power = network.power[generators:] + np.bincount(self._fed, network.power[:generators], count)
-        at_lines = {model.delta_i: start, model.delta_j: end, model.V_i: count + start, model.V_j: count + end}
+        at_lines = {
+            model.delta_i: start,
+            model.delta_j: end,
+            model.V_i: count + start,
+            model.V_j: count + end,
+        }
         of_lines = {model.eta: status, model.B: network.susceptance, model.phi: network.shift}
         self._sums = (
             _Sum(model.line_term, at_lines, of_lines | model.line_values(network)),
-            _Sum(_BUS_TERM, {model.delta: buses, model.V: count + buses}, {_P: power} | model.bus_values(network)),
+            _Sum(
+                _BUS_TERM,
+                {model.delta: buses, model.V: count + buses},
+                {_P: power} | model.bus_values(network),
+            ),
         )
         rows = np.concatenate([own.rows for own in self._sums])
         self._pattern = SymmetricPattern(2 * count, rows, np.concatenate([own.columns for own in self._sums]))
-        self._state = np.repeat([0.0, 1.0], count)
-        self.angle, self.voltage = self._state[:count], self._state[count:]
-        self._hold_set_points()
+        self._state = np.repeat([0.0, 1.0], count) if near is None else np.append(near.angle, near.voltage)
+        self.angle: Floats = self._state[:count]
+        self.voltage: Floats = self._state[count:]
+        if near is None:
+            self._hold_set_points()
         self._solve()
 
     def _hold_set_points(self) -> None:
@@ -100,7 +116,9 @@ class AcFlow:
         elif verdict is Finding.SLIPS:
             cause = f"line {network.line_names[int(np.argmax(across))]} cannot carry its share"
         else:
-            raise SolverError("The AC power flow did not converge; check the shunts, or leave out --voltages.")
+            raise SolverError(
+                "The AC power flow did not converge; check the shunts, or leave out --voltages."
+            )
         remedy = "Lower the load, or leave out --voltages" if network.rules.real else "Try --preset real"
         raise InputError(
             f"No lossless AC power flow was found with the generators at their set points: {cause}. {remedy}."

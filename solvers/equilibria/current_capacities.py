@@ -44,12 +44,14 @@ def by_outages_with_voltages(grid: Grid, intact: Floats) -> Sizing:
         verdict, states, _ = engine.minimise(np.tile(intact, (len(block), 1)), modes)
         if (open_ended := np.flatnonzero(verdict == Finding.UNCONVERGED)).size:
             raise SolverError(
-                f"The power flow of the outage of {listing(network.name_lines(block[open_ended[0]]))} did not "
+                f"The power flow without {listing(network.name_lines(block[open_ended[0]]))} did not "
                 "converge; try --capacity rating or a file."
             )
         loading = system.loading(states) * ((modes == HELD) | (grid.sizing.rule == "n-1"))
         largest = np.maximum(largest, loading[verdict == Finding.STABLE].max(axis=0, initial=0))
-        flowless += (n for row in np.flatnonzero(verdict != Finding.STABLE) for n in network.name_lines(block[row]))
+        flowless += (
+            n for row in np.flatnonzero(verdict != Finding.STABLE) for n in network.name_lines(block[row])
+        )
         progress.report("Capacities with voltages", done := done + len(block), len(outages))
     if flowless:
         _log.warning(

@@ -1,5 +1,6 @@
 """CasADi's IDAS on ẋ = J∇Ψ, for any energy system."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import casadi as ca
@@ -13,6 +14,8 @@ from psigrid.symbolic.assembly import Assembly
 
 _MOST_STEPS = 20_000
 
+Force = Callable[[ca.MX, ca.MX], ca.MX]
+
 
 class Integrator:
     """Integrates in coordinates that keep bounded states inside. One thread at a time.
@@ -20,7 +23,8 @@ class Integrator:
     Time is scaled so that every call runs from 0 to 1, and one IDAS instance serves all spans.
     """
 
-    def __init__(self, assembly: Assembly, *, compiled: bool = True) -> None:
+    def __init__(self, assembly: Assembly, *, compiled: bool = True, force: Force | None = None) -> None:
+        """`force`, of x and p, is added to ∇Ψ, and need not be a gradient."""
         require_values(assembly)
         self._assembly, self._coordinates = assembly, Unbounded(assembly)
         size, model = len(assembly.states), Expressions(assembly)
@@ -28,8 +32,12 @@ class Integrator:
         # The pace of a state is the span, or zero to freeze it.
         p, pace = settings[: model.p.numel()], settings[model.p.numel() :]
         x, slope, bend = self._coordinates.symbolic(u)
-        exact = model.jacobian if assembly.has_constant_structure else ca.jacobian(model.rhs, model.x)
-        rate = pace * model.function("rhs")(x, p) / slope
+        rhs, exact = model.rhs, model.jacobian
+        if force is not None:
+            added = force(model.x, model.p)
+            rhs, exact = rhs + model.structure @ added, exact + model.structure @ ca.jacobian(added, model.x)
+        exact = exact if assembly.has_constant_structure else ca.jacobian(rhs, model.x)
+        rate = pace * ca.Function("rhs", [model.x, model.p], [rhs])(x, p) / slope
         jacobian = ca.Function("exact", [model.x, model.p], [exact])(x, p)
         jacobian = ca.diag(pace / slope) @ jacobian @ ca.diag(slope) - ca.diag(rate * bend)
         self._equations = {"x": u, "p": settings, "ode": rate}

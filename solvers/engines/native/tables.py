@@ -94,7 +94,13 @@ class Tables:
             *self._keep(np.int32, shared[plan.slot_rows], shared[plan.slot_columns], plan.update_slots),
             *self._keep(np.int32, system.plain, bounded, system.placement.state_sites),
             *self._keep(
-                float, assembly.lower, assembly.upper, assembly.start, system.drive, system.drag, system.model.capacity
+                float,
+                assembly.lower,
+                assembly.upper,
+                assembly.start,
+                system.drive,
+                system.drag,
+                system.model.capacity,
             ),
             *self._keep(float, *branch_tables(system.model.switch)),
         )
