@@ -101,7 +101,7 @@ def test_no_line_fails_after_slipping_is_called_steady(monkeypatch):
             removals, cascades.complete([cascades.after(cascades.start, r) for r in removals]), strict=True
         )
 
-    rings, triples = [weak_ring(seed) for seed in range(40)], list(itertools.combinations(range(9), 3))
+    rings, triples = [weak_ring(seed) for seed in range(70)], list(itertools.combinations(range(9), 3))
     steady = [{removal: end for removal, end in ends_of(ring, triples) if end.slipping} for ring in rings]
     assert sum(map(len, steady)) > 100
     monkeypatch.setattr(SlipWatch, "judged", lambda self, *_: self)
