@@ -34,10 +34,11 @@ def _root(
     """Equation-based modelling of cascading failures in power grids."""
 
 
-def _application() -> typer.Typer:
+def _application(wanted: str = "") -> typer.Typer:
+    """With the `wanted` command alone if there is one of that name, since each takes time to build."""
     settings = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
     app = typer.Typer(add_completion=False, rich_markup_mode=None, callback=_root, context_settings=settings)
-    for name in COMMANDS.split():
+    for name in [wanted] if wanted in COMMANDS.split() else COMMANDS.split():
         app.command(name)(getattr(importlib.import_module(f"psigrid._cli.{name}"), name))
     return app
 
@@ -52,7 +53,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         with reporting():
-            return typer.main.get_command(_application()).main(words, "psigrid", standalone_mode=False) or 0
+            return (
+                typer.main.get_command(_application(words[0])).main(words, "psigrid", standalone_mode=False)
+                or 0
+            )
     except InputError as error:
         return _complain(error, 2)
     except SolverError as error:
@@ -77,7 +81,7 @@ def program() -> int:
     for stream in (sys.stdout, sys.stderr):
         spell_on(stream)
     # Imports make many objects and no garbage; scanning them again and again slows short commands.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     code = main()
     gc.freeze()
     return code
