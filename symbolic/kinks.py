@@ -1,5 +1,7 @@
 """Derivatives across kinks: |x|³ is twice differentiable, though SymPy writes x² δ(x) into its curvature."""
 
+from functools import lru_cache
+
 import sympy as sp
 
 
@@ -23,9 +25,23 @@ def _on_kink(expression: sp.Expr, argument: sp.Expr) -> sp.Expr:
     return expression.replace(lambda node: isinstance(node, sp.Expr) and vanishes(node), lambda _: sp.S.Zero)
 
 
+@lru_cache(maxsize=4096)
+def _by_linearity(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """SymPy's `diff` is slow to start, and sums and multiples of one term need only that term's."""
+    if not expression.has(symbol):
+        return sp.S.Zero
+    if expression == symbol:
+        return sp.S.One
+    if expression.is_Add:
+        return sp.Add(*(_by_linearity(term, symbol) for term in expression.args))
+    if expression.is_Mul and len(varying := [f for f in expression.args if f.has(symbol)]) == 1:
+        return sp.Mul(*(_by_linearity(f, symbol) if f is varying[0] else f for f in expression.args))
+    return expression.diff(symbol)
+
+
 def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """The derivative, less each Dirac delta whose factor vanishes at the kink. Any other marks a jump."""
-    result, weight = expression.diff(symbol), sp.Dummy()
+    result, weight = _by_linearity(expression, symbol), sp.Dummy()
     for delta in result.atoms(sp.DiracDelta):
         factor = result.xreplace({delta: weight}).diff(weight)
         if (

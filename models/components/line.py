@@ -7,6 +7,7 @@ import sympy as sp
 
 from psigrid.models.components.component import Component
 from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.symbolic.kinks import derivative
 from psigrid.symbolic.rewriting import array_function
 
 delta_i, delta_j, phi = sp.symbols("delta_i delta_j phi", real=True)
@@ -20,10 +21,11 @@ def _on_arrays(symbols: list[sp.Symbol], expression: sp.Expr) -> Callable[..., A
     return array_function([*symbols, delta_i], expression.xreplace({delta_j: 0}))
 
 
+_flow = derivative(eta * stored_energy, delta_i)
 # Capacities are sized by these, whatever other components a line has.
 line_energy = _on_arrays([B], stored_energy)
-line_flow = _on_arrays([B, eta], (eta * stored_energy).diff(delta_i))
-line_stiffness = _on_arrays([B, eta], (eta * stored_energy).diff(delta_i, 2))
+line_flow = _on_arrays([B, eta], _flow)
+line_stiffness = _on_arrays([B, eta], derivative(_flow, delta_i))
 
 
 def line(network: IndexedNetwork) -> Component:

@@ -2,11 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 from psigrid.symbolic.arrays import Ints
 
 Candidates = list[tuple[int, int]]
 """Edges that could be removed next, each with its bit vector reduced by those removed so far."""
+Stem = tuple[tuple[int, ...], Candidates]
+
+_counted: "WeakKeyDictionary[Topology, dict[int, list[Stem]]]" = WeakKeyDictionary()
+"""Sets that were counted are listed next. They are kept here, so that they are not sent to workers."""
 
 
 def _after(cycles: int, candidates: Candidates) -> Candidates:
@@ -97,24 +102,23 @@ class Topology:
             candidates = _after(candidates.pop()[1], candidates)
         return True
 
-    def _stems(self, length: int) -> Iterator[tuple[tuple[int, ...], Candidates]]:
-        """The connected removals of this length, each with the later edges that can extend it."""
-
-        def grow(
-            chosen: tuple[int, ...], candidates: Candidates
-        ) -> Iterator[tuple[tuple[int, ...], Candidates]]:
-            if len(chosen) == length:
-                yield chosen, candidates
-                return
-            for position in range(len(candidates) - length + len(chosen)):
-                edge, cycles = candidates[position]
-                yield from grow((*chosen, edge), _after(cycles, candidates[position + 1 :]))
-
-        return grow((), self._removable())
+    def _stems(self, length: int) -> Iterable[Stem]:
+        """The connected removals of this length that later edges can extend, each with those edges."""
+        if (counted := _counted.get(self, {}).get(length)) is not None:
+            return counted
+        if length == 0:
+            return [((), self._removable())]
+        return (
+            ((*chosen, edge), later)
+            for chosen, candidates in self._stems(length - 1)
+            for position, (edge, cycles) in enumerate(candidates[:-1], 1)
+            if (later := _after(cycles, candidates[position:]))
+        )
 
     def connected_removals(self, size: int) -> Iterator[tuple[int, ...]]:
         """Every set of `size` edges whose removal keeps the graph connected, in lexical order."""
         return ((*stem, edge) for stem, candidates in self._stems(size - 1) for edge, _ in candidates)
 
     def count_connected_removals(self, size: int) -> int:
-        return sum(len(candidates) for _, candidates in self._stems(size - 1))
+        stems = _counted.setdefault(self, {})[size - 1] = list(self._stems(size - 1))
+        return sum(len(candidates) for _, candidates in stems)

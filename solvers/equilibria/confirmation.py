@@ -14,7 +14,7 @@ from psigrid.solvers.numerics.descent import Finding
 from psigrid.solvers.numerics.rootfinding import RootFinder
 
 _SAME = 1e-7
-_STATES_AT_ONCE = 20_000
+_STATES_AT_ONCE = 3000
 
 
 @lru_cache(maxsize=2)
@@ -28,8 +28,11 @@ def confirmed(engine: Engine, removals: Sequence[Removal], minima: Minima) -> Mi
     if engine.name != "native" or not stable.size:
         return minima
     intact, finder = Regime.intact(system.network), _finder(system, threading.get_ident())
-    for rows in np.array_split(stable, min(len(stable), 1 + len(stable) * system.size // _STATES_AT_ONCE)):
-        modes, states = line_modes(system, [removals[row] for row in rows]), minima.state[rows]
+    width = max(1, _STATES_AT_ONCE // system.size)
+    for first in range(0, len(stable), width):
+        # The last batch is filled up with repeats.
+        rows = np.resize(stable[first : first + width], width)
+        modes, states = line_modes(system, [removals[row] for row in rows.tolist()]), minima.state[rows]
         # A failed line differs from a normal one only in its state.
         regimes = [intact._replace(mode=mode) for mode in modes] if (modes == OPEN).any() else [intact]
         parameters, unknown = (

@@ -58,9 +58,12 @@ def find_levels(engine: Engine, removals: Sequence[Removal], known: Mapping[Remo
     system = engine.system
     modes = line_modes(system, removals)
     best = _descend(engine, system.flat_state(modes), modes)
+    # Most sets with no level have no parent with one, and this finds that out quickly.
+    has_none = known.keys().isdisjoint
     retries = [
         (row, known[parent])
         for row in np.flatnonzero(best.verdict != Finding.STABLE).tolist()
+        if not has_none(itertools.combinations(removals[row], max(0, len(removals[row]) - 1)))
         for parent in parents_of(removals[row])
         if parent in known
     ]

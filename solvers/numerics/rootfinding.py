@@ -1,7 +1,5 @@
 """The one Newton's method for critical points of Ψ: CasADi's rootfinder, with a safeguard."""
 
-from functools import cached_property
-
 import casadi as ca
 import numpy as np
 
@@ -89,6 +87,7 @@ class RootFinder:
             ca.rootfinder("root", "fast_newton", equations, options | {"jacobian_function": linearised})
         )
         self._slopes = Call(slopes)
+        self._row_calls: dict[int, tuple[Call, Call]] = {}
         self._problem = equations, options | {"jacobian_function": linearised}
         rows, columns = (np.array(indices, np.int64) for indices in slopes.sparsity_out(1).get_triplet())
         self.pattern = SymmetricPattern(size, rows, columns)
@@ -97,16 +96,23 @@ class RootFinder:
         """∇Ψ, and the values of H at the places of `pattern`."""
         return self._slopes(x, p)
 
-    @cached_property
-    def _stopping_early(self) -> ca.Function:
-        equations, options = self._problem
-        return ca.rootfinder("near", "fast_newton", equations, options | {"abstol": BACKWARD_ERROR / 10})
+    def _in_rows(self, count: int) -> tuple[Call, Call]:
+        """Newton's method, stopping as soon as the residual is small, and the slopes, for this many rows."""
+        if count not in self._row_calls:
+            equations, options = self._problem
+            newton = ca.rootfinder(
+                "near", "fast_newton", equations, options | {"abstol": BACKWARD_ERROR / 10}
+            )
+            self._row_calls[count] = Call(newton.map(count)), Call(self._slopes.function.map(count))
+        return self._row_calls[count]
 
     def solve_near(self, starts: Floats, p: Floats, unknown: Bools) -> Floats:
-        """`solve` for rows of starts that should be roots already, which costs far less. A failure is NaN."""
-        count, size = starts.shape
-        p, mapped = np.broadcast_to(p, (count, p.shape[-1])), Call(self._slopes.function.map(count))
-        settings = np.zeros((count, self._stopping_early.nnz_in(1)))
+        """`solve` for rows of starts that should be roots already, which costs far less. A failure is NaN.
+
+        Each new number of rows takes a moment to prepare.
+        """
+        (count, size), (newton, slopes) = starts.shape, self._in_rows(len(starts))
+        p, settings = np.broadcast_to(p, (count, p.shape[-1])), np.zeros((count, self._problem[0].nnz_in(1)))
         with np.errstate(all="ignore"), silence():
             # The weights only say when to stop, so the first row's will do for all.
             scale = self.pattern.times(
@@ -114,11 +120,9 @@ class RootFinder:
             )
             settings[:, : p.shape[1]] = p
             settings[:, p.shape[1] : p.shape[1] + size] = np.where(scale > 0, 1 / scale, 1) * unknown
-            (u,) = Call(self._stopping_early.map(count))(
-                self._coordinates.encode(starts).ravel(), settings.ravel()
-            )
+            (u,) = newton(self._coordinates.encode(starts).ravel(), settings.ravel())
             x = np.where(unknown, self._coordinates.decode(u.reshape(count, size)), starts)
-            gradient, hessian = (values.reshape(count, -1) for values in mapped(x.ravel(), p.ravel()))
+            gradient, hessian = (values.reshape(count, -1) for values in slopes(x.ravel(), p.ravel()))
         return np.where(
             is_root(self._assembly, self.pattern, x, gradient, hessian, unknown)[:, None], x, np.nan
         )
