@@ -10,6 +10,7 @@ from psigrid._api.cases import Case, CaseOptions, system_of
 from psigrid._api.records import against_ratings
 from psigrid.codegen.runtime import Evaluator
 from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.magnitudes import voltages_of
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
@@ -45,7 +46,7 @@ class Equilibrium:
 
     `residual` is the largest entry of |J∇Ψ|. Grids also have, after `state`: ω by generator, δ by
     node, and by line η, λ, the flow from its lower bus to its higher, and that flow against any rating. A
-    line behind open breakers has no η or λ.
+    line behind open breakers has no η or λ. With `voltages`, those give V by bus.
 
     With `certify`, `proved` says whether the answer, level or none, is proved. `proved_energies` has the
     energy of each stable state that is proved to exist, and `complete` says that there is no other. If that
@@ -70,6 +71,7 @@ class Equilibrium:
     complete: bool | None = None
     proved_energies: tuple[float, ...] = ()
     why_open: str = ""
+    voltages: Named | None = field(default=None, repr=False)
 
 
 def equilibrium(
@@ -174,4 +176,5 @@ def _level(engine: Engine, removal: levels.Removal, intact: Floats, state: Float
         loading=Named(system.network.line_names, system.loading(state)),
         flows_mw=Named(network.branch_names, flows),
         percent_of_rating=against_ratings(network, flows),
+        voltages=voltages_of(system, state),
     )
