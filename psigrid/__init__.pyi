@@ -21,8 +21,8 @@ from ._api.rescue import Rescues as Rescues
 from ._api.rescue import rescue as rescue
 from ._api.simulate import Simulation as Simulation
 from ._api.simulate import simulate as simulate
-from ._api.sweep import Sweep as Sweep
 from ._api.sweep import sweep as sweep
+from ._api.sweep_result import Sweep as Sweep
 from ._api.verify import Verification as Verification
 from ._api.verify import verify as verify
 from .models.components.component import Component as Component

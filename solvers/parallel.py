@@ -13,6 +13,7 @@ from types import TracebackType
 from typing import Any, Generic, TypeVar
 
 from psigrid.codegen.compiler import stay_quiet
+from psigrid.solvers import progress
 from psigrid.solvers.processes import Pool, cores, local_pool
 from psigrid.symbolic.errors import InputError, SolverError, whole
 
@@ -76,9 +77,12 @@ class Workers(Generic[Context]):
     def _start(self) -> None:
         # A forked worker finds the context here, and need not unpack it.
         _held.context, _held.key = self._context, self._key
-        self._executor = self._own = local_pool(self._jobs, self._packed)
-        if self._own is None:
-            self._jobs = 1
+        with progress.paused():
+            self._executor = self._own = local_pool(self._jobs, self._packed)
+            if self._own is None:
+                self._jobs = 1
+            else:
+                self._own.submit(int)  # The first task forks all workers.
 
     def map(
         self, function: Callable[[Context, Task], Result], tasks: Iterable[Task], *, in_order: bool
@@ -116,11 +120,12 @@ class Workers(Generic[Context]):
         items: Sequence[Task],
         least: int,
         most: int,
+        opening: int | None = None,
     ) -> Iterator[Result]:
         """`function` on batches of the items, as they finish.
 
         Large batches waste least. But none should take so long that a kill loses much, and the last ones
-        shrink so that all workers finish together.
+        shrink so that all workers finish together. A small `opening` batch soon tells how long all will take.
         """
         parts, affordable = 2 * self._jobs, least
         if self._executor is not None:
@@ -131,6 +136,7 @@ class Workers(Generic[Context]):
             first = 0
             while first < len(items):
                 size = min(most, max(least, min(affordable, (len(items) - first) // parts)))
+                size = opening if opening and not first else size
                 yield items[first : (first := first + size)]
 
         for result, items_per_second in self.map(partial(_timed, function), batches(), in_order=False):

@@ -8,14 +8,15 @@ from typing import Unpack
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, preset_note, quiet_network_of
 from psigrid._api.output import output_folder, replacing
+from psigrid._api.results import Result
 from psigrid.models.network.network import Network
 from psigrid.models.readers.load import case_file
 from psigrid.models.readers.native import holds_native, to_json
 from psigrid.symbolic.errors import InputError, listing
 
 
-@dataclass(frozen=True)
-class Conversion:
+@dataclass(frozen=True, repr=False)
+class Conversion(Result, report="convert"):
     """The file that was written, and the size of the network in it."""
 
     file: Path
@@ -26,9 +27,11 @@ class Conversion:
 
 
 def convert(case: Case, path: FilePath, **options: Unpack[CaseOptions]) -> Conversion:
-    """Write a case, with the options of `load` applied, as JSON that reads back exactly.
+    """Write a case, with the options of `load` applied, to `path` as JSON that reads back exactly.
 
     The only file that it replaces is an earlier conversion, and never the case itself.
+
+        psigrid.convert("ieee14", "grid.json")
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The path is a {type(path).__name__}; give the name of a .json file.")

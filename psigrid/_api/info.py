@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Unpack
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, capacity_rule, network_of
 from psigrid._api.output import output_folder, save_figure
+from psigrid._api.results import Result
 from psigrid.models.network.checks import graph_of
 from psigrid.models.network.injections import USUAL_FREQUENCY
 from psigrid.models.network.network import Network, indexed
@@ -14,8 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True)
-class Info:
+@dataclass(frozen=True, repr=False)
+class Info(Result, report="info"):
     """Counts and totals of a network. `balance` and `capacity` are the rules in force.
 
     Buses, lines and bridges are the case's, eliminated buses included. The load and the sum of 1/x are the
@@ -38,6 +39,7 @@ class Info:
     eliminated_buses: int = 0
 
     def plot(self) -> "Figure":
+        """The network, with its bridges marked."""
         from psigrid._plots.network import network_figure
 
         return network_figure(indexed(self.network))
@@ -53,7 +55,10 @@ def _rule_of(case: Case) -> str | None:
 
 
 def info(case: Case, *, out: FilePath | None = None, **options: Unpack[CaseOptions]) -> Info:
-    """Summarise a case. With `out`, draw network.png in that folder."""
+    """Summarise a case. With `out`, draw network.png in that folder.
+
+    psigrid.info("ieee14").load_mw
+    """
     network = network_of(case, **options)
     view = indexed(network).at_status(1.0)
     result = Info(

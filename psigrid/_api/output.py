@@ -1,6 +1,7 @@
 """Writing result files, so that an interrupted run never spoils an earlier one."""
 
 import contextlib
+import logging
 import os
 import tempfile
 from collections.abc import Iterator
@@ -37,6 +38,7 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield scratch
         scratch.replace(path)
+        logging.getLogger("psigrid").debug("Wrote %s.", path, extra={"written": path})
     finally:
         scratch.unlink(missing_ok=True)
 

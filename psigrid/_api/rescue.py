@@ -3,10 +3,11 @@
 import contextlib
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from psigrid._api.cases import Case, CaseOptions, grid_for, network_of
 from psigrid._api.records import GeneratorEvent, LineEvent, Unsolved, generator_events, line_events
+from psigrid._api.results import Result, frame
 from psigrid.models.network.indexed import LineNames
 from psigrid.models.network.network import indexed
 from psigrid.solvers import progress
@@ -14,6 +15,9 @@ from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.sweep import CascadeRow, End, Sweeper, lines_of, sweep_rows
 from psigrid.solvers.equilibria.levels import Removal
 from psigrid.symbolic.errors import InputError, SolverError
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _UNSETTLED = "The run had not settled at the horizon; raise --horizon."
 
@@ -28,8 +32,8 @@ class Rescue:
     load_lost_mw: float
 
 
-@dataclass(frozen=True)
-class Rescues:
+@dataclass(frozen=True, repr=False)
+class Rescues(Result, report="rescue"):
     """The unaided cascade, and the `rescues` by largest C′, then fewest failures, then least load lost."""
 
     removed: tuple[str, ...]
@@ -39,6 +43,14 @@ class Rescues:
     rescues: tuple[Rescue, ...]
     errors: tuple[Unsolved, ...]
     out_of_step: tuple[GeneratorEvent, ...] = ()
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each rescue, the best first."""
+        rows = (
+            (r.line, tuple(f.line for f in r.failures), r.largest_island, r.load_lost_mw)
+            for r in self.rescues
+        )
+        return frame(rows, ("line", "failures", "largest_island", "load_lost_mw"))
 
 
 def _has_ended(end: End) -> bool:
@@ -61,6 +73,8 @@ def rescue(
 
     A rescue leaves a larger C′, or the same C′ with fewer failures and generators out of step. Opening a line
     that would have failed anyway does not count as saving it.
+
+        psigrid.rescue("ieee39", "1-2").rescues
     """
     network = indexed(described := network_of(case, **options))
     if not (removal := network.find_lines(remove)):
@@ -81,6 +95,7 @@ def rescue(
     outages = network.outages if base.failures or base.out_of_step else ()
     candidates = [(removal, outage) for outage in outages if not set(outage) <= set(removal)]
     rows: list[CascadeRow] = []
+    progress.report("Rescues", 0, len(candidates))
     with contextlib.closing(sweep_rows(cascades, candidates, jobs, executor, only_together=True)) as batches:
         for batch in batches:
             rows += batch

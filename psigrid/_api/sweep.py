@@ -1,65 +1,42 @@
-"""`sweep`: the cascades of all single removals, or of all pairs."""
+"""`sweep`: the cascades of many sets of removals."""
 
 import contextlib
 import hashlib
 import logging
-import math
-from collections import Counter
+from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
-from typing import Unpack
+from typing import Any, Unpack
+
+import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, grid_for, network_of
-from psigrid._api.output import output_folder
-from psigrid._api.records import Unsolved
-from psigrid._api.sweep_rows import SweepRow, named_row, outage_names
+from psigrid._api.output import output_folder, save_figure
+from psigrid._api.sweep_result import Scope, Sweep, summary
+from psigrid._api.sweep_rows import SweepRow, named_row
+from psigrid._api.sweep_sets import Selection, every_set, listed_sets, sampled_sets
 from psigrid._api.sweep_store import SweepStore
 from psigrid.models.grid.regime import FAILED
+from psigrid.models.network.indexed import IndexedNetwork, LineNames
 from psigrid.models.network.network import indexed
 from psigrid.solvers import progress
 from psigrid.solvers.cascades.runs import Cascades
-from psigrid.solvers.cascades.sweep import all_outages, sweep_rows
+from psigrid.solvers.cascades.sweep import all_outages, lines_of, sweep_rows
 from psigrid.solvers.equilibria.levels import find_levels, stable_states
-from psigrid.solvers.equilibria.removal_counts import Size, count_removals
 from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
 from psigrid.solvers.equilibria.starting_state import regime_of
-from psigrid.symbolic.errors import InputError, whole
+from psigrid.symbolic.errors import InputError
 
-
-@dataclass(frozen=True)
-class Sweep:
-    """The columns of the paper's Table S2; the four on order are zero for single removals.
-
-    `unpredicted` counts the sets that cascade although a stable state exists, and `unsettled` those with a
-    run that reached the horizon. `out_of_step` counts those in which a generator lost step, and `slipping`
-    those that ended with poles slipping steadily. `errors` are counted in `N`, and never as safe.
-    """
-
-    order: int
-    N: int
-    N_T: int
-    N_OM: int
-    N_E: int
-    N_B: int
-    N_C: int
-    unpredicted: int
-    unsettled: int
-    errors: tuple[Unsolved, ...]
-    engine: str
-    rows: tuple[SweepRow, ...] = field(repr=False)
-    out_of_step: int = 0
-    slipping: int = 0
-    collapsed: int = 0
-
-    @property
-    def cascades(self) -> tuple[SweepRow, ...]:
-        return tuple(row for row in self.rows if row.cascades)
+_log = logging.getLogger("psigrid")
+_WORTH_ANNOUNCING = 1000
 
 
 def sweep(
     case: Case,
     order: int = 1,
     *,
+    sample: int | None = None,
+    seed: int = 0,
+    outages: FilePath | Iterable[LineNames] | None = None,
     out: FilePath | None = None,
     bridges: bool | None = None,
     max_sets: int = 2_000_000,
@@ -71,35 +48,50 @@ def sweep(
     executor: Executor | None = None,
     **options: Unpack[CaseOptions],
 ) -> Sweep:
-    """Simulate every removal of `order` lines, 1 or 2.
+    """Simulate every removal of `order` lines, 1 or 2, or a random `sample` of that many sets of any order.
 
-    `bridges` also takes the sets that split the network, as the preset `real` does by default. With `out`,
-    rows go to sweep.csv as they finish, and the same call resumes an interrupted sweep.
+    The same `seed` draws the same sample. `outages` instead gives your own sets, as a list or as a file with
+    one on each line. Pairs of order 2 go in both orders and together; all other sets go together. `bridges`
+    also takes the sets that split the network, as your own list and the preset `real` do by default. More
+    than `max_sets` are refused. With `out`, rows go to sweep.csv as they finish, sweep.png is drawn, and the
+    same call resumes an interrupted sweep.
+
+        psigrid.sweep("ieee39", 3, sample=1000).cascade_share
+        psigrid.sweep("ieee14", outages=["2-3", "1-2,4-5"]).to_frame()
     """
-    if order not in (1, 2):
-        raise InputError(f"The order is {order!r}; give 1 or 2. For larger sets use `landscape --reach`.")
     network = indexed(described := network_of(case, **options))
-    order, log = int(order), logging.getLogger("psigrid")
     if bridges not in (None, True, False):
         raise InputError(f"`bridges` is {bridges!r}; give True or False.")
-    splitting = network.preset == "real" if bridges is None else bool(bridges)
-    every = Size(math.comb(len(network.outages), order), True)
-    if (size := every if splitting else count_removals(network.topology, order)).sets > whole(
-        max_sets, "The limit on sets"
-    ):
-        raise InputError(
-            f"Too many sets: the sweep has {size}, and the limit is {max_sets:,}. Raise --max-sets."
-        )
-    model = grid_for(case, described, options)
-    cascades, folder = Cascades(model, engine, islands, horizon, tolerance), output_folder(out)
-    removals = {outage_names(network, own): own for own in all_outages(network, order, splitting=splitting)}
-    settings = {
-        "order": order,
+    splitting = network.preset == "real" or outages is not None if bridges is None else bool(bridges)
+    if sample is None and seed != 0:
+        raise InputError("Only a sample has a seed; add --sample, or leave out --seed.")
+    if outages is not None:
+        if sample is not None or order != 1:
+            raise InputError("--outages names the sets itself; leave out --order and --sample.")
+        selection = listed_sets(network, outages, max_sets, splitting=splitting)
+    elif sample is not None:
+        selection = sampled_sets(network, order, sample, seed, max_sets, splitting=splitting)
+    else:
+        selection = every_set(network, order, max_sets, splitting=splitting)
+    cascades = Cascades(grid_for(case, described, options), engine, islands, horizon, tolerance)
+    folder, settings, scope = output_folder(out), _settings(cascades, selection), _scope(network, selection)
+    _warn_of_stiff_lines(cascades, selection)
+    store = SweepStore(folder, settings, scope._asdict()) if folder else None
+    with store.locked() if store else contextlib.nullcontext():
+        result = summary(settings, scope, _run(cascades, selection, store, jobs, executor))
+        if folder:
+            save_figure(result.plot(), folder / "sweep.png")
+    return result
+
+
+def _settings(cascades: Cascades, selection: Selection) -> dict[str, Any]:
+    """All that decides the rows."""
+    model, network = cascades.model, cascades.network
+    settings = selection.settings | {
         "preset": network.preset,
         "capacity": model.sizing.rule,
         "margin": model.margin,
         "islands": cascades.island_rule,
-        "bridges": splitting,
         "horizon": cascades.horizon,
         "engine": cascades.engine.name,
         "tolerance": cascades.tolerance,
@@ -109,77 +101,61 @@ def sweep(
         settings["limits"] = hashlib.sha256(
             " ".join(f"{p:.10e}" for p in network.most_output).encode()
         ).hexdigest()
-    _say_what_is_skipped(order, every.sets, len(removals))
-    _warn_of_stiff_lines(cascades)
-    store = SweepStore(folder, settings) if folder else None
-    with store.locked() if store else contextlib.nullcontext():
-        done = {row.removed: row for row in store.resume(removals)} if store else {}
-        log.info(
-            "The sweep has %s sets%s.", f"{len(removals):,}", f"; {len(done):,} are done already" * bool(done)
-        )
-        waiting = [removal for names, removal in removals.items() if names not in done]
-        with contextlib.closing(sweep_rows(cascades, waiting, jobs, executor)) as batches:
+    return settings
+
+
+def _scope(network: IndexedNetwork, selection: Selection) -> Scope:
+    demand = float(np.maximum(network.power[len(network.generators) :], 0).sum() * network.base_mva)
+    sizes = len(network.buses), len(network.generators), demand, len(selection.sets)
+    return Scope(network.name, *sizes, *(selection.population or (None, True)))
+
+
+def _run(
+    cascades: Cascades,
+    selection: Selection,
+    store: SweepStore | None,
+    jobs: int | None,
+    executor: Executor | None,
+) -> tuple[SweepRow, ...]:
+    sets, total = selection.sets, f"{len(selection.sets):,}"
+    done = {row.removed: row for row in store.resume(sets)} if store else {}
+    if done or len(sets) >= _WORTH_ANNOUNCING:
+        _log.info("The sweep has %s sets%s.", total, f"; {len(done):,} are done already" * bool(done))
+    waiting = {outages: names for names, outages in sets.items() if names not in done}
+    progress.report("Sweep", len(done), len(sets))
+    try:
+        with contextlib.closing(sweep_rows(cascades, list(waiting), jobs, executor)) as batches:
             for batch in batches:
-                finished = [named_row(network, row) for row in batch]
+                finished = [named_row(cascades.network, waiting[row.outages], row) for row in batch]
                 if store:
                     store.append(finished)
                 done.update((row.removed, row) for row in finished)
-                progress.report("Sweep", len(done), len(removals))
-        rows = tuple(done[names] for names in removals)
-        if store:
-            store.rewrite(rows)
-    return _summary(order, rows, cascades.engine.name)
-
-
-def _say_what_is_skipped(order: int, every: int, swept: int) -> None:
-    log, remedy = logging.getLogger("psigrid"), "--bridges, or --preset real, sweeps them too"
-    if not every:
-        log.warning("The sweep has no sets: the network has fewer than %d line%s.", order, "s" * (order > 1))
-    elif not swept:
-        log.warning("The sweep has no sets, since all %s would split the network; %s.", f"{every:,}", remedy)
-    elif swept < every:
-        log.warning(
-            "Skipping %s of %s sets, which would split the network; %s.",
-            f"{every - swept:,}",
-            f"{every:,}",
-            remedy,
+                progress.report("Sweep", len(done), len(sets))
+    except KeyboardInterrupt:
+        remedy = (
+            f"They are saved in {store.folder}; run the same command again to resume."
+            if store
+            else "Nothing is saved; with --out DIR a sweep can be resumed."
         )
+        _log.warning(
+            "Stopped after %s of %s sets. %s", f"{len(done):,}", total, remedy, extra={"routine": True}
+        )
+        raise
+    rows = tuple(done[names] for names in sets)
+    if store:
+        store.rewrite(rows)
+    return rows
 
 
-def _warn_of_stiff_lines(cascades: Cascades) -> None:
+def _warn_of_stiff_lines(cascades: Cascades, selection: Selection) -> None:
     """It is the stiffest lines that keep carrying power once they are out."""
     network = cascades.network
     if cascades.model.protection.out_mode == FAILED:
-        singles = [outage for (outage,) in all_outages(network, 1, splitting=False)]
+        swept = {line for outages in selection.sets.values() for line in lines_of(outages)}
+        singles = [lines for (lines,) in all_outages(network, 1, splitting=False) if swept.issuperset(lines)]
         stiffest = sorted(singles, key=lambda lines: -network.susceptance[lines[0]])[
             : max(16, 100_000 // cascades.system.size)
         ]
         levels = stable_states(stiffest, find_levels(cascades.engine, stiffest, {}))
         ends = ((state, regime_of(cascades.model, removal)) for removal, state in levels.items())
         warn_of_residual_flows(cascades.system, cascades.start.state, ends)
-
-
-def _summary(order: int, rows: tuple[SweepRow, ...], engine: str) -> Sweep:
-    cascading = [row for row in rows if row.cascades]
-    effects = Counter(row.order_effect for row in cascading)
-    if unsettled := sum(any(outcome.met_the_horizon for outcome in row.outcomes) for row in rows):
-        logging.getLogger("psigrid").warning(
-            "%d sets had not settled at the horizon and may yet cascade; raise --horizon.", unsettled
-        )
-    return Sweep(
-        order=order,
-        N=len(rows),
-        N_T=len(cascading),
-        N_OM=effects["E"] + effects["B"] + effects["C"],
-        N_E=effects["E"],
-        N_B=effects["B"],
-        N_C=effects["C"],
-        unpredicted=sum(row.stable_state_exists is True for row in cascading),
-        unsettled=unsettled,
-        errors=tuple(Unsolved(row.removed, row.error) for row in rows if row.error),
-        engine=engine,
-        rows=rows,
-        out_of_step=sum(any(outcome.out_of_step for outcome in row.outcomes) for row in rows),
-        slipping=sum(any(outcome.slipping for outcome in row.outcomes) for row in rows),
-        collapsed=sum(any(outcome.collapse for outcome in row.outcomes) for row in rows),
-    )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from psigrid._api.output import cell
 from psigrid._api.records import GeneratorEvent, LineEvent, generator_events, line_events
 from psigrid.models.network.indexed import IndexedNetwork
-from psigrid.solvers.cascades.sweep import CascadeRow, End, Outages
+from psigrid.solvers.cascades.sweep import CascadeRow, End
 
 _SCHEDULES = ("in_order", "reversed", "together")
 _END_COLUMNS = ("failures", "times", "largest", "load_lost_mw", "settled")
@@ -34,6 +34,15 @@ class Outcome:
     def met_the_horizon(self) -> bool:
         return not (self.settled or self.slipping or self.collapse)
 
+    @property
+    def does_harm(self) -> bool:
+        return bool(self.failures or self.load_lost_mw > 0 or self.out_of_step or self.collapse)
+
+    @property
+    def rank(self) -> tuple[float, int, int]:
+        """Sorts the worst first. Losses that differ only by rounding tie."""
+        return -round(self.load_lost_mw, 6), self.largest_island, -len(self.failures) - len(self.out_of_step)
+
 
 @dataclass(frozen=True, slots=True)
 class SweepRow:
@@ -55,16 +64,17 @@ class SweepRow:
         return any(outcome.failures for outcome in self.outcomes) if self.outcomes else None
 
     @property
+    def worst(self) -> Outcome:
+        """The outcome with most load lost, then the smallest C′. Only a row with `outcomes` has one."""
+        return min(self.outcomes, key=lambda outcome: outcome.rank)
+
+    @property
     def order_effect(self) -> str:
         """What gives the largest C′: "E" one order, "B" both, "C" only both at once; "" if all tie."""
         if len({outcome.largest_island for outcome in self.outcomes}) < 2:
             return ""
         in_order, reverse, together = (outcome.largest_island for outcome in self.outcomes)
         return "C" if together > max(in_order, reverse) else "B" if in_order == reverse else "E"
-
-
-def outage_names(network: IndexedNetwork, outages: Outages) -> tuple[str, ...]:
-    return tuple(network.name_lines(lines)[0] for lines in outages)
 
 
 def named_outcome(network: IndexedNetwork, end: End) -> Outcome:
@@ -75,21 +85,21 @@ def named_outcome(network: IndexedNetwork, end: End) -> Outcome:
     )
 
 
-def named_row(network: IndexedNetwork, row: CascadeRow) -> SweepRow:
+def named_row(network: IndexedNetwork, removed: tuple[str, ...], row: CascadeRow) -> SweepRow:
     outcomes = tuple(named_outcome(network, end) for end in row.ends)
-    return SweepRow(outage_names(network, row.outages), outcomes, row.has_level, row.error)
+    return SweepRow(removed, outcomes, row.has_level, row.error)
 
 
-def _by_schedule(names: Sequence[str], order: int) -> list[str]:
-    if order == 1:
+def _by_schedule(names: Sequence[str], paired: bool) -> list[str]:
+    if not paired:
         return [name.replace("largest", "largest_island") for name in names]
     return [f"{name}_{schedule}" for schedule in _SCHEDULES for name in names]
 
 
-def header(order: int, version: int = 2) -> list[str]:
-    removed, effect = (["removed"], []) if order == 1 else (["first", "second"], ["order_effect"])
-    later = _by_schedule(_LATER_COLUMNS, order) if version > 1 else []
-    return [*removed, *_by_schedule(_END_COLUMNS, order), *effect, *_SET_COLUMNS, *later]
+def header(paired: bool, version: int = 2) -> list[str]:
+    removed, effect = (["first", "second"], ["order_effect"]) if paired else (["removed"], [])
+    later = _by_schedule(_LATER_COLUMNS, paired) if version > 1 else []
+    return [*removed, *_by_schedule(_END_COLUMNS, paired), *effect, *_SET_COLUMNS, *later]
 
 
 def _event_cells(events: Sequence[tuple[str, float]]) -> list[object]:
@@ -100,32 +110,32 @@ def _events(names: str, times: str) -> list[tuple[str, float]]:
     return list(zip(names.split(), map(float, times.split()), strict=True))
 
 
-def to_cells(row: SweepRow) -> list[str]:
+def to_values(row: SweepRow, paired: bool) -> list[object]:
     ends: list[object] = []
     later: list[object] = []
     for outcome in row.outcomes:
         ends += _event_cells([(event.line, event.time) for event in outcome.failures])
-        ends += [outcome.largest_island, outcome.load_lost_mw, int(outcome.settled)]
+        ends += [outcome.largest_island, outcome.load_lost_mw, outcome.settled]
         later += _event_cells([(event.generator, event.time) for event in outcome.out_of_step])
-        later += [int(outcome.slipping), outcome.collapse and _COLLAPSE + outcome.collapse]
+        later += [outcome.slipping, outcome.collapse and _COLLAPSE + outcome.collapse]
     if not row.outcomes:
-        schedules = 1 if len(row.removed) == 1 else len(_SCHEDULES)
-        ends, later = [""] * (schedules * len(_END_COLUMNS)), [""] * (schedules * len(_LATER_COLUMNS))
-    own = [row.order_effect] * (len(row.removed) > 1) + [
-        cell(row.cascades),
-        cell(row.stable_state_exists),
-        row.error,
-    ]
-    return list(map(str, [*row.removed, *ends, *own, *later]))
+        schedules = len(_SCHEDULES) if paired else 1
+        ends, later = [None] * (schedules * len(_END_COLUMNS)), [None] * (schedules * len(_LATER_COLUMNS))
+    removed, effect = (row.removed, [row.order_effect]) if paired else ([" ".join(row.removed)], [])
+    return [*removed, *ends, *effect, row.cascades, row.stable_state_exists, row.error, *later]
 
 
-def from_cells(cells: Sequence[str], order: int, version: int = 2) -> SweepRow:
+def to_cells(row: SweepRow, paired: bool) -> list[str]:
+    return [str(cell(value)) for value in to_values(row, paired)]
+
+
+def from_cells(cells: Sequence[str], paired: bool, version: int = 2) -> SweepRow:
     """Raises ValueError unless `cells` are exactly what `to_cells` of that version writes."""
-    if len(cells) != len(header(order, version)):
+    if len(cells) != len(header(paired, version)):
         raise ValueError("wrong number of cells")
-    outcomes, first_later = [], len(header(order, 1))
-    for schedule in range(1 if order == 1 else len(_SCHEDULES)):
-        lines, times, largest, lost, settled = cells[order + schedule * len(_END_COLUMNS) :][
+    outcomes, first_end, first_later = [], 1 + paired, len(header(paired, 1))
+    for schedule in range(len(_SCHEDULES) if paired else 1):
+        lines, times, largest, lost, settled = cells[first_end + schedule * len(_END_COLUMNS) :][
             : len(_END_COLUMNS)
         ]
         later = cells[first_later + schedule * len(_LATER_COLUMNS) :][: len(_LATER_COLUMNS)]
@@ -136,7 +146,8 @@ def from_cells(cells: Sequence[str], order: int, version: int = 2) -> SweepRow:
             rest = out_of_step, slipping == "1", collapse.removeprefix(_COLLAPSE)
             outcomes.append(Outcome(failures, int(largest), float(lost), settled == "1", *rest))
     exists, error = cells[first_later - 2 : first_later]
-    row = SweepRow(tuple(cells[:order]), tuple(outcomes), exists == "1" if exists else None, error)
-    if to_cells(row)[: len(cells)] != list(cells) or not (row.outcomes or row.error):
+    removed = tuple(cells[:2] if paired else cells[0].split())
+    row = SweepRow(removed, tuple(outcomes), exists == "1" if exists else None, error)
+    if to_cells(row, paired)[: len(cells)] != list(cells) or not (row.outcomes or row.error):
         raise ValueError("cells disagree")
     return row

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 import psigrid
-from psigrid._cli.display import print_json, print_table
+from psigrid._cli.display import print_json, print_report
 from psigrid._cli.options import Case, Json, case_options
 
 Target = Annotated[Path, Argument(metavar="FILE.json", help="The file to write.", show_default=False)]
@@ -16,5 +16,5 @@ def convert(case: Case, file: Target, as_json: Json = False, **options: Any) -> 
     result = psigrid.convert(case, file, **options)
     if as_json:
         print_json(result, notes=result.network.notes)
-        return
-    print_table([(name, getattr(result, name)) for name in ("file", "buses", "generators", "lines")])
+    else:
+        print_report(result, names_its_files=True)

@@ -4,19 +4,59 @@ import contextlib
 import dataclasses
 import json
 import logging
+import shutil
 import sys
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, TextIO
 
+from psigrid._api.results import Result, report_of
 from psigrid._cli.spelling import as_written
+from psigrid._cli.status import Status
+from psigrid._reports.layout import WIDTH, Report, Table, as_text, wrapped
 from psigrid.solvers import progress
-from psigrid.symbolic.errors import SolverError
+from psigrid.symbolic.errors import InputError, SolverError, listing
 
-_PATIENCE = 1.0
-_LOG_INTERVAL = 10.0
-_choices: dict[str, str] = {}
-"""The preset and capacity rule that the running command has announced."""
+
+def _width(stream: TextIO) -> int:
+    return max(40, min(WIDTH, shutil.get_terminal_size().columns)) if stream.isatty() else WIDTH
+
+
+class _Notes(logging.Handler):
+    """What one command says beside its answer. A record with `routine` set is no cause for alarm."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.begin()
+
+    def begin(self) -> None:
+        self.status = Status()
+        self.choices: dict[str, str] = {}
+        self.written: dict[Path, None] = {}
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.choices.update(getattr(record, "choices", {}))
+        if path := getattr(record, "written", None):
+            self.written[path] = None
+        elif record.levelno >= logging.INFO:
+            is_warning = record.levelno >= logging.WARNING and not getattr(record, "routine", False)
+            self.say("Warning: " * is_warning + record.getMessage())
+
+    def say(self, words: str) -> None:
+        if words not in self._said:
+            self._said.add(words)
+            self.status.say(wrapped(as_written(words, sys.stderr), _width(sys.stderr), "  "))
+
+    def name_files(self) -> None:
+        for folder in dict.fromkeys(path.parent for path in self.written):
+            names = sorted(path.name for path in self.written if path.parent == folder)
+            self.say(
+                f"Wrote {folder / names[0]}." if len(names) == 1 else f"Wrote {listing(names)} in {folder}."
+            )
+
+
+_notes = _Notes()
 
 
 def _plain(value: Any) -> Any:
@@ -27,35 +67,20 @@ def _plain(value: Any) -> Any:
 
 def print_json(result: Any, **more: Any) -> None:
     """A dictionary, or the fields that a result shows in its repr, with `more` keys."""
-    print(json.dumps(_plain(result) | more | _choices, default=_plain, allow_nan=False, indent=2))
+    _notes.status.close()
+    print(json.dumps(_plain(result) | more | _notes.choices, default=_plain, allow_nan=False, indent=2))
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, tuple | list):
-        return " ".join(map(_text, value)) or "none"
-    return "-" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+def print_report(report: Result | Report, *, names_its_files: bool = False) -> None:
+    _notes.status.close()
+    if names_its_files:
+        _notes.written.clear()
+    blocks = report_of(report) if isinstance(report, Result) else report
+    print(as_text(blocks, _width(sys.stdout), lambda text: as_written(text, sys.stdout)), flush=True)
 
 
 def print_table(rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    body = list(rows)
-    table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False)
-    for position, name in enumerate(header):
-        numeric = all(isinstance(row[position], int | float | None) for row in body)
-        table.add_column(
-            Text(as_written(name, sys.stdout)), justify="right" if numeric else "left", overflow="fold"
-        )
-    for row in body:
-        table.add_row(*(Text(as_written(_text(value), sys.stdout)) for value in row))
-    console = Console(width=None if sys.stdout.isatty() else 160)
-    for segments in console.render_lines(table, pad=False):
-        print("".join(segment.text for segment in segments).rstrip())
+    print_report([Table(list(rows), header)])
 
 
 def fail_on(errors: Sequence[Any]) -> None:
@@ -67,69 +92,20 @@ def fail_on(errors: Sequence[Any]) -> None:
         )
 
 
-class _Progress:
-    """Shows a task once it has taken a while: as a bar on a terminal, and otherwise as an occasional line."""
-
-    def __init__(self) -> None:
-        self._task, self._due = "", 0.0
-        self._bar: Any = None
-
-    def __call__(self, task: str, done: int, total: int) -> None:
-        now = time.monotonic()
-        if task != self._task:
-            self.close()
-            self._task, self._due = task, now + _PATIENCE
-        if done >= total:
-            self.close()
-        elif now >= self._due and sys.stderr.isatty():
-            self._draw(done, total)
-            self._due = now + 0.1
-        elif now >= self._due:
-            print(f"{task}: {done:,} of {total:,}", file=sys.stderr, flush=True)
-            self._due = now + _LOG_INTERVAL
-
-    def _draw(self, done: int, total: int) -> None:
-        if self._bar is None:
-            from rich.console import Console
-            from rich.progress import MofNCompleteColumn, Progress
-
-            # No refreshing thread, since workers may be forked while the bar is up.
-            columns = *Progress.get_default_columns(), MofNCompleteColumn()
-            self._bar = Progress(
-                *columns,
-                console=Console(stderr=True),
-                auto_refresh=False,
-                transient=True,
-                redirect_stdout=False,
-            )
-            self._bar.add_task(self._task, total=total, completed=done)
-            self._bar.start()
-        self._bar.update(self._bar.task_ids[0], completed=done, total=total, refresh=True)
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.stop()
-            self._bar = None
-
-
-class _Notes(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        _choices.update(getattr(record, "choices", {}))
-        print(
-            ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr
-        )
-
-
 @contextlib.contextmanager
 def reporting() -> Iterator[None]:
-    log, notes = logging.getLogger("psigrid"), _Notes()
+    log = logging.getLogger("psigrid")
     level = log.level
-    _choices.clear()
-    log.addHandler(notes)
-    log.setLevel(logging.INFO)
+    _notes.begin()
+    log.addHandler(_notes)
+    log.setLevel(logging.DEBUG)
     try:
-        with contextlib.closing(_Progress()) as shown, progress.listening(shown):
+        with contextlib.closing(_notes.status), progress.listening(_notes.status):
             yield
+    except InputError:
+        _notes.written.clear()
+        raise
     finally:
-        log.removeHandler(notes)
+        _notes.name_files()
+        log.removeHandler(_notes)
         log.setLevel(level)

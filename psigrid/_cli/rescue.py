@@ -1,7 +1,7 @@
 from typing import Any
 
 import psigrid
-from psigrid._cli.display import fail_on, print_json, print_table
+from psigrid._cli.display import fail_on, print_json, print_report
 from psigrid._cli.options import (
     Case,
     Jobs,
@@ -13,7 +13,6 @@ from psigrid._cli.options import (
     lines,
     run_options,
 )
-from psigrid.symbolic.errors import listing
 
 
 @case_options
@@ -31,20 +30,6 @@ def rescue(
         result = psigrid.rescue(case, lines(remove), jobs=jobs, executor=executor, **options)
     if as_json:
         print_json(result)
-    elif not result.failures:
-        print(f"Removing {listing(result.removed)} causes no further failure, so it needs no rescue.")
     else:
-        outcomes: dict[str, Any] = {"(nothing)": result} | {found.line: found for found in result.rescues}
-        rows = [
-            (
-                name,
-                outcome.largest_island,
-                outcome.load_lost_mw,
-                listing(f.line for f in outcome.failures) or "none",
-            )
-            for name, outcome in outcomes.items()
-        ]
-        print_table(rows, ["also remove", "largest island", "load lost (MW)", "failures"])
-        if not result.rescues and not result.errors:
-            print("No single extra removal shrinks this cascade.")
+        print_report(result)
     fail_on(result.errors)

@@ -1,7 +1,7 @@
-"""Many cascades: every single outage, or every pair under the three schedules."""
+"""Many cascades: pairs of outages under the three schedules, and other sets all at once."""
 
 import itertools
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.runs import Cascades, Run
 from psigrid.solvers.equilibria.confirmation import confirmed
-from psigrid.solvers.equilibria.levels import Removal, find_levels, stable_states
+from psigrid.solvers.equilibria.levels import Removal, find_levels, parents_of, stable_states
 from psigrid.solvers.numerics.descent import Finding
 from psigrid.solvers.parallel import Workers, chunks
 from psigrid.symbolic.arrays import Floats
@@ -17,6 +17,7 @@ from psigrid.symbolic.errors import SolverError
 
 _STATES_PER_BATCH = 400_000
 _FILLS_THE_LANES = 48
+_SLOW_FROM_STATES = 1000
 
 Outages = tuple[Removal, ...]
 """The lines that go with each of a set of branches. Where no bus was eliminated, that is one line each."""
@@ -105,21 +106,34 @@ class Sweeper:
 
         That question has no answer for a set that splits the network.
         """
-        if len(sets[0]) == 1:
+        if len(sets[0]) != 2:
             rows = self.together(sets)
         else:
             self._prepare(outage for pair in sets for outage in pair)
             rows = self._rows(sets, [run for pair in sets for run in self._schedules(*pair)])
         removals, topology = [tuple(sorted(lines_of(s))) for s in sets], self.cascades.network.topology
         whole = [removal for removal in removals if topology.stays_connected(removal)]
-        levels = confirmed(
-            self.cascades.engine, whole, find_levels(self.cascades.engine, whole, self._levels)
-        )
-        verdicts = dict(zip(whole, levels.verdict.tolist(), strict=True))
+        verdicts = self._verdicts(whole, self._levels)
+        if len(sets[0]) != 2:
+            verdicts |= self._from_parents([r for r in whole if verdicts[r] != Finding.STABLE and len(r) > 1])
         return [
             _with_level(row, verdicts[r]) if r in verdicts else row
             for row, r in zip(rows, removals, strict=True)
         ]
+
+    def _verdicts(self, removals: Sequence[Removal], known: Mapping[Removal, Floats]) -> dict[Removal, int]:
+        engine = self.cascades.engine
+        levels = confirmed(engine, removals, find_levels(engine, removals, known))
+        return dict(zip(removals, levels.verdict.tolist(), strict=True))
+
+    def _from_parents(self, removals: Sequence[Removal]) -> dict[Removal, int]:
+        """A level can be missed unless the search also starts from those of the sets with one line fewer."""
+        removals = [r for r in removals if not self.cascades.network.fixed[list(r)].any()]
+        if not (parents := sorted({parent for removal in removals for parent in parents_of(removal)})):
+            return {}
+        return self._verdicts(
+            removals, stable_states(parents, find_levels(self.cascades.engine, parents, {}))
+        )
 
 
 def _with_level(row: CascadeRow, verdict: int) -> CascadeRow:
@@ -146,4 +160,5 @@ def sweep_rows(
     least = min(most, _FILLS_THE_LANES) if cascades.engine.name == "native" else 1
     with Workers(Sweeper(cascades), jobs, executor) as workers:
         work = Sweeper.together if only_together else Sweeper.all_schedules
-        yield from workers.map_batches(work, sets, least, most)
+        opening = min(least, 4) if cascades.system.size > _SLOW_FROM_STATES else None
+        yield from workers.map_batches(work, sets, least, most, opening)

@@ -129,7 +129,8 @@ def test_an_interrupted_sweep_resumes_and_loses_nothing(blow, tmp_path):
             time.sleep(0.01)
         (os.killpg if blow == signal.SIGINT else os.kill)(process.pid, blow)
         # This returns only once the workers, which share the pipe, are gone too.
-        assert "Traceback" not in process.communicate(timeout=60)[1]
+        notes = " ".join(process.communicate(timeout=60)[1].split())
+    assert "Traceback" not in notes and (blow == signal.SIGKILL or "same command again to resume" in notes)
     done = len(read_csv(table))
     assert process.returncode != 0 and 0 < done < 35
     assert f"{done} are done already" in run(*words, table.parent).stderr

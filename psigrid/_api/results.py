@@ -1,0 +1,69 @@
+"""What all results share: a short repr, an answer in plain words, and flat tables."""
+
+import dataclasses
+import importlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from psigrid._reports.layout import Report, as_html, as_text
+from psigrid.symbolic.errors import InputError
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_LONGEST_VALUE = 70
+_REPORTS: dict[str, str] = {}
+
+
+def report_of(result: "Result") -> Report:
+    return importlib.import_module(_REPORTS[type(result).__name__]).report(result)
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(float(f"{value:.6g}"))
+    is_many = isinstance(value, Sequence | Mapping) and not isinstance(value, str)
+    if is_many and len(value) > 8:
+        return f"<{len(value):,} items>"
+    if len(text := repr(value)) <= _LONGEST_VALUE:
+        return text
+    return f"<{len(value)} item{'s' * (len(value) != 1)}>" if is_many else f"{text[:_LONGEST_VALUE]}...'"
+
+
+class Result:
+    """The base of dataclasses with `repr=False`. `print` and notebooks show the command's answer."""
+
+    def __init_subclass__(cls, report: str = "") -> None:
+        """`report` names the module of `_reports` that words it, which is imported only when needed."""
+        _REPORTS[cls.__name__] = f"psigrid._reports.{report}" if report else _REPORTS[cls.__mro__[1].__name__]
+
+    def __repr__(self) -> str:
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        shown = (
+            f"{field.name}={_short(value)}"
+            for field in fields
+            if field.repr and (value := getattr(self, field.name)) != field.default
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __str__(self) -> str:
+        return as_text(report_of(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(report_of(self))
+
+
+def frame(rows: Iterable[Sequence[Any]], columns: Sequence[str]) -> "DataFrame":
+    """A pandas table. Several names in one cell are joined by spaces, as in the CSV files."""
+    try:
+        from pandas import DataFrame
+    except ImportError:
+        raise InputError("to_frame needs pandas; install it with: pip install pandas") from None
+
+    flat = [[" ".join(map(str, cell)) if isinstance(cell, tuple) else cell for cell in row] for row in rows]
+    return DataFrame(flat, columns=list(columns))
+
+
+def frame_of(records: Iterable[Any], names: str) -> "DataFrame":
+    """A row for each record, and a column for each of the attributes in `names`."""
+    return frame(([getattr(record, name) for name in names.split()] for record in records), names.split())

@@ -1,0 +1,132 @@
+"""Which sets of lines a sweep removes: all of one order, a sample of them, or the user's own."""
+
+import hashlib
+import logging
+import math
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from psigrid._api.cases import FilePath
+from psigrid._api.output import path_of
+from psigrid.models.network.indexed import IndexedNetwork, LineNames
+from psigrid.solvers.cascades.sampling import sampled_outages
+from psigrid.solvers.cascades.sweep import Outages, all_outages
+from psigrid.solvers.equilibria.removal_counts import Size, count_removals
+from psigrid.symbolic.errors import InputError, whole
+
+_log = logging.getLogger("psigrid")
+_ROUTINE = {"routine": True}
+_REMEDY = "--bridges or --preset real takes them too"
+
+
+class Selection(NamedTuple):
+    """The `sets` by their lines' names, the `settings` that fix them, and how many a sample stands for."""
+
+    sets: dict[tuple[str, ...], Outages]
+    settings: dict[str, Any]
+    population: Size | None = None
+
+
+def _named(network: IndexedNetwork, sets: Iterable[Outages]) -> dict[tuple[str, ...], Outages]:
+    return {tuple(network.name_lines(lines)[0] for lines in outages): outages for outages in sets}
+
+
+def _check_size(size: Size, max_sets: int, remedy: str = "") -> None:
+    if size.sets > whole(max_sets, "The limit on sets"):
+        raise InputError(
+            f"Too many sets: the sweep has {size}, and the limit is {max_sets:,}. Raise --max-sets{remedy}."
+        )
+
+
+def _say_what_is_skipped(order: int, every: int, swept: int) -> None:
+    if not every:
+        _log.warning("The sweep has no sets: the network has fewer than %d line%s.", order, "s" * (order > 1))
+    elif not swept:
+        _log.warning(
+            "The sweep has no sets, since all %s would split the network; %s.", f"{every:,}", _REMEDY
+        )
+    elif swept < every:
+        skipped = f"{every - swept:,} of {every:,}"
+        _log.warning("Skipping %s sets, which would split the grid; %s.", skipped, _REMEDY, extra=_ROUTINE)
+
+
+def every_set(network: IndexedNetwork, order: int, max_sets: int, *, splitting: bool) -> Selection:
+    if order not in (1, 2):
+        raise InputError(
+            f"The order is {order!r}; give 1 or 2, or draw larger sets at random, as with --sample 1000."
+        )
+    every = Size(math.comb(len(network.outages), order := int(order)), True)
+    _check_size(
+        every if splitting else count_removals(network.topology, order), max_sets, ", or use --sample"
+    )
+    sets = _named(network, all_outages(network, order, splitting=splitting))
+    _say_what_is_skipped(order, every.sets, len(sets))
+    return Selection(sets, {"order": order, "bridges": splitting})
+
+
+def sampled_sets(
+    network: IndexedNetwork, order: int, sample: int, seed: int, max_sets: int, *, splitting: bool
+) -> Selection:
+    order, sample, seed = whole(order, "The order"), whole(sample, "The sample"), whole(seed, "The seed", 0)
+    _check_size(Size(sample, True), max_sets)
+    sets, population = sampled_outages(network, order, sample, seed, splitting=splitting)
+    every = math.comb(len(network.outages), order)
+    if population.exact:
+        _say_what_is_skipped(order, every, population.sets)
+    elif population.sets < every:
+        _log.warning("Sets that would split the grid are not drawn; %s.", _REMEDY, extra=_ROUTINE)
+    settings = {"order": order, "bridges": splitting, "sample": sample, "seed": seed}
+    return Selection(_named(network, sets), settings, population)
+
+
+def _rows_of(file: Path) -> Iterator[tuple[str, LineNames]]:
+    try:
+        content = file.read_bytes()
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except (OSError, UnicodeError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
+        raise InputError(
+            f"Cannot read the outages in {file} ({cause}); give a text file with a set such as 2-3,4-5 on "
+            "each line, or in Python a list."
+        ) from None
+    for number, line in enumerate(text.splitlines(), 1):
+        # A # within a word names a circuit.
+        names = re.findall(r'[^\s,;"]+', re.sub(r"(^|\s)#.*", "", line))
+        if names and (number, names) != (1, ["removed"]):
+            yield f"{file}, line {number}", names
+
+
+def listed_sets(
+    network: IndexedNetwork, outages: FilePath | Iterable[LineNames], max_sets: int, *, splitting: bool
+) -> Selection:
+    if isinstance(outages, str | os.PathLike):
+        rows = list(_rows_of(path_of(outages, "outages")))
+    elif isinstance(outages, Iterable):
+        rows = [(f"Outage {number}", names) for number, names in enumerate(outages, 1)]
+    else:
+        raise InputError(f"`outages` is {outages!r}; give a file, or a list such as ['2-3', '1-2,4-5'].")
+    if not rows:
+        raise InputError("The list of outages is empty; give a set such as 2-3,4-5 on each line.")
+    _check_size(Size(len(rows), True), max_sets)
+    removals: dict[tuple[int, ...], None] = {}
+    for place, names in rows:
+        try:
+            lines = network.find_lines(names)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        if not lines:
+            raise InputError(f"{place} names no line; give one, such as 2-3.")
+        removals[tuple(sorted(lines))] = None
+    if repeats := len(rows) - len(removals):
+        _log.warning("Each set is run once, though the list repeats %d.", repeats, extra=_ROUTINE)
+    sets: dict[tuple[str, ...], Outages] = {
+        network.name_lines(lines): (lines,)
+        for lines in removals
+        if splitting or network.topology.stays_connected(lines)
+    }
+    _say_what_is_skipped(1, len(removals), len(sets))
+    digest = hashlib.sha256("\n".join(sorted(map(" ".join, sets))).encode()).hexdigest()
+    return Selection(sets, {"order": max(map(len, sets), default=1), "bridges": splitting, "outages": digest})

@@ -1,0 +1,56 @@
+"""A sweep: how its losses are distributed, and which lines fail most often."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from psigrid._plots.style import BLUE, RED, new_figure, tidy
+
+_MOST_LINES = 12
+
+
+def _say(axes: Axes, words: str) -> None:
+    axes.text(0.5, 0.5, words, ha="center", va="center", transform=axes.transAxes, color="0.35")
+    axes.set(xticks=[], yticks=[])
+
+
+def _draw_tail(axes: Axes, values: Sequence[float], if_none: str) -> None:
+    """The share that reaches each value or more. Rare large values would vanish in a histogram."""
+    sizes, counts = np.unique([value for value in values if value > 0], return_counts=True)
+    if not len(sizes):
+        _say(axes, if_none)
+        return
+    shares = 100 * counts[::-1].cumsum()[::-1] / len(values)
+    axes.stairs(shares, [0, *sizes], color=BLUE, fill=True, alpha=0.15)
+    axes.stairs(shares, [0, *sizes], color=BLUE, linewidth=1.4)
+    axes.set(yscale="log", ylim=(min(shares[-1] / 2, 8), 100), xlim=(0, 1.04 * sizes[-1]))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{share:g}%"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.grid(axis="y", color="0.9")
+    axes.set_axisbelow(True)
+
+
+def losses_figure(
+    name: str, losses: Sequence[float], failures: Sequence[int], failure_counts: Mapping[str, int]
+) -> Figure:
+    """`losses`, in MW, and `failures` have an entry for each set."""
+    figure = new_figure(11, 3.8)
+    figure.suptitle(f"{name}{': ' * bool(name)}{len(losses):,} outages", x=0.005, ha="left", parse_math=False)
+    lost, failed, often = figure.subplots(1, 3)
+    failed.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    often.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    _draw_tail(lost, losses, "No load is lost")
+    _draw_tail(failed, failures, "No further line fails")
+    tidy(lost, "(a) Load lost", "MW", "Outages that lose this much or more")
+    tidy(failed, "(b) Length of the cascade", "Further lines that fail", "Outages with this many or more")
+    if lines := list(failure_counts)[:_MOST_LINES]:
+        often.barh(range(len(lines)), [failure_counts[line] for line in lines], color=RED, height=0.7)
+        often.set_yticks(range(len(lines)), lines, fontsize=8, parse_math=False)
+        often.set_ylim(max(len(lines), 5) - 0.4, -0.6)
+    else:
+        _say(often, "None")
+    tidy(often, "(c) Lines that fail most often", "Outages in which it fails")
+    return figure

@@ -1,0 +1,32 @@
+from psigrid._api.rescue import Rescue, Rescues
+from psigrid._reports.layout import Report, Table
+from psigrid._reports.words import counted, island_size_note, lines_named, megawatts
+from psigrid.symbolic.errors import listing
+
+_MOST_SHOWN = 15
+
+
+def _row(name: str, end: Rescue | Rescues) -> tuple[object, ...]:
+    failures = listing((failure.line for failure in end.failures), 4) or "none"
+    return name, megawatts(end.load_lost_mw), end.largest_island, failures
+
+
+def report(result: Rescues) -> Report:
+    removing = f"Removing {lines_named(result.removed)}"
+    if not result.failures and not result.out_of_step:
+        return [f"{removing} causes no further failure, so it needs no rescue."]
+    harm = [f"makes {counted(len(result.failures), 'more line')} fail"] * bool(result.failures)
+    harm += [f"puts {counted(len(result.out_of_step), 'generator')} out of step"] * bool(result.out_of_step)
+    if result.rescues:
+        answer = (
+            f"Opening one more line at the same instant helps in {counted(len(result.rescues), 'case')}; "
+            f"the best is {result.rescues[0].line}."
+        )
+    else:
+        answer = "No rescue was found." if result.errors else "No single extra removal shrinks this cascade."
+    rows = [_row("(nothing)", result), *(_row(found.line, found) for found in result.rescues[:_MOST_SHOWN])]
+    return [
+        f"{removing} {' and '.join(harm)}. {answer}",
+        Table(rows, ("also remove", "load lost\n(MW)", "largest\nisland", "what fails next")),
+        island_size_note(None, None) + " --json lists all rescues." * (len(result.rescues) > _MOST_SHOWN),
+    ]

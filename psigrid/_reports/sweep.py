@@ -1,0 +1,95 @@
+from psigrid._api.sweep_result import Sweep
+from psigrid._reports.layout import Report, Table
+from psigrid._reports.words import counted, island_size_note, megawatts, percent
+from psigrid.solvers.equilibria.removal_counts import Size
+from psigrid.symbolic.errors import listing
+
+_MOST_SHOWN = 10
+
+
+def _headline(result: Sweep) -> str:
+    kind = {1: "single outage", 2: "pair"}.get(result.order, "set")
+    sets = counted(result.N, "listed outage" if result.selection == "list" else kind)
+    if result.order > 1 and result.selection != "list":
+        sets += " of lines" if result.order == 2 else f" of {result.order} lines"
+    if (population := result.scope.population) is not None:
+        sets += f", drawn from {Size(population, result.scope.population_is_exact)} with seed {result.seed}"
+    losses = [row.worst.load_lost_mw for row in result.worst if row.worst.load_lost_mw > 0]
+    lost = "No load is lost."
+    if losses:
+        whole = f" of the grid's {megawatts(result.scope.load_mw)} MW" if result.scope.load_mw else ""
+        lost = f"Load is lost in {len(losses):,}, at worst {megawatts(losses[0])} MW{whole}."
+    verb = "makes" if result.N_T <= 1 else "make"
+    answer = f"Of {sets}, {f'{result.N_T:,}' if result.N_T else 'none'} {verb} more lines fail. {lost}"
+    if undecided := result.unsettled + len(result.errors):
+        answer += f" But the outcome is open for up to {min(undecided, result.N):,}."
+    return answer
+
+
+def _estimates(result: Sweep) -> Table:
+    share, loss = result.cascade_share, result.mean_load_lost_mw
+    if share is None or loss is None:
+        return Table([])
+    rows = [
+        (name, written(value), f"{written(low)} to {written(high)}")
+        for name, written, (value, low, high) in (
+            ("share that cascades", percent, share),
+            ("mean load lost (MW)", megawatts, loss),
+        )
+    ]
+    return Table(rows, ("over all such sets", "estimate", "95% confidence interval"))
+
+
+def _counts(result: Sweep) -> Table:
+    rows = [
+        ("were simulated", result.N, "N"),
+        ("cascade: more lines fail", result.N_T, "N_T"),
+        ("  although a stable state exists", result.unpredicted, ""),
+    ]
+    if result.paired:
+        rows += [
+            ("  and the schedule decides the largest island", result.N_OM, "N_OM"),
+            ("    one of the two orders is best", result.N_E, "N_E"),
+            ("    either order beats both at once", result.N_B, "N_B"),
+            ("    both at once is best", result.N_C, "N_C"),
+        ]
+    rare = {
+        "put a generator out of step": result.out_of_step,
+        "end with poles slipping": result.slipping,
+        "end in a collapse": result.collapsed,
+        "had not settled at the horizon": result.unsettled,
+        "a solver left open": len(result.errors),
+    }
+    rows += [(words, count, "") for words, count in rare.items() if count]
+    return Table(rows, ("outages that", "number", "in the paper"))
+
+
+def report(result: Sweep) -> Report:
+    if not result.N:
+        return ["The sweep has no sets of lines to remove."]
+    worst, often = result.worst, list(result.failure_counts.items())
+    rows = []
+    for row in worst[:_MOST_SHOWN]:
+        end = row.worst
+        events = [listing((failure.line for failure in end.failures), 4)] if end.failures else []
+        if end.out_of_step:
+            events.append(f"{listing((event.generator for event in end.out_of_step), 3)} out of step")
+        events += ["collapse"] * bool(end.collapse)
+        rows.append(
+            (row.removed, megawatts(end.load_lost_mw), end.largest_island, "; ".join(events) or "none")
+        )
+    title = "Worst outages" + ", each under its worst schedule" * result.paired
+    if len(worst) > len(rows):
+        title += f" ({len(rows)} of {len(worst):,}; --out writes all)"
+    return [
+        _headline(result),
+        _estimates(result),
+        _counts(result),
+        Table(rows, ("removed", "load lost\n(MW)", "largest\nisland", "what fails next"), title),
+        island_size_note(result.scope.buses, result.scope.generators) if rows else "",
+        Table(
+            [(line, count, percent(count / result.N_T)) for line, count in often[:5] if result.N_T > 1],
+            ("line", "cascades", "share of all cascades"),
+            "Lines that fail most often",
+        ),
+    ]
