@@ -1,5 +1,6 @@
 """SymPy to CasADi: a memoised walk over a table of node types."""
 
+import math
 import operator
 import sys
 from collections.abc import Callable, Mapping
@@ -34,6 +35,21 @@ def _piecewise(*pieces: tuple[Any, Any]) -> Any:
     return result
 
 
+def _erfc(x: Any) -> Any:
+    """In the tail, where 1 − erf x has lost its digits, Laplace's continued fraction takes over."""
+    fraction = far = ca.fmax(x, 2)
+    for depth in range(60, 0, -1):
+        fraction = far + depth / 2 / fraction
+    return ca.if_else(x > 2, ca.exp(-(far**2)) / (math.sqrt(math.pi) * fraction), 1 - ca.erf(x))
+
+
+def _at_a_corner(x: Any, order: Any = None) -> Any:
+    """Dirac's delta in H. It is NaN on the corner itself, which so never passes for an equilibrium."""
+    if order is not None:
+        raise InputError("The function DiracDelta cannot be compiled; Ψ must be continuous.")
+    return ca.if_else(x == 0, math.nan, 0)
+
+
 _SAME_NAME = ["sin", "cos", "tan", "asin", "acos", "atan", "atan2", "exp", "log", "erf", "sign"]
 _SAME_NAME += ["sinh", "cosh", "tanh", "asinh", "acosh", "atanh"]
 _OPERATIONS: dict[type, Callable[..., Any]] = {
@@ -47,6 +63,8 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
     sp.Or: _folded(ca.logic_or),
     sp.Not: ca.logic_not,
     sp.Abs: ca.fabs,
+    sp.erfc: _erfc,
+    sp.DiracDelta: _at_a_corner,
     sp.cot: lambda x: 1 / ca.tan(x),
     sp.sec: lambda x: 1 / ca.cos(x),
     sp.csc: lambda x: 1 / ca.sin(x),
@@ -94,7 +112,7 @@ class Translator:
                 if isinstance(node, sp.Derivative | sp.Subs)
                 else node
             )
-            kinked = type(node) in (sp.DiracDelta, sp.Derivative, sp.re, sp.im)
+            kinked = type(node) in (sp.Derivative, sp.re, sp.im)
             remedy = (
                 "Ψ must be twice differentiable in real symbols"
                 if kinked

@@ -3,12 +3,16 @@ from ._api.barriers import barriers as barriers
 from ._api.cases import model as model
 from ._api.census import Census as Census
 from ._api.census import census as census
+from ._api.continuation import Continuation as Continuation
+from ._api.continuation import continuation as continuation
 from ._api.convert import Conversion as Conversion
 from ._api.convert import convert as convert
 from ._api.equilibrium import Equilibrium as Equilibrium
 from ._api.equilibrium import equilibrium as equilibrium
 from ._api.export import Export as Export
 from ._api.export import export as export
+from ._api.functions import Functions as Functions
+from ._api.functions import functions as functions
 from ._api.info import Info as Info
 from ._api.info import info as info
 from ._api.landscape import Landscape as Landscape
@@ -19,6 +23,8 @@ from ._api.modes import Modes as Modes
 from ._api.modes import modes as modes
 from ._api.rescue import Rescues as Rescues
 from ._api.rescue import rescue as rescue
+from ._api.sensitivities import Sensitivities as Sensitivities
+from ._api.sensitivities import sensitivities as sensitivities
 from ._api.simulate import Simulation as Simulation
 from ._api.simulate import simulate as simulate
 from ._api.sweep import sweep as sweep

@@ -1,5 +1,6 @@
 """An energy system as indexed terms: the form from which everything else is derived."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -56,6 +57,12 @@ class Assembly:
     def has_constant_structure(self) -> bool:
         """Whether J is free of the states, so that J·H is the Jacobian everywhere."""
         return not any(entries.values.kind.states for entries in self.entries)
+
+    def with_values(self, values: Floats) -> "Assembly":
+        """The same system with other numbers. What was derived holds none, and is shared."""
+        other = copy.copy(self)
+        object.__setattr__(other, "values", frozen(values))
+        return other
 
     def extended(self, summands: Sequence[sp.Expr], values: Mapping[sp.Symbol, float]) -> "Assembly":
         """This system with more summands in Ψ, and more parameters after its own."""

@@ -1,5 +1,6 @@
 """Checks a user's own Ψ and J, and turns them into an assembly."""
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
@@ -13,6 +14,7 @@ import sympy as sp
 from psigrid.symbolic.arrays import Floats, frozen
 from psigrid.symbolic.assembly import Assembly, Variable
 from psigrid.symbolic.errors import InputError, finite, listing, unknown
+from psigrid.symbolic.spelling_out import plain_symbol, spelled_out
 from psigrid.symbolic.terms import Entries, group_by_kind
 
 Parameters = Mapping[sp.Symbol, float | None] | Iterable[sp.Symbol]
@@ -27,6 +29,7 @@ def scalar(value: Any, what: str) -> sp.Expr:
         expression = None
     if not isinstance(expression, sp.Expr) or expression.is_Matrix:
         raise InputError(f"{what} must be a scalar SymPy expression, not {type(value).__name__}.")
+    expression = spelled_out(expression)
     if expression.has(sp.nan, sp.zoo, sp.I):
         raise InputError(f"{what} holds a NaN, a division by zero or an imaginary number; it must be real.")
     return expression
@@ -62,7 +65,8 @@ def parameter_values(parameters: Parameters) -> dict[sp.Symbol, float]:
     given = (
         parameters if isinstance(parameters, Mapping) else dict.fromkeys(symbols_in(parameters, "parameters"))
     )
-    require_distinct(list(given))
+    require_distinct([plain_symbol(symbol) for symbol in given])
+    given = {plain_symbol(symbol): value for symbol, value in given.items()}
     values = {s: math.nan if v is None else finite(v, f"The parameter {s}") for s, v in given.items()}
     for symbol, value in values.items():
         if (
@@ -114,7 +118,8 @@ def _structure_matrix(structure: Any, size: int) -> sp.ImmutableSparseMatrix:
             f"J has the wrong shape: it is {structure.rows}×{structure.cols}, and {size} states need "
             f"{size}×{size}."
         )
-    return sp.ImmutableSparseMatrix(structure)
+    entries = {place: scalar(entry, "Each entry of J") for place, entry in structure.todok().items()}
+    return sp.ImmutableSparseMatrix(size, size, entries)
 
 
 def state_ranges(
@@ -155,12 +160,13 @@ def declare(
     name: str,
 ) -> Assembly:
     own, values, turning = (
-        symbols_in(states, "states"),
+        list(map(plain_symbol, symbols_in(states, "states"))),
         parameter_values(parameters),
-        set(symbols_in(angles, "angles")),
+        set(map(plain_symbol, symbols_in(angles, "angles"))),
     )
     if not isinstance(bounds, Mapping):
         raise InputError(f"`bounds` is {repr(bounds)[:80]}; give a mapping from states to (lower, upper).")
+    bounds = {plain_symbol(state): ends for state, ends in bounds.items()}
     if not own:
         raise InputError("An energy system needs at least one state.")
     require_distinct([*own, *values])
@@ -175,7 +181,7 @@ def declare(
     state_index, parameter_index = ({s: i for i, s in enumerate(group)} for group in (own, values))
     filled = sorted(matrix.todok().items())
     places = frozen([place for place, _ in filled], np.int64).reshape(-1, 2)
-    entries = group_by_kind([scalar(v, "Each entry of J") for _, v in filled], state_index, parameter_index)
+    entries = group_by_kind([entry for _, entry in filled], state_index, parameter_index)
     lower, upper, middle = state_ranges(own, bounds)
     assembly = Assembly(
         name=str(name),
@@ -194,4 +200,14 @@ def declare(
     from psigrid.symbolic.gain import require_no_gain
 
     require_no_gain(assembly)
+    _warn_of_corners(assembly)
     return assembly
+
+
+def _warn_of_corners(assembly: Assembly) -> None:
+    kinds = (terms.kind for terms in assembly.terms if terms.kind.expression.has(sp.Abs, sp.Min, sp.Max))
+    if any(entry.has(sp.DiracDelta) for kind in kinds for entry in kind.hessian.values()):
+        logging.getLogger("psigrid").warning(
+            "Ψ has a corner, where ∇Ψ jumps and H is undefined. No equilibrium on it will be found, and a "
+            "run that sticks to it will fail; round it off if that matters."
+        )

@@ -12,6 +12,7 @@ from sympy.printing.numpy import NumPyPrinter
 # Natural logarithms of a constant's size.
 _LOPSIDED = 40
 _BEYOND_DOUBLES = 600
+_NOT_IN_NUMPY = {name: np.vectorize(getattr(math, name), otypes=[float]) for name in ("erf", "erfc")}
 
 
 def _half_angle(total: sp.Add) -> sp.Expr:
@@ -97,4 +98,4 @@ def array_function(symbols: Sequence[sp.Symbol], expression: sp.Expr) -> Callabl
     printer = NumPyPrinter(
         {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
     )
-    return sp.lambdify(symbols, for_floats(expression), [vars(np)], printer, docstring_limit=0)
+    return sp.lambdify(symbols, for_floats(expression), [_NOT_IN_NUMPY, vars(np)], printer, docstring_limit=0)

@@ -1,19 +1,23 @@
 """The energy system ẋ = J∇Ψ, as users see it."""
 
+import copy
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import sympy as sp
 
 from psigrid.symbolic.assembly import Assembly
-from psigrid.symbolic.declaration import Parameters, State, declare
+from psigrid.symbolic.declaration import Parameters, State, declare, symbols_in
 from psigrid.symbolic.read_only import ReadOnlyDict, ReadOnlyError
+from psigrid.symbolic.revaluing import revalued
+from psigrid.symbolic.spelling_out import plain_symbol
+
+System = TypeVar("System", bound="EnergySystem")
 
 _VALUES_ARE_FIXED = (
-    "A system's values cannot be changed. Build another: give EnergySystem the parameters "
-    "`system.values | {symbol: number}`, or give psigrid.model other options or another network. "
-    "`dict(system.values)` is a copy that can be edited."
+    "A system's values cannot be changed. Build another with `system.with_values({parameter: number})`, "
+    "which derives and compiles nothing."
 )
 
 
@@ -23,10 +27,13 @@ class EnergySystem:
     `parameters` maps each other symbol to its number; a bare list will do for proofs. `angles` are the
     states that are the same after a turn of 2π, `bounds` gives a state an open range, and `start` is
     where solvers begin. The derivatives are symbolic; `.xreplace(system.values)` puts the numbers in.
+    States and parameters may be indexed symbols, as x[0], and Ψ and J may hold finite Sums.
     A J whose numbers show that it can add energy raises InputError; `verify` proves that it cannot.
     """
 
     _assembly: Assembly
+    # The indexed symbols that the user wrote, by the plain ones that stand for them inside.
+    _indexed: Mapping[sp.Symbol, sp.Indexed] | None = None
 
     def __init__(
         self,
@@ -40,7 +47,25 @@ class EnergySystem:
         start: State | None = None,
         name: str = "system",
     ) -> None:
+        states = symbols_in(states, "states")
+        parameters = parameters if isinstance(parameters, Mapping) else symbols_in(parameters, "parameters")
         self._assembly = declare(states, energy, structure, parameters, angles, bounds or {}, start, name)
+        self._indexed = {plain_symbol(s): s for s in (*states, *parameters) if isinstance(s, sp.Indexed)}
+
+    def _as_written(self, expression: sp.Basic) -> Any:
+        return expression.xreplace(self._indexed) if self._indexed else expression
+
+    def _symbols(self, symbols: tuple[sp.Symbol, ...]) -> tuple[sp.Symbol, ...]:
+        return tuple(map(self._as_written, symbols)) if self._indexed else symbols
+
+    def with_values(self, values: Mapping[Any, float]) -> Self:
+        """A copy in which the parameters in `values`, given as symbols or names, have other numbers.
+
+        Nothing is derived or compiled again.
+
+            stiffer = spring.with_values({"k": 3.0})
+        """
+        return _holding(copy.copy(self), revalued(self._assembly, values))
 
     @property
     def name(self) -> str:
@@ -48,15 +73,15 @@ class EnergySystem:
 
     @property
     def states(self) -> tuple[sp.Symbol, ...]:
-        return self._assembly.state_symbols
+        return self._symbols(self._assembly.state_symbols)
 
     @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
-        return self._assembly.parameter_symbols
+        return self._symbols(self._assembly.parameter_symbols)
 
     @property
     def values(self) -> dict[sp.Symbol, sp.Float]:
-        """The number of each parameter that has one. It is read-only; `values | {k: 2}` is an edited copy."""
+        """The number of each parameter that has one. It is read-only; `with_values` gives others."""
         pairs = zip(self.parameters, self._assembly.values.tolist(), strict=True)
         numbers = {symbol: sp.Float(value, 17) for symbol, value in pairs if not math.isnan(value)}
         return ReadOnlyDict(numbers, _VALUES_ARE_FIXED)
@@ -68,32 +93,32 @@ class EnergySystem:
     @property
     def energy(self) -> sp.Expr:
         """Ψ."""
-        return self._assembly.energy
+        return self._as_written(self._assembly.energy)
 
     @property
     def structure(self) -> sp.ImmutableSparseMatrix:
         """J."""
-        return self._assembly.structure
+        return self._as_written(self._assembly.structure)
 
     @property
     def gradient(self) -> sp.ImmutableSparseMatrix:
         """∇Ψ."""
-        return self._assembly.gradient
+        return self._as_written(self._assembly.gradient)
 
     @property
     def rhs(self) -> sp.ImmutableSparseMatrix:
         """J∇Ψ."""
-        return self._assembly.rhs
+        return self._as_written(self._assembly.rhs)
 
     @property
     def hessian(self) -> sp.ImmutableSparseMatrix:
         """H."""
-        return self._assembly.hessian
+        return self._as_written(self._assembly.hessian)
 
     @property
     def jacobian(self) -> sp.ImmutableSparseMatrix:
         """J·H. If J depends on the states, this is the Jacobian of J∇Ψ only where ∇Ψ = 0."""
-        return self._assembly.jacobian
+        return self._as_written(self._assembly.jacobian)
 
     def __repr__(self) -> str:
         sizes = f"{len(self._assembly.states)} states, {len(self._assembly.parameters)} parameters"
@@ -110,6 +135,9 @@ def assembly_of(system: EnergySystem) -> Assembly:
 
 
 def system_from(assembly: Assembly) -> EnergySystem:
-    system = EnergySystem.__new__(EnergySystem)
+    return _holding(EnergySystem.__new__(EnergySystem), assembly)
+
+
+def _holding(system: System, assembly: Assembly) -> System:
     system._assembly = assembly
     return system

@@ -14,6 +14,9 @@ from psigrid.symbolic.kinks import derivative
 PINNED = -1
 """The index of a state that is no variable but held at zero, such as a reference angle."""
 
+# Equal kinds recur in every model that has the same components.
+_derivative = lru_cache(maxsize=8192)(derivative)
+
 
 @dataclass(frozen=True)
 class Kind:
@@ -26,7 +29,7 @@ class Kind:
 
     @cached_property
     def gradient(self) -> tuple[sp.Expr, ...]:
-        return tuple(derivative(self.expression, state) for state in self.states)
+        return tuple(_derivative(self.expression, state) for state in self.states)
 
     @cached_property
     def hessian(self) -> dict[tuple[int, int], sp.Expr]:
@@ -34,7 +37,7 @@ class Kind:
         entries = {}
         for row, slope in enumerate(self.gradient):
             for column in range(row, len(self.states)):
-                if (entry := derivative(slope, self.states[column])) != 0:
+                if (entry := _derivative(slope, self.states[column])) != 0:
                     entries[row, column] = entries[column, row] = entry
         return entries
 

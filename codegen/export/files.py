@@ -3,8 +3,8 @@
 import json
 import math
 import textwrap
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +34,8 @@ class Exported:
     remarks: Sequence[str] = ()
     constants: Sequence[Constant] = ()
     credit: str = ""
+    thresholds: Mapping[int, float] = field(default_factory=dict)
+    """By a state's index, a value whose crossing is an event in an FMU."""
 
     @property
     def point(self) -> Floats:
@@ -46,9 +48,13 @@ def casadi_file(name: str) -> str:
     return f"{name}_casadi.c"
 
 
-def file_names(name: str, *, casadi: bool) -> list[str]:
-    wrapper = [casadi_file(name)] if casadi else []
-    return [f"{name}.h", f"{name}.c", *wrapper, "CMakeLists.txt", "example.c", "manifest.json"]
+def fmu_file(name: str) -> str:
+    return f"{name}.fmu"
+
+
+def file_names(name: str, *, casadi: bool, fmu: bool = False) -> list[str]:
+    wrapper, unit = [casadi_file(name)] * casadi, [fmu_file(name)] * fmu
+    return [f"{name}.h", f"{name}.c", *wrapper, "CMakeLists.txt", "example.c", "manifest.json", *unit]
 
 
 def _records(prefix: str, variables: Sequence[Variable], key: str, values: Floats) -> list[dict[str, Any]]:
@@ -142,9 +148,9 @@ def _casadi_wrapper(name: str, assembly: Assembly, places: Patterns) -> str:
     )
 
 
-def render(name: str, exported: Exported, *, casadi: bool) -> dict[str, bytes]:
-    """Every file's name and sealed content."""
-    assembly, names = exported.assembly, file_names(name, casadi=casadi)
+def render(name: str, exported: Exported, *, casadi: bool, fmu: bool = False) -> dict[str, bytes]:
+    """Every file's name and sealed content. An FMU is only listed: it is packed from these."""
+    assembly, names = exported.assembly, file_names(name, casadi=casadi, fmu=fmu)
     places = patterns(assembly)
     manifest = _manifest(name, exported, places, names)
     texts = {
@@ -156,4 +162,4 @@ def render(name: str, exported: Exported, *, casadi: bool) -> dict[str, bytes]:
     }
     if casadi:
         texts[casadi_file(name)] = _casadi_wrapper(name, assembly, places)
-    return {file: seal.sealed(file, texts[file].encode("ascii")) for file in names}
+    return {file: seal.sealed(file, texts[file].encode("ascii")) for file in names if file in texts}

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from psigrid.models.grid.grid import Grid
+from psigrid.models.grid.revaluing import revalued_grid
 from psigrid.models.network.network import Network
 from psigrid.models.switch import Switch
 from psigrid.symbolic.arrays import Named
@@ -64,6 +65,16 @@ class GridModel(EnergySystem):
     def status(self, line: str) -> sp.Symbol:
         """The symbol η of a line."""
         return self.states[self._grid.layout.status[self._grid.network.find_line(line)]]
+
+    def with_values(self, values: Mapping[Any, float]) -> "GridModel":
+        """A copy in which the parameters in `values`, given as symbols or names, have other numbers.
+
+        Nothing is derived or compiled again. The first generator takes any change in the other P. All else
+        stays, the capacities too. The switch's own parameters, such as a and b, are refused.
+
+            stronger = model.with_values({"W_3-4": 0.06, "P_14": 0.2})
+        """
+        return GridModel(revalued_grid(self._grid, values))
 
     def with_energy(self, term: sp.Expr, parameters: Mapping[sp.Symbol, float] | None = None) -> "GridModel":
         """A model whose Ψ has `term` added, in this model's symbols and in new `parameters`.

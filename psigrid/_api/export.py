@@ -13,10 +13,12 @@ import numpy as np
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, path_of, replacing
 from psigrid.codegen.export import seal
-from psigrid.codegen.export.files import Constant, Exported, casadi_file, file_names, render
+from psigrid.codegen.export.files import Constant, Exported, casadi_file, file_names, fmu_file, render
+from psigrid.codegen.export.fmu import packed
 from psigrid.codegen.export.text import require_name
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import intact_state
 from psigrid.solvers.equilibria.operating_point import repeatable
@@ -60,17 +62,19 @@ def export(
     *,
     force: bool = False,
     casadi: bool = False,
+    fmu: bool = False,
     start: State | None = None,
     **options: Unpack[CaseOptions],
 ) -> Export:
     """Write Ψ, ∇Ψ, J∇Ψ, H and J·H as C99 into the folder `out`, with `name` as the prefix of every symbol.
 
-    `casadi` adds CasADi's calling convention and a MEX entry point. Only with `force` is a file replaced
-    that no export wrote, or that was edited since. For a system that is no grid, Newton's method seeks the
-    operating point from `start`; if it finds none, the functions are exported without one.
+    `casadi` adds CasADi's calling convention and a MEX entry point, and `fmu` adds NAME.fmu, an FMI 2.0 unit
+    for model exchange. Only with `force` is a file replaced that no export wrote, or that was edited since.
+    For a system that is no grid, Newton's method seeks the operating point from `start`; if it finds none,
+    the functions are exported without one.
     """
     require_name(name)
-    folder, names = path_of(out, "out"), file_names(name, casadi=casadi)
+    folder, names = path_of(out, "out"), file_names(name, casadi=bool(casadi), fmu=bool(fmu))
     _require_replaceable(folder, names, force)
     system = system_of(case, **options)
     if isinstance(system, GridModel) and start is not None:
@@ -78,12 +82,16 @@ def export(
     exported = (
         _grid(grid_of(system)) if isinstance(system, GridModel) else _own_system(assembly_of(system), start)
     )
-    contents = render(name, exported, casadi=casadi)
+    contents = render(name, exported, casadi=bool(casadi), fmu=bool(fmu))
+    if fmu:
+        contents[fmu_file(name)] = packed(name, exported, contents)
     # Asked again, since a large case leaves time to edit a file.
     _require_replaceable(folder, names, force)
     _write(folder, contents)
     if not casadi:
         _retire(folder / casadi_file(name))
+    if not fmu and (folder / fmu_file(name)).exists():
+        _log.warning("%s is left from an earlier export; --fmu writes it anew.", folder / fmu_file(name))
     sizes = len(exported.assembly.states), len(exported.assembly.parameters)
     return Export(name, tuple(folder / file for file in names), *sizes, exported.operating_point is not None)
 
@@ -99,7 +107,8 @@ def _grid(model: Grid) -> Exported:
         Constant("REMOVED_STATUS", model.switch.roots[0], "to remove a line, set its eta to this"),
     ]
     point = repeatable(model.assembly, engine.system.to_paper(intact_state(engine)))
-    return Exported(model.assembly, point, _GRID_REMARKS, constants, model.described.credit)
+    failures = dict.fromkeys(model.layout.status.tolist(), FAILURE_STATUS)
+    return Exported(model.assembly, point, _GRID_REMARKS, constants, model.described.credit, failures)
 
 
 def _own_system(assembly: Assembly, start: State | None) -> Exported:

@@ -18,6 +18,7 @@ def export(
     casadi: Annotated[
         bool, Option("--casadi", help="Add CasADi's calling convention and a MEX entry point.")
     ] = False,
+    fmu: Annotated[bool, Option("--fmu", help="Add NAME.fmu, an FMI 2.0 unit for model exchange.")] = False,
     force: Annotated[
         bool, Option("--force", help="Overwrite files that were edited, or that no export wrote.")
     ] = False,
@@ -25,7 +26,7 @@ def export(
     **options: Any,
 ) -> None:
     """Write the model as C functions that need only libm."""
-    result = psigrid.export(case, name, out, force=force, casadi=casadi, **options)
+    result = psigrid.export(case, name, out, force=force, casadi=casadi, fmu=fmu, **options)
     if as_json:
         print_json(result)
         return

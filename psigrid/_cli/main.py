@@ -14,7 +14,8 @@ from psigrid._cli.spelling import spell_on
 from psigrid.symbolic.errors import InputError, SolverError
 
 COMMANDS = (
-    "info equilibrium landscape verify simulate sweep rescue modes census barriers loadability export convert"
+    "info equilibrium landscape verify simulate sweep rescue modes census barriers loadability"
+    " sensitivities export convert"
 )
 
 

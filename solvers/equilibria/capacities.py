@@ -107,14 +107,38 @@ def _above_intact_flows(network: IndexedNetwork, switch: Switch) -> Floats:
     return np.maximum(network.rating, needed)
 
 
-def given(network: IndexedNetwork, values: Mapping[Any, float]) -> Sizing:
-    """A name that stands for several circuits gives each of them its value."""
+def _by_line(network: IndexedNetwork, values: Mapping[Any, float]) -> Floats:
+    """NaN where none is given. A name that stands for several circuits gives each of them its value."""
     capacity = np.full(len(network.lines), np.nan)
     for name, value in values.items():
         lines = [line for line in network.find_lines([name]) if not network.fixed[line]]
         if not np.isnan(capacity[lines]).all():
             raise InputError(f"Line {name} is given a capacity twice; keep one.")
         capacity[lines] = positive(value, f"The capacity of line {name}") if lines else np.nan
+    return capacity
+
+
+def is_partial(network: IndexedNetwork, values: object) -> bool:
+    """Whether `values` is a mapping that gives some lines, but not all."""
+    if not isinstance(values, Mapping) or not values:
+        return False
+    return bool((np.isnan(_by_line(network, values)) & ~network.fixed).any())
+
+
+def pinned(network: IndexedNetwork, sizing: Sizing, values: Any) -> Sizing:
+    """The rule's capacities, except that the lines in `values` have theirs, whatever the margin."""
+    capacity = _by_line(network, values)
+    own = ~np.isnan(capacity)
+    _log.info("The %d lines with no capacity given follow the rule %s.", (~own).sum(), sizing.rule)
+    return sizing._replace(
+        floor=np.where(own, capacity, sizing.floor),
+        ceiling=np.where(own, capacity, sizing.ceiling),
+        exempt=own | sizing.exempt,
+    )
+
+
+def given(network: IndexedNetwork, values: Mapping[Any, float]) -> Sizing:
+    capacity = _by_line(network, values)
     if missing := network.name_lines(np.flatnonzero(np.isnan(capacity) & ~network.fixed)):
         raise InputError(f"No capacity is given for line {listing(missing)}; give one for every line.")
     return _with_fixed_lines(network, Sizing("given", capacity, floor=0.0))

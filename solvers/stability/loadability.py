@@ -11,9 +11,10 @@ from psigrid.codegen.functions import Expressions
 from psigrid.models.grid.regime import NORMAL, Regime
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.engines.protocol import Ending, Engine, Segment
+from psigrid.solvers.numerics.bifurcations import soft_direction
 from psigrid.solvers.numerics.continuation import Branches, Point
 from psigrid.solvers.numerics.energy_surface import Surface
-from psigrid.solvers.numerics.linear import symmetric_factors
+from psigrid.solvers.numerics.families import Forced
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.errors import InputError, SolverError
@@ -47,10 +48,13 @@ class Weakest(NamedTuple):
     """Where it ended, in absolute angles."""
 
 
+def linear_part(assembly: Assembly) -> Assembly:
+    """The terms of Ψ that are linear in the states, such as Kuramoto's −pδ."""
+    return replace(assembly, terms=tuple(t for t in assembly.terms if t.kind.states and not t.kind.hessian))
+
+
 def linear_drive(assembly: Assembly) -> Floats:
-    """The gradient of the terms of Ψ that are linear in the states, such as Kuramoto's −pδ."""
-    linear = tuple(terms for terms in assembly.terms if terms.kind.states and not terms.kind.hessian)
-    gradient = Expressions(replace(assembly, terms=linear)).function("gradient")
+    gradient = Expressions(linear_part(assembly)).function("gradient")
     return np.array(gradient(assembly.start, assembly.values)).ravel()
 
 
@@ -58,7 +62,7 @@ def load_branch(surface: Surface, drive: Floats, operating: Floats | None, unloa
     """Follow the stable state at factor 1, or else the one near `unloaded` at factor 0."""
     if not drive.any():
         raise InputError("There is no load to scale: Ψ has no term that is linear in the states. Add one.")
-    branches, lower = Branches(surface, drive), list[Point]()
+    branches, lower = Branches(surface, Forced(surface, drive)), list[Point]()
     first = None if operating is None else branches.point_at(operating, 0.0)
     if first is not None and first.negatives == 0:
         # The part below factor 1 and the part past the limit are only drawn, so they may end early.
@@ -66,10 +70,10 @@ def load_branch(surface: Surface, drive: Floats, operating: Floats | None, unloa
             lower.extend(itertools.takewhile(lambda p: p.negatives == 0, branches.follow(first, -1, -1.0)))
     elif (first := branches.point_at(unloaded, -1.0)) is None or first.negatives:
         raise SolverError("No stable state to start from was found, loaded or not; give another start.")
-    return _to_the_limit(surface, branches, [*reversed(lower), first])
+    return _to_the_limit(branches, [*reversed(lower), first])
 
 
-def _to_the_limit(surface: Surface, branches: Branches, points: list[Point]) -> LoadBranch:
+def _to_the_limit(branches: Branches, points: list[Point]) -> LoadBranch:
     onward = branches.follow(points[-1], 1, -1.0)
     try:
         while points[-1].negatives == 0:
@@ -81,21 +85,7 @@ def _to_the_limit(surface: Surface, branches: Branches, points: list[Point]) -> 
     limit, earlier = points[-2], points[len(points) // 4]
     with contextlib.suppress(SolverError):
         points.extend(itertools.islice(onward, _POINTS_PAST_THE_LIMIT))
-    return LoadBranch(points, limit, _soft_direction(surface, limit.state, earlier.state))
-
-
-def _soft_direction(surface: Surface, limit: Floats, earlier: Floats) -> Floats:
-    """That in which H has softened most, by inverse iteration. At a branch point it is not the tangent."""
-    factors, units = symmetric_factors(surface.sparse(surface.slopes(limit)[1])), surface.units(limit)
-    assert factors is not None
-    stiff, direction = (
-        surface.slopes(earlier)[1],
-        np.random.default_rng(0).standard_normal(len(limit)) * units,
-    )
-    for _ in range(4):
-        direction = factors.solve(surface.pattern.times(stiff, direction))
-        direction /= np.abs(direction / units).max()
-    return direction
+    return LoadBranch(points, limit, soft_direction(branches, limit, earlier))
 
 
 def ramp(
@@ -108,7 +98,8 @@ def ramp(
     """
     system = engine.system
     drive = np.delete(system.drive * regime.power[system.state_nodes], system.angle.start)
-    branches, operating = Branches(surface, drive), None if level is None else system.to_paper(level)
+    branches = Branches(surface, Forced(surface, drive))
+    operating = None if level is None else system.to_paper(level)
     branch = load_branch(surface, drive, operating, system.to_paper(system.flat_state(regime.mode)))
     for _ in range(_MOST_JUMPS):
         weakest = _weakest_edge(engine, regime, branch, horizon, tolerance)
@@ -124,7 +115,7 @@ def ramp(
                 )
             return branch, weakest
         before = list(itertools.takewhile(lambda point: point.negatives == 0, branch.points))
-        onward = _to_the_limit(surface, branches, [landing])
+        onward = _to_the_limit(branches, [landing])
         branch = onward._replace(points=before + onward.points, jumps=(*branch.jumps, len(before) - 1))
     raise SolverError(f"The grid still settles after {_MOST_JUMPS} jumps, so no limit is known.")
 
