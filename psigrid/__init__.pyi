@@ -7,6 +7,10 @@ from ._api.continuation import Continuation as Continuation
 from ._api.continuation import continuation as continuation
 from ._api.convert import Conversion as Conversion
 from ._api.convert import convert as convert
+from ._api.disturbances import Fault as Fault
+from ._api.disturbances import GeneratorTrip as GeneratorTrip
+from ._api.disturbances import LoadStep as LoadStep
+from ._api.disturbances import Reclosing as Reclosing
 from ._api.equilibrium import Equilibrium as Equilibrium
 from ._api.equilibrium import equilibrium as equilibrium
 from ._api.export import Export as Export

@@ -26,6 +26,19 @@ class GeneratorEvent:
     time: float
 
 
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A disturbance as it was carried out: a fault or its clearing, a trip, a load step or a reclosing.
+
+    `target` is its bus, generator or line, and `mw` the size of a load step.
+    """
+
+    kind: str
+    target: str
+    time: float
+    mw: float | None = None
+
+
 @dataclass(frozen=True)
 class Island:
     """A piece of the network at the end. Its `condition` is balanced, unsolvable, drifting, slipping or dead.

@@ -1,6 +1,5 @@
 """`simulate`: one cascade."""
 
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Unpack
@@ -8,8 +7,10 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
+from psigrid._api.disturbances import Disturbance
 from psigrid._api.output import output_folder, save_figure
 from psigrid._api.records import (
+    Event,
     GeneratorEvent,
     Island,
     LineEvent,
@@ -17,29 +18,27 @@ from psigrid._api.records import (
     generator_events,
     line_events,
 )
+from psigrid._api.schedule import Action, Performance, schedule_of
 from psigrid._api.trajectory import Trajectory, grid_trajectory, write_trajectory
 from psigrid.models.grid.model import GridModel, grid_of
-from psigrid.models.network.indexed import IndexedNetwork, LineNames
+from psigrid.models.network.indexed import LineNames
 from psigrid.models.network.network import Network, indexed
+from psigrid.solvers.cascades.disturbances import started_at
 from psigrid.solvers.cascades.free_run import run_to_rest
-from psigrid.solvers.cascades.islands import holding, island_nodes
+from psigrid.solvers.cascades.islands import island_nodes
 from psigrid.solvers.cascades.moment import Moment, StallError
-from psigrid.solvers.cascades.recording import Recorder
 from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.slipping import slipped_links
 from psigrid.solvers.engines.idas import IdasEngine
 from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
 from psigrid.solvers.equilibria.starting_state import start_of
 from psigrid.symbolic.arrays import Named, frozen
-from psigrid.symbolic.declaration import State
-from psigrid.symbolic.errors import InputError, SolverError, finite, listing, positive
+from psigrid.symbolic.declaration import State, require_inside, state_vector
+from psigrid.symbolic.errors import InputError, SolverError, listing, positive
 from psigrid.symbolic.system import EnergySystem, assembly_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_Schedule = list[tuple[float | None, tuple[int, ...]]]
-"""Each removal's time, or None for "once settled", and its lines."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Simulation:
     those at the end.
 
     A run that has not `settled` ended at the horizon, or `slipping` poles steadily, or in a `collapse`, which
-    names the state.
+    names the state. `disturbances` are those other than removals, as far as the run got.
     """
 
     settled: bool
@@ -68,6 +67,7 @@ class Simulation:
     collapse: str = ""
     flows_mw: Named | None = field(default=None, repr=False)
     percent_of_rating: Named | None = field(default=None, repr=False)
+    disturbances: tuple[Event, ...] = ()
 
     def plot(self) -> "Figure":
         from psigrid._plots.cascade import Course, grid_figure, system_figure
@@ -83,7 +83,9 @@ class Simulation:
             if self.collapse
             else "unsettled"
         )
-        course = Course(self.islands, self.removals, self.failures, self.held, self.out_of_step, ending)
+        course = Course(
+            self.islands, self.removals, self.failures, self.held, self.out_of_step, ending, self.disturbances
+        )
         return grid_figure(indexed(self.network), self.trajectory, course)
 
 
@@ -93,6 +95,7 @@ def simulate(
     *,
     then: str | Sequence[LineNames] = (),
     at: Mapping[float, LineNames] | None = None,
+    disturbances: Disturbance | Iterable[Disturbance] = (),
     hold: LineNames = (),
     start: State | None = None,
     step: float | None = None,
@@ -103,12 +106,19 @@ def simulate(
     tolerance: float | None = None,
     **options: Unpack[CaseOptions],
 ) -> Simulation:
-    """Remove lines from a grid at its operating point, and follow what happens.
+    """Disturb a grid, and follow what happens.
 
     The lines `remove` go together at t = 0. Each item of `then` goes once the grid has settled again; `at`
-    instead maps times to lines. Lines in `hold` stay closed whatever their loading. The run ends when all
-    has settled, or `horizon` seconds after the last removal. `step` asks for evenly spaced output. With
-    `out`, trajectory.csv and cascade.png are written. Another energy system runs from `start`.
+    instead maps times to lines. `disturbances` are any of Fault, GeneratorTrip, LoadStep and Reclosing, each
+    with its time. Lines in `hold` stay closed whatever their loading. The run ends when all has settled, or
+    `horizon` seconds after the last disturbance. `step` asks for evenly spaced output. With `out`,
+    trajectory.csv and cascade.png are written.
+
+    `start` is a whole state, or a mapping with the states that differ from a grid's operating point. Another
+    energy system runs from it too.
+
+        psigrid.simulate("ieee14", "2-3", disturbances=[psigrid.Reclosing("2-3", at=0.5)])
+        psigrid.simulate("ieee14", start={"omega_g2": 0.01})
 
     If the integrator gives up, the SolverError has the run so far as its `partial`, and the files are
     written.
@@ -117,21 +127,17 @@ def simulate(
     if isinstance(system, GridModel):
         if step is not None and step < 1e-6:
             raise InputError(f"The output step is {step:g} s; give a --step of at least 1e-6.")
-        if start is not None:
-            raise InputError("A grid starts from its operating point; disturb it with `remove`, not `start`.")
         network = grid_of(system).network
-        schedule, held = (
-            _schedule(network, remove, then, {} if at is None else at),
-            network.find_lines(hold),
-        )
-        if both := {line for _, lines in schedule for line in lines} & set(held):
+        schedule = schedule_of(grid_of(system), remove, then, {} if at is None else at, disturbances)
+        held = network.find_lines(hold)
+        if both := {line for _, kind, lines in schedule if kind == "removal" for line in lines} & set(held):
             raise InputError(
                 f"Line {listing(network.name_lines(both))} is both removed and held; choose one."
             )
         cascades, folder = Cascades(grid_of(system), engine, islands, horizon, tolerance), output_folder(out)
-        result, error = _cascade(cascades, schedule, held, step)
+        result, error = _cascade(cascades, _first_moment(cascades, start), schedule, held, step)
     else:
-        if remove or then or at or hold or engine not in ("auto", "idas"):
+        if remove or then or at or disturbances or hold or engine not in ("auto", "idas"):
             raise InputError(f"{system!r} is no grid: it has no lines, and runs on IDAS. Give it a `start`.")
         folder = output_folder(out)
         tolerance = (
@@ -146,66 +152,22 @@ def simulate(
     return result
 
 
-def _schedule(
-    network: IndexedNetwork, remove: LineNames, then: str | Sequence[LineNames], at: Mapping[float, LineNames]
-) -> _Schedule:
-    if not isinstance(at, Mapping):
-        raise InputError(f"`at` is {at!r}; give a mapping from times to lines, such as {{0.5: '4-5'}}.")
-    if not isinstance(then, Iterable):
-        raise InputError(f"`then` is {then!r}; give lines, such as '4-5', or a list of such removals.")
-    if then and at:
-        raise InputError(
-            "Later removals go either after settling (--then) or at given times (--at); choose one."
-        )
-    timed: dict[float, tuple[int, ...]] = {0.0: network.find_lines(remove)}
-    for time, lines in at.items():
-        if (time := finite(time, "The time of a removal")) < 0:
-            raise InputError(f"A removal is set for t = {time:g}; times start at 0.")
-        timed[time] = tuple(dict.fromkeys(timed.get(time, ()) + network.find_lines(lines)))
-    later = [(None, network.find_lines(lines)) for lines in ([then] if isinstance(then, str) else then)]
-    if not (schedule := [(time, lines) for time, lines in [*sorted(timed.items()), *later] if lines]):
-        raise InputError("No line is removed; name one, as in --remove 2-3.")
-    return schedule
-
-
-def _follow(
-    cascades: Cascades,
-    schedule: _Schedule,
-    held: tuple[int, ...],
-    recorder: Recorder,
-    removals: list[tuple[int, float]],
-) -> Moment:
-    network = cascades.network
-    moment = cascades.start._replace(regime=holding(cascades.start.regime, held))
-    for time, lines in schedule:
-        moment = cascades.complete_one(cascades.follow(moment, time, observer=recorder))
-        if moment.collapse:
-            return moment
-        if time is None and not moment.has_ended:
-            names = listing(network.name_lines(lines))
-            logging.getLogger("psigrid").warning(
-                "The grid had not settled when %s went; raise --horizon.", names
-            )
-        if time is not None and moment.time < time:
-            recorder.wait(moment, time)
-            moment = moment._replace(time=time)
-        removals += [(line, moment.time) for line in lines if line not in moment.out]
-        moment = cascades.remove(moment, lines)
-        recorder.mark(moment)
-    return cascades.complete_one(cascades.follow(moment, observer=recorder))
+def _first_moment(cascades: Cascades, start: State | None) -> Moment:
+    if start is None:
+        return cascades.start
+    system, assembly = cascades.system, cascades.model.assembly
+    state = state_vector([own.name for own in assembly.states], system.to_paper(cascades.start.state), start)
+    require_inside(assembly, state)
+    return cascades.stirred(started_at(cascades, system.from_paper(state)))
 
 
 def _cascade(
-    cascades: Cascades, schedule: _Schedule, held: tuple[int, ...], step: float | None
+    cascades: Cascades, first: Moment, schedule: list[Action], held: tuple[int, ...], step: float | None
 ) -> tuple[Simulation, str]:
-    network, recorder, removals, error = (
-        cascades.network,
-        Recorder(cascades, step),
-        list[tuple[int, float]](),
-        "",
-    )
+    network, performance, error = cascades.network, Performance(cascades, held, step), ""
+    recorder = performance.recorder
     try:
-        moment = _follow(cascades, schedule, held, recorder, removals)
+        moment = performance.follow(first if schedule else cascades.stirred(first), schedule)
     except StallError as stall:
         moment, error = stall.moment, str(stall)
     recorder.mark(moment)
@@ -218,7 +180,7 @@ def _cascade(
         energy=float(trajectory.energy[-1]),
         engine=cascades.engine.name,
         trajectory=trajectory,
-        removals=line_events(network, tuple(removals)),
+        removals=line_events(network, tuple(performance.removals)),
         failures=line_events(network, moment.failures),
         held=network.name_lines(held),
         largest_island=cascades.largest_island(moment),
@@ -228,6 +190,7 @@ def _cascade(
         out_of_step=generator_events(network, moment.out_of_step),
         slipping=moment.slipping,
         collapse=moment.collapse,
+        disturbances=tuple(performance.events),
         flows_mw=Named(network.branch_names, trajectory.flows_mw.array[-1]),
         percent_of_rating=against_ratings(network, trajectory.flows_mw.array[-1]),
     ), error
@@ -246,7 +209,7 @@ def _islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
             condition="dead" if not len(generators) else unbalanced if frequency else "balanced",
             buses=tuple(network.buses[bus].name for bus in piece),
             generators=tuple(network.node_names[node] for node in generators),
-            load_mw=float(np.sum([network.buses[bus].load for bus in piece])) * network.base_mva,
+            load_mw=float(cascades.demand(moment)[nodes[len(generators) :]].sum()) * network.base_mva,
             imbalance_mw=float(moment.regime.power[nodes].sum()) * network.base_mva if frequency else 0.0,
             frequency=frequency,
         )

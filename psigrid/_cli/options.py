@@ -17,6 +17,9 @@ Case = Annotated[str, Argument(metavar="CASE", help=CASE_HELP, show_default=Fals
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of a table.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write result files to this folder.")]
 Remove = Annotated[list[str] | None, Option(metavar="LINES", help="Lines to remove, such as 2-3,4-5.")]
+FaultReactance = Annotated[
+    float | None, Option(metavar="X", help="The reactance of a fault.  [default: 0.0001]")
+]
 Jobs = Annotated[int | None, Option(help="Worker processes.  [default: all cores]")]
 MaxSets = Annotated[int, Option(help="Refuse more sets of removals than this.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]

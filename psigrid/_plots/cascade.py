@@ -1,5 +1,6 @@
 """A simulation: the network by island, beside its course in time."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from psigrid._api.records import GeneratorEvent, Island, LineEvent
+from psigrid._api.records import Event, GeneratorEvent, Island, LineEvent
 from psigrid._api.trajectory import Trajectory
 from psigrid._plots.network import draw_network
 from psigrid._plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, YELLOW, new_figure, tidy
@@ -29,6 +30,7 @@ class Course(NamedTuple):
     held: tuple[str, ...]
     out_of_step: tuple[GeneratorEvent, ...]
     ending: str
+    disturbances: tuple[Event, ...] = ()
 
 
 def _curves(axes: Axes, time: Floats, values: Floats, **style: Any) -> None:
@@ -48,6 +50,26 @@ def _voltages(axes: Axes, time: Floats, voltage: Named, colours: list[str]) -> N
         color=RED,
         parse_math=False,
     )
+
+
+def _still_out(course: Course, events: tuple[LineEvent, ...]) -> list[str]:
+    closed = {event.target: event.time for event in course.disturbances if event.kind == "reclosing"}
+    return [event.line for event in events if event.time > closed.get(event.line, -1)]
+
+
+def _mark_disturbances(panels: Sequence[Axes], events: tuple[Event, ...], end: float) -> None:
+    """A band for each fault, and a line for each other disturbance."""
+    for position, event in enumerate(events):
+        ends = (e.time for e in events[position:] if (e.kind, e.target) == ("clearing", event.target))
+        until = next(ends, end)
+        for panel in panels:
+            if event.kind == "fault":
+                panel.axvspan(event.time, until, color=YELLOW, alpha=0.25, linewidth=0)
+            elif event.kind != "clearing":
+                panel.axvline(event.time, color=GREY, linewidth=0.7, linestyle=":")
+    for rank, event in enumerate([e for e in events if e.kind != "clearing"][:_MOST_NAMED]):
+        place, text = (event.time, 0.9 - 0.12 * (rank % 4)), f" {event.kind} {event.target}"
+        panels[-1].annotate(text, place, xycoords=("data", "axes fraction"), fontsize=8, parse_math=False)
 
 
 def _last_of_interest(trajectory: Trajectory, events: float = 0.0, *, ends_in_failure: bool = False) -> float:
@@ -70,11 +92,11 @@ def grid_figure(network: IndexedNetwork, trajectory: Trajectory, course: Course)
             colours[network.node_index[str(node)]] = _ISLANDS[(rank - 1) % len(_ISLANDS)] if rank else BLUE
     marked: dict[str, tuple[Any, dict[str, Any]]] = {
         "removed": (
-            network.find_lines(e.line for e in course.removals),
+            network.find_lines(_still_out(course, course.removals)),
             {"color": "black", "linestyle": ":", "linewidth": 1.6},
         ),
         "failed": (
-            network.find_lines(e.line for e in course.failures),
+            network.find_lines(_still_out(course, course.failures)),
             {"color": RED, "linestyle": "--", "linewidth": 1.6},
         ),
         "held closed": (network.find_lines(course.held), {"color": PURPLE, "linewidth": 2}),
@@ -88,7 +110,8 @@ def grid_figure(network: IndexedNetwork, trajectory: Trajectory, course: Course)
         + f", {course.ending}" * bool(course.ending),
     )
 
-    events = max((event.time for event in (*course.removals, *course.failures)), default=0)
+    timed: list[Any] = [*course.removals, *course.failures, *course.disturbances]
+    events = max((event.time for event in timed), default=0)
     ends_in_failure = any(failure.time == events for failure in course.failures) and not course.out_of_step
     end = _last_of_interest(trajectory, events, ends_in_failure=ends_in_failure)
     shown = slice(int(np.searchsorted(trajectory.time, end)) + 1)
@@ -121,6 +144,7 @@ def grid_figure(network: IndexedNetwork, trajectory: Trajectory, course: Course)
             )
     if names := [event.generator for event in course.out_of_step]:
         frequency.set_title(f"Out of step: {listing(names)}", loc="right", fontsize=8, color=RED)
+    _mark_disturbances(list(panels), course.disturbances, end)
     loading.axhline(1, color="black", linewidth=0.6, linestyle="--")
     energy.plot(time, trajectory.energy[shown], color="black", linewidth=1.1)
     energy.ticklabel_format(axis="y", useOffset=False)

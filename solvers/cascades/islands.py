@@ -44,7 +44,7 @@ def _drift(system: AbsoluteSystem, power: Floats, nodes: Ints) -> float:
     return float(-imbalance / damping)
 
 
-def _formed(system: AbsoluteSystem, regime: Regime, islands: Sequence[Sequence[int]], rule: str) -> Regime:
+def formed(system: AbsoluteSystem, regime: Regime, islands: Sequence[Sequence[int]], rule: str) -> Regime:
     """The regime in which these sets of buses are islands of their own."""
     network = system.network
     mode, power, frame, anchor = regime.editable()
@@ -79,7 +79,7 @@ def after_loss(
         if end not in piece:
             pieces += [] if piece in pieces else [piece]
             pieces += [] if any(end in known for known in pieces) else [set(network.topology.piece(end, out))]
-    return _formed(system, regime, [list(piece) for piece in pieces], rule)
+    return formed(system, regime, [list(piece) for piece in pieces], rule)
 
 
 def after_trip(system: AbsoluteSystem, regime: Regime, generators: Sequence[int], rule: str) -> Regime:
@@ -88,7 +88,7 @@ def after_trip(system: AbsoluteSystem, regime: Regime, generators: Sequence[int]
     buses = regime.anchor[len(system.network.generators) :]
     islands = [np.flatnonzero(buses == island).tolist() for island in set(anchor[list(generators)]) - {DEAD}]
     power[list(generators)], frame[list(generators)], anchor[list(generators)] = 0, 0, DEAD
-    return _formed(system, Regime(regime.mode, power, frame, anchor), islands, rule)
+    return formed(system, Regime(regime.mode, power, frame, anchor), islands, rule)
 
 
 def holding(regime: Regime, lines: Sequence[int]) -> Regime:

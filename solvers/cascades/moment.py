@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from psigrid.models.grid.regime import Regime
 from psigrid.solvers.cascades.slipping import SlipWatch
+from psigrid.solvers.engines.protocol import Shunt
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
 
@@ -24,6 +25,9 @@ class Moment(NamedTuple):
     """Whether the run has ended with islands that slip poles steadily, and all others settled."""
     collapse: str = ""
     """What ended the run, if a state collapsed."""
+    faults: tuple[Shunt, ...] = ()
+    demand: Floats | None = None
+    """P of each node before any shedding or rebalancing, if load steps have changed it."""
 
     @property
     def has_ended(self) -> bool:

@@ -103,6 +103,15 @@ class Recorder:
         self._enter(moment.time, moment.regime)
         self._keep(moment.time, moment.state)
 
+    def in_one_frame(self, moment: Moment) -> Moment:
+        """The moment with each island turned as far as its frame has, so that all angles can be compared."""
+        self._enter(moment.time, moment.regime)
+        turned, self._phase = (
+            self._phase + moment.time * moment.regime.frame,
+            -moment.time * moment.regime.frame,
+        )
+        return moment._replace(state=moment.state + self._system.is_angle * turned[self._system.state_nodes])
+
     def wait(self, moment: Moment, until: float) -> None:
         """A settled grid stays as it is."""
         self.mark(moment)
@@ -158,9 +167,9 @@ class Recorder:
                 parameters, owners = system.parameters(row.regime), system.term_anchors(row.regime)
                 present = np.isin(anchors, row.regime.anchor)
             sums = np.bincount(
-                owners - DEAD, term_energies(row.state, parameters)[0], max(anchors) + 1 - DEAD
+                owners - DEAD, term_energies(row.state, parameters)[0], max(anchors, default=0) + 1 - DEAD
             )
-            energies[position] = np.where(present, sums[np.subtract(anchors, DEAD)], np.nan)
+            energies[position] = np.where(present, sums[np.array(anchors, int) - DEAD], np.nan)
             loading[position, row.regime.mode == OPEN] = 0
             states[position] += (
                 system.is_angle * (row.phase + row.time * row.regime.frame)[system.state_nodes]

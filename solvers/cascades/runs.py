@@ -80,9 +80,19 @@ class Cascades:
                     self.system, moment.time, moment.state, watch._replace(steady=watch.steady & ~disturbed)
                 )
             moment = moment._replace(settled=False, slipping=False, watch=watch)
-        return self._lose(moment, lost, removed=True)
+        return self.lose(moment, lost, removed=True)
 
-    def _lose(self, moment: Moment, lost: list[int], *, removed: bool) -> Moment:
+    def stirred(self, moment: Moment) -> Moment:
+        """The moment just after any other disturbance. What had settled or slipped steadily runs on."""
+        regime = moment.regime.editable()  # a new one, by which a recorder knows an event
+        is_dead = bool((regime.anchor == DEAD).all())
+        moment = moment._replace(regime=regime, settled=is_dead, slipping=False, watch=None)
+        if fallen := self._fallen(moment):
+            failures = moment.failures + tuple((line, moment.time) for line in fallen)
+            moment = self.lose(moment._replace(failures=failures), fallen, removed=False)
+        return self._with_slips(moment, is_new=True)
+
+    def lose(self, moment: Moment, lost: list[int], *, removed: bool) -> Moment:
         out, state = (*moment.out, *lost), moment.state.copy()
         regime = islands.after_loss(self.system, moment.regime, out, lost, self.island_rule)
         status = state[self.system.status]
@@ -106,7 +116,8 @@ class Cascades:
         """Run until the run has ended, or else until the given time: by default, a horizon from now."""
         until = moment.time + self.horizon if until is None else until
         while not moment.has_ended and moment.time < until:
-            segment, watch = Segment(moment.time, until, moment.state, moment.regime), moment.watch
+            segment = Segment(moment.time, until, moment.state, moment.regime, faults=moment.faults)
+            watch = moment.watch
             if watch is not None:
                 segment = segment._replace(until=min(until, watch.end), wants_lowest=True)
             segment = observer.plan(segment) if observer else segment
@@ -117,7 +128,7 @@ class Cascades:
                 observer.record(segment, leg)
             moment = moment._replace(time=leg.time, state=leg.state, settled=leg.ending == Ending.SETTLED)
             if leg.ending == Ending.STALLED:
-                return self._collapsed(moment)
+                return self.collapsed(moment)
             if watch is not None:
                 moment = self._watched(moment, watch.after(self.system, leg), until)
             if leg.ending in (Ending.FAILURE, Ending.SLIP):
@@ -127,7 +138,7 @@ class Cascades:
                 )
                 if fallen and to_first_failure:
                     break
-                moment = self._lose(moment, fallen, removed=False) if fallen else moment
+                moment = self.lose(moment, fallen, removed=False) if fallen else moment
                 moment = self._with_slips(moment, is_new=leg.ending == Ending.SLIP)
                 if to_first_failure and (moment.regime.anchor[: len(self.network.generators)] == DEAD).any():
                     break
@@ -137,7 +148,7 @@ class Cascades:
         """The lines that go now. Those within a microsecond of each other go together, the lowest first."""
         system, status = self.system, moment.state[self.system.status]
         fallen = status < FAILURE_STATUS
-        if self.model.protection.lost_step == "trip":
+        if self.model.protection.lost_step == "trip" and not moment.faults:
             # Over a whole slip the mean λ of an unrated line is just 1, so its switch would never open.
             across = system.edge_angles(moment.state)[len(self.network.generators) :]
             fallen |= (np.abs(across) > np.pi) & ~self.network.fixed
@@ -178,7 +189,7 @@ class Cascades:
         plain = self.system.plain
         return at_a_bound(self.system.assembly, plain[self.system.moving(regime)[plain]], state)
 
-    def _collapsed(self, moment: Moment) -> Moment:
+    def collapsed(self, moment: Moment) -> Moment:
         """The end of a run that no engine could take further."""
         system = self.system
         if collapse := self._at_a_bound(moment.state, moment.regime):
@@ -199,24 +210,43 @@ class Cascades:
         if not anchor.any():
             return len(anchor)
         dead, *live = np.bincount(anchor + 1).tolist()
-        if dead <= max(live):
+        if live and dead <= max(live):
             return int(max(live))
         return max(
             len(islands.island_nodes(self.network, moment.regime, piece))
             for piece in self.network.topology.pieces(moment.out)
         )
 
+    def demand(self, moment: Moment) -> Floats:
+        return self.network.power if moment.demand is None else moment.demand
+
     def load_lost_mw(self, moment: Moment) -> float:
         """The demand of the buses in dead islands, and what was shed in the others."""
         buses = slice(len(self.network.generators), None)
-        lost = np.maximum(self.network.power[buses], 0) - np.maximum(moment.regime.power[buses], 0)
+        lost = np.maximum(self.demand(moment)[buses], 0) - np.maximum(moment.regime.power[buses], 0)
         return float(lost[lost > 0].sum() * self.network.base_mva)
 
     @cached_property
     def _reference_engine(self) -> Engine:
         return self.engine if self.engine.name == "idas" else make_engine(self.model, "idas")
 
+    @cached_property
+    def _faulted_engine(self) -> Engine:
+        from psigrid.solvers.engines.faulted import FaultedEngine
+
+        return FaultedEngine(self.system)
+
     def advance(self, segments: list[Segment]) -> list[Leg]:
+        """A segment with a fault has an engine of its own."""
+        plain = iter(self._advance([segment for segment in segments if not segment.faults]))
+        return [
+            self._faulted_engine.advance([segment], min(self.tolerance, 1e-8))[0]
+            if segment.faults
+            else next(plain)
+            for segment in segments
+        ]
+
+    def _advance(self, segments: list[Segment]) -> list[Leg]:
         """A segment that stalls short of a bound is tried again at a tighter tolerance, and then on IDAS."""
 
         def gave_up(leg: Leg, segment: Segment) -> bool:

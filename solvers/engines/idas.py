@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
-from psigrid.models.grid.regime import NORMAL, LineModes
+from psigrid.models.grid.regime import NORMAL, LineModes, Regime
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.engines.casadi_minima import CasadiMinima
 from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, Ending, Leg, Minima, Segment
 from psigrid.solvers.numerics.integration import Integrator
-from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.arrays import Bools, Floats
 
 _FIRST_SPAN = 0.25
 _FIRST_SPAN_IF_OVERLOADED = 0.25 / 64
@@ -50,9 +50,16 @@ class IdasEngine:
     def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Leg]:
         return [self._advance(segment, tolerance) for segment in segments]
 
+    def _equations(self, segment: Segment) -> tuple[Floats, Bools]:
+        """The parameters, and the states that move."""
+        return self.system.parameters(segment.regime), self.system.moving(segment.regime)
+
+    def _settled(self, state: Floats, regime: Regime, parameters: Floats) -> Floats | None:
+        return self._minima.settled(state, regime, parameters)
+
     def _advance(self, segment: Segment, tolerance: float) -> Leg:
-        system, (time, until, state, regime, wanted, _) = self.system, segment
-        parameters, moving = system.parameters(regime), system.moving(regime)
+        system, (time, until, state, regime, wanted, *_) = self.system, segment
+        parameters, moving = self._equations(segment)
         watched = system.status.start + np.flatnonzero(regime.mode == NORMAL)
         in_step = system.in_service(regime) & (np.abs(system.link_angles(state)) <= np.pi)
         recorded, span, setbacks = [np.empty((0, system.size))], _FIRST_SPAN, 0
@@ -98,7 +105,7 @@ class IdasEngine:
             speed = np.abs(path[-1] - path[-2]).max() / max(times[-1] - times[-2], _SHORTEST_SPAN)
             if (
                 speed < 100 * SETTLED_DISTANCE
-                and (root := self._minima.settled(state, regime, parameters)) is not None
+                and (root := self._settled(state, regime, parameters)) is not None
             ):
                 state = root
                 return leg(Ending.SETTLED)

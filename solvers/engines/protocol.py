@@ -33,6 +33,13 @@ class Minima(NamedTuple):
     energy: Floats
 
 
+class Shunt(NamedTuple):
+    """A fault: a reactance from a bus to ground."""
+
+    bus: int
+    reactance: float
+
+
 class Segment(NamedTuple):
     """A stretch to integrate. It ends at `until`, or once a line fails, a pole slips or all has settled."""
 
@@ -43,6 +50,8 @@ class Segment(NamedTuple):
     samples: Floats | None = None
     """Increasing times at which to record the state."""
     wants_lowest: bool = False
+    faults: tuple[Shunt, ...] = ()
+    """Only the FaultedEngine takes these."""
 
 
 class Ending(IntEnum):

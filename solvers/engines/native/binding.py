@@ -122,7 +122,7 @@ class NativeEngine:
             return [leg for segment in segments for leg in self.advance([segment], tolerance)]
         if not segments:
             return []
-        times, untils, states, regimes, wanted, wants_lowest = zip(*segments, strict=True)
+        times, untils, states, regimes, wanted, wants_lowest, _ = zip(*segments, strict=True)
         ends, spans = np.array(states, float), np.subtract(untils, times, dtype=float)
         durations, endings = spans.copy(), np.zeros(len(segments), np.int64)
         sample_times = np.empty(0) if wanted[0] is None else wanted[0] - times[0]
