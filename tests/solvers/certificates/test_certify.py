@@ -112,6 +112,13 @@ def test_components_of_another_form_leave_it_open(on, energy, reason):
     assert reason in result.why_open
 
 
+@pytest.mark.slow
+def test_voltages_leave_it_open():
+    result = psigrid.equilibrium("ieee9", voltages=True, certify=True)
+    assert (result.exists, result.proved) == (True, False)
+    assert "state V" in result.why_open
+
+
 def test_an_extra_term_leaves_every_row_open(tmp_path, caplog):
     grid = model("ieee9")
     grid = grid.with_energy((1 - sp.cos(grid.angle(4) - grid.angle(7))) / 100)
