@@ -104,12 +104,14 @@ def barriers(
         raise InputError("A grid's barriers need no start or budget; choose its state with `remove`.")
     elif both := grid_of(system).network.name_lines(sorted(set(chosen) & set(removal))):
         raise InputError(f"Line {listing(both)} is removed, so it has no barrier; leave it out of `lines`.")
+    elif (network := grid_of(system).network).fixed[list(chosen)].any():
+        legs = listing(network.name_lines(line for line in chosen if network.fixed[line]))
+        raise InputError(
+            f"{legs} is a leg of an eliminated star, which never trips, so it has no barrier; "
+            "--negative-reactance substitute lets it trip."
+        )
     else:
-        in_service = [
-            line
-            for line, fixed in enumerate(grid_of(system).network.fixed)
-            if not fixed and line not in removal
-        ]
+        in_service = [line for line, fixed in enumerate(network.fixed) if not fixed and line not in removal]
         result = _of_grid(
             Cascades(grid_of(system), engine, islands, horizon, tolerance), removal, [*chosen] or in_service
         )

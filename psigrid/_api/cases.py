@@ -116,6 +116,12 @@ def network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
             ", as no line is rated" * instead,
             extra={"choices": {"preset": network.preset, "capacity": rule}},
         )
+        if instead:
+            _log.warning(
+                "Each line is assumed to trip just above its worst flow after a single outage, and any "
+                "trips follow "
+                "from that; --capacity FILE or --margin gives other limits."
+            )
         _log.info("%s", indexed(network).balance_note)
     return network
 

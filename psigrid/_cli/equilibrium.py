@@ -30,6 +30,7 @@ def equilibrium(
             loading=result.loading,
             flows_mw=result.flows_mw,
             percent_of_rating=result.percent_of_rating,
+            **({"voltages": result.voltages} if result.voltages else {}),
         )
         return
     rows: list[tuple[str, Any]] = [("removed", result.removed), ("exists", result.exists)]
@@ -42,6 +43,10 @@ def equilibrium(
         ("leading real part", result.leading_real_part),
         ("residual", f"{result.residual:.1e}"),
     ]
+    if voltages := result.voltages:
+        for word, pick in (("lowest", min), ("highest", max)):
+            bus = pick(voltages, key=voltages.__getitem__)
+            rows.append((f"{word} voltage", f"{voltages[bus]:.4f} p.u., at bus {bus}"))
     print_table(rows + _proof(result))
     flows, percent = (dict[str, float](own or {}) for own in (result.flows_mw, result.percent_of_rating))
     in_service = [line for line in result.loading if line in flows and line not in result.removed]

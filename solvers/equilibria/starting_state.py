@@ -6,6 +6,7 @@ import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.grid import Grid
+from psigrid.models.grid.magnitudes import collapsed_bus
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.regime import Regime
 from psigrid.models.network.indexed import LineNames
@@ -88,6 +89,8 @@ def state_or_reason(system: AbsoluteSystem, removal: levels.Removal, end: Minima
     if verdict == Finding.UNCONVERGED:
         raise SolverError("The search for the stable state did not converge; try `simulate`.")
     if verdict == Finding.SLIPS:
+        if bus := collapsed_bus(system, state):
+            return f"the load cannot be served: the voltage collapses at bus {bus}"
         weakest = levels.slipping_line(system, removal, state)
         return f"the load cannot be served: {weakest} cannot carry its share"
     if verdict == Finding.OVERLOADED:
