@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from psigrid.models.components.paper import paper_components
@@ -77,6 +78,8 @@ class Grid:
         numbers += [list(switch.parameters.values()), list(self.extra_values.values())]
         # The n-1 capacities follow from the rest, and their last digits differ between machines.
         numbers += [] if self.sizing.rule.startswith("n-1") else [self.capacity]
+        if np.any(own := np.equal(self.sizing.floor, self.sizing.ceiling)):
+            numbers += [self.capacity * own]
         parts = [" ".join(f"{value + 0.0:.10e}" for value in array) for array in numbers]
         parts += [" ".join(network.node_names + network.line_names), str(network.virtual_ends.tolist())]
         parts += [self.sizing.rule, str(self.extra_energy)]

@@ -163,10 +163,10 @@ def quiet_network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
 def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
     """The cascade model of a case.
 
-    `capacity` is "n-1", "n-1-tight", "rating", a CSV file, or a mapping from each line to its W; by default,
-    the preset's rule. `margin` multiplies capacities. `switch` replaces the paper's. `droop` gives every
-    generator a governor, with the time constant `governor_time`. `voltages` gives every bus a magnitude V.
-    `components` is a list of the user's own.
+    `capacity` is "n-1", "n-1-tight", "rating", a CSV file, or a mapping from lines to W; by default, and for
+    lines that a mapping leaves out, the preset's rule. `margin` multiplies capacities. `switch` replaces the
+    paper's. `droop` gives every generator a governor, with the time constant `governor_time`. `voltages`
+    gives every bus a magnitude V. `components` is a list of the user's own.
     `breakers` is "residual" or "open", `trip_time` the seconds in which a line trips at 150% of its rating,
     and `lost_step` "report" or "trip"; the preset gives their defaults. Other options are those of `load`.
     """
@@ -204,6 +204,9 @@ def _sized(network: Network, switch: "Switch", options: CaseOptions) -> tuple[Si
     from psigrid.solvers.equilibria import capacities
 
     view, rule, values = indexed(network), capacity_rule(network, options), options.get("capacity")
+    if capacities.is_partial(view, values):
+        sizing, margin = _sized(network, switch, {**options, "capacity": None})
+        return capacities.pinned(view, sizing, values), margin
     check_sources(view)
     if rule == "given":
         table = values if isinstance(values, Mapping) else read_capacities(Path(values or ""), view)
