@@ -1,6 +1,7 @@
 """`continuation`: an equilibrium followed as one parameter changes."""
 
 import itertools
+import logging
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -9,6 +10,7 @@ import numpy as np
 from psigrid._api.cases import Case, CaseOptions, system_of
 from psigrid._api.equilibrium import equilibrium
 from psigrid._api.functions import equations_after
+from psigrid._api.results import Result, frame
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.numerics.bifurcations import singular_between
@@ -23,6 +25,7 @@ from psigrid.symbolic.system import EnergySystem, assembly_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,8 @@ class Bifurcation:
     state: Named = field(repr=False)
 
 
-@dataclass(frozen=True)
-class Continuation:
+@dataclass(frozen=True, repr=False)
+class Continuation(Result, report="continuation"):
     """A branch of equilibria. It `reached` the value asked for, or else came back to the first.
 
     It has a point for each of the parameter's `values`, with its state in `branch` and its `index`: the
@@ -51,11 +54,18 @@ class Continuation:
     branch: Named = field(repr=False)
     _name: str = field(repr=False)
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each point."""
+        points = zip(self.values, self.index, self.stable, self.branch.array.tolist(), strict=True)
+        columns = self.parameter, "index", "stable", *self.branch.names
+        return frame(((*own, *state) for *own, state in points), columns)
+
     def plot(self, state: Any = None) -> "Figure":
-        """One state along the branch; by default, the one that changes most."""
+        """One state along the branch; by default, the one that differs most between its ends."""
         from psigrid._plots.continuation import continuation_figure
 
-        name = self.branch.names[np.ptp(self.branch.array, axis=0).argmax()] if state is None else str(state)
+        change = np.abs(self.branch.array[-1] - self.branch.array[0])
+        name = self.branch.names[change.argmax()] if state is None else str(state)
         marks = [(point.kind, point.value, point.state[name]) for point in self.bifurcations]
         labels = f"Equilibria of {self._name}", self.parameter, name
         return continuation_figure(labels, self.values, self.branch[name], self.stable, marks)
@@ -76,6 +86,10 @@ def _require_variable(system: EnergySystem, name: str, to: float) -> None:
     (position,) = find_parameters(assembly, [name])
     if isinstance(system, GridModel) and position == grid_of(system).layout.power[0]:
         raise InputError(f"{name} only balances the other P, and no equation holds it; vary one of those.")
+    if isinstance(system, GridModel) and name in map(str, system.switch.parameters):
+        logging.getLogger("psigrid").warning(
+            "%s changes alone, so the switch's maximum leaves 1, and lines trip at another loading.", name
+        )
     if in_structure(assembly)[position]:
         system.with_values({name: to})  # refuses a J that could add energy
 

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from psigrid._api.cases import Case, CaseOptions, system_of
 from psigrid._api.continuation import operating_state
 from psigrid._api.functions import equations_after
 from psigrid._api.loadability import loadability
+from psigrid._api.results import Result, frame_of
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
@@ -23,6 +24,9 @@ from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError, listing, unknown
 from psigrid.symbolic.system import EnergySystem
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _QUANTITIES = ("energy", "loadability", "barrier")
 _log = logging.getLogger("psigrid")
@@ -38,8 +42,8 @@ class Sensitivity:
     per_percent: float
 
 
-@dataclass(frozen=True)
-class Sensitivities:
+@dataclass(frozen=True, repr=False)
+class Sensitivities(Result, report="sensitivities"):
     """The derivatives `of` a quantity with this `value`. `line` is the barrier's, or the limiting one.
 
     `ranked` runs from the parameter of which 1% matters most. `derivative` has them all, in the order of p.
@@ -51,6 +55,10 @@ class Sensitivities:
     ranked: tuple[Sensitivity, ...]
     derivative: Named = field(repr=False)
     _matrices: Sequence[Any] = field(repr=False, compare=False)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each of `ranked`."""
+        return frame_of(self.ranked, "parameter value derivative per_percent")
 
     @cached_property
     def state_derivatives(self) -> Named:

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import psigrid
-from psigrid._cli.display import print_json, print_table
+from psigrid._cli.display import print_json, print_report
 from psigrid._cli.options import Case, Json, Remove, case_options, lines
 
 
@@ -31,12 +31,7 @@ def sensitivities(
     result = psigrid.sensitivities(case, of, lines(remove), line=line, only=only, **options)
     if as_json:
         print_json(result)
-        return
-    role = "limiting line" if of == "loadability" else "line"
-    print_table([(result.of, f"{result.value:.7g}"), *([(role, result.line)] if result.line else [])])
-    print()
-    rows = [
-        (row.parameter, *(float(f"{n:.5g}") for n in (row.value, row.derivative, row.per_percent)))
-        for row in result.ranked[:top]
-    ]
-    print_table(rows, ("parameter", "value", "derivative", "change for +1%"))
+    else:
+        from psigrid._reports.sensitivities import report
+
+        print_report(report(result, top))

@@ -24,6 +24,8 @@ def test_the_fold_of_a_forced_pendulum():
     assert np.sin(result.branch[x]) == pytest.approx(result.values, abs=1e-11)
     assert list(result.stable) == (result.branch[x] < np.pi / 2).tolist()
     assert (result.reached, result.values[-1]) == (False, 0.1)
+    assert "comes back there, where it is unstable" in str(result)
+    assert list(result.to_frame()) == ["a", "index", "stable", "x", "y"]
 
 
 @pytest.mark.parametrize("centre", [0, 0.3])

@@ -86,3 +86,4 @@ def test_the_command_and_its_bad_input(cli):
         assert cli("sensitivities", "ieee9", *words).code == 2
     result = pickle.loads(pickle.dumps(psigrid.sensitivities(model("ieee9"))))
     assert not result.state_derivatives["M_g1"].any()
+    assert result.to_frame().parameter[0] == result.ranked[0].parameter
