@@ -7,6 +7,7 @@ from support import model
 
 import psigrid
 from psigrid import Bus, EnergySystem, Generator, InputError, Line, Network
+from psigrid.solvers.equilibria import levels
 
 x, y, torque, k = sp.symbols("x y torque k", real=True)
 
@@ -87,3 +88,16 @@ def test_the_command_and_its_bad_input(cli):
     result = pickle.loads(pickle.dumps(psigrid.sensitivities(model("ieee9"))))
     assert not result.state_derivatives["M_g1"].any()
     assert result.to_frame().parameter[0] == result.ranked[0].parameter
+
+
+@pytest.mark.slow
+def test_one_equilibrium_serves_all_of_ieee118s_parameters(monkeypatch):
+    """benchmarks/sensitivities.py times it."""
+    system, searches, search = model("ieee118"), [], levels.find_levels
+    monkeypatch.setattr(levels, "find_levels", lambda *given: searches.append(1) or search(*given))
+    psigrid.equilibrium(system)
+    alone = len(searches)
+    slopes = psigrid.sensitivities(system).state_derivatives
+    assert (len(searches), slopes.array.shape) == (2 * alone, (404, 813)) and alone
+    expected = difference(system, "P_59", lambda copy: psigrid.equilibrium(copy).state.array)
+    assert slopes["P_59"] == pytest.approx(expected, rel=1e-6, abs=1e-11)
