@@ -150,17 +150,17 @@ class Arcs:
         self.flows = Interval(
             np.array([own[0] for own in self._least]), np.array([own[-1] for own in self._most])
         )
-        first, last = self.cells(labels, exactly(centres(cells.flows)))
-        self.overlap = last - first
-        """For each cell, how many others can carry the flow at its middle."""
 
-        # An arc that crosses the end of the turn is made whole again.
-        angles, turns = centres(cells.boxes)[:, 0], np.zeros_like(cells.boxes.low)
+        # An arc that crosses the end of the turn is made whole again, and cut at its widest gap instead.
+        turns = np.zeros_like(cells.boxes.low)
         for run in runs:
-            turns[run, 0] = np.round((np.angle(np.exp(1j * angles[run]).sum()) - angles[run]) / TURN)
+            starts = cells.boxes.low[run, 0]
+            order = np.argsort(starts)
+            gaps = np.append(starts[order[1:]], starts.min() + TURN) - np.maximum.accumulate(cells.boxes.high[run, 0][order])
+            turns[run, 0] = -1.0 * (starts > starts[order[np.argmax(gaps)]])
         low, high = turned(cells.boxes, turns)
         # Level k holds the hull of the 2ᵏ cells from each one on, so that any run is the union of two.
-        levels = [np.hstack([low, -high])]
+        levels = [np.column_stack([low, -high, cells.flows.low - cells.flows.high])]
         for level in range(int(np.log2(len(labels)))):
             levels.append(np.minimum(levels[-1], np.roll(levels[-1], -(2**level), axis=0)))
         self._hulls = np.array(levels)
@@ -174,10 +174,12 @@ class Arcs:
             last[chosen] += np.searchsorted(least, flows.high[chosen], "right")
         return first, last
 
-    def hull(self, first: Ints, last: Ints) -> Interval:
+    def hull(self, first: Ints, last: Ints) -> tuple[Interval, Floats]:
+        """A box round each run of cells, and the widest range of flows that one of them has."""
         level = np.frexp(last - first + 1)[1] - 1
-        ends: Floats = np.minimum(self._hulls[level, first], self._hulls[level, last + 1 - (1 << level)])
-        return Interval(ends[:, : ends.shape[1] // 2], -ends[:, ends.shape[1] // 2 :])
+        ends = np.minimum(self._hulls[level, first], self._hulls[level, last + 1 - (1 << level)])
+        low, high = np.split(ends[:, :-1], 2, axis=1)
+        return Interval(low, -high), -ends[:, -1]
 
 
 @lru_cache(maxsize=32)

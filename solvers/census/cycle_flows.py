@@ -137,20 +137,15 @@ class CycleFlows:
         first, last = np.array(runs).transpose(1, 0, 2)
         possible = (first <= last).all(axis=0)
         candidates, first, last = candidates.only(possible), first[:, possible], last[:, possible]
-        hulls = [arcs.hull(*run) for arcs, *run in zip(self._arcs, first, last, strict=True)]
+        hulls, grain = zip(*map(Arcs.hull, self._arcs, first, last), strict=True)
         angles = Interval(*(np.column_stack([hull[side][:, 0] for hull in hulls]) for side in (0, 1)))
         fewest, most = self._sums(angles, self._loops)
         possible = (fewest <= most).all(axis=1)
 
-        overlap = np.array(
-            [
-                arcs.overlap[start] + arcs.overlap[end]
-                for arcs, start, end in zip(self._arcs, first, last, strict=True)
-            ]
-        )
+        # A range of flows that is narrower than a cell's own gains nothing from being split.
         flows = candidates.circulations
-        can_split = (flows.high - flows.low > 1e-13 * np.abs(flows.low) + 1e-30)[:, self._series]
-        worth = (angles.high - angles.low) * ((last - first - overlap).T > _SPARE_CELLS) * can_split
+        can_split = (flows.high - flows.low - 1e-13 * np.abs(flows.low))[:, self._series] > np.transpose(grain) + 1e-30
+        worth = (angles.high - angles.low) * ((last - first).T > _SPARE_CELLS) * can_split
         wide, narrow = possible & worth.any(axis=1), possible & ~worth.any(axis=1)
         split = halves(rows_of(flows, wide), self._series[np.argmax(worth[wide], axis=1)])
 

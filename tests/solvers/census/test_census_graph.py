@@ -119,7 +119,7 @@ def test_random_grids_agree_with_newton_and_simulation(seed, buses, cycles):
     assert 2 * len(listed) == result.count
     assert np.abs(equations.equations(listed)).max() < 1e-8
     assert distances(listed, listed)[1].min() > 1e-6
-    found = equations.roots(np.random.default_rng(seed), 100 * 2**buses)
+    found = equations.roots(np.random.default_rng(seed), 100 * 2 ** len(equations.lines))
     assert distances(found, listed)[0].max() < 1e-6
     assert np.mean(distances(listed, found)[0] < 1e-6) > 0.5
 
@@ -230,6 +230,17 @@ def test_a_system_of_another_form_is_declined(term):
     assert block_factors(assembly, turning_angles(assembly), 4000, None) is None
 
 
+@slow
+@pytest.mark.parametrize("options", [{"preset": "real"}, {"droop": 0.05}, {"damping": 0}], ids=str)
+def test_grids_with_other_components_are_served(options):
+    lines = [Line(1, 2, 0.1), Line(2, 1, 0.15), Line(2, 3, 1e-4), Line(1, 3, 0.2)]
+    model = psigrid.model(Network([Bus(1), Bus(2, 0.4), Bus(3, 0.3)], [Generator(1, 0.7)], lines), **options)
+    result = proved(model)
+    (intact,) = (point for point in result.equilibria if (point.index, point.failed) == (0, ()))
+    assert intact.state.array == pytest.approx(psigrid.equilibrium(model).state.array, abs=1e-9)
+    assert max(point.residual for point in result.equilibria) < 1e-6
+
+
 def test_a_bridge_that_cannot_carry_its_load_leaves_no_equilibrium():
     graph = nx.lollipop_graph(4, 9)
     nx.set_node_attributes(graph, {0: 1.01, 12: -1.01}, "power")
@@ -271,14 +282,14 @@ def test_the_figure_joins_the_minima_at_their_saddles():
 
 
 @slow
-def test_the_command_streams_and_says_what_it_leaves_out(cli, tmp_path):
+def test_the_command_streams_and_says_what_it_leaves_out(cli, tmp_path, monkeypatch):
     lines = [
         json.loads(line) for line in cli("census", "ieee9", "--max-index", 1, "--stream").out.splitlines()
     ]
     assert [line["index"] for line in lines] == [0] * 9 + [1] * 100
     assert "eta_4-5" in lines[0]["state"]
-    psigrid.convert(chain([0] + [0.1] * 16, {1: 1.6}), path := tmp_path / "chain.json")
-    run = cli("census", path, "--json", "--out", tmp_path)
-    assert (run.json["count"], run.json["unlisted"], run.json["complete"]) == (2**17, 2**17 - 1000, True)
+    monkeypatch.setattr("psigrid._api.census.MOST_LISTED", 2000)
+    run = cli("census", "ieee9", "--json", "--out", tmp_path)
+    assert (run.json["count"], run.json["unlisted"], run.json["complete"]) == (20480, 19480, True)
     assert len(run.json["equilibria"]) == 1000 and "--stream" in run.err
-    assert "131,072 in all" in cli("census", path).out
+    assert "20,480 in all" in cli("census", "ieee9").out

@@ -31,7 +31,7 @@ def polynomial_with_known_roots(seed):
     points = {(float(root),): (len(roots) - 1 - i) % 2 for i, root in enumerate(roots)}
     bounds = {x: (float(roots[0] - spacing * 0.7), float(roots[-1] + spacing * 1.3))}
     if seed % 3 == 2:
-        energy += (y - (x - shift) / spacing) ** 2
+        energy += spacing ** (len(roots) + 1) * (y - (x - shift) / spacing) ** 2
         points = {
             (*point, place): index for (point, index), place in zip(points.items(), places, strict=True)
         }
