@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 
 MOST_LISTED = 50_000
 _MOST_MINIMA_DRAWN, _MOST_SADDLES_FOLLOWED = 60, 500
+_OPEN_BREAKERS = (
+    "Every line is kept in these equations, so open breakers never reach the points with failed lines; "
+    "`landscape` has the states with lines out."
+)
 
 
 @dataclass(frozen=True)
@@ -103,6 +107,9 @@ def census(
     product, points = found.catalogue.product, Unlisted(found.catalogue, model)
     is_doubtful = found.proved or (not model and is_singular_at(assembly, assembly.start))
     doubt = structure_doubt(assembly) if is_doubtful else ""
+    remarks = [_note(found, max_index, "critical point of Ψ" if doubt else "equilibrium"), doubt]
+    if model and model.protection.breakers == "open":
+        remarks.append(_OPEN_BREAKERS)
     is_listed = product.count <= MOST_LISTED
     result = Census(
         equilibria=tuple(sorted(points, key=lambda point: (point.index, point.energy)))
@@ -114,7 +121,7 @@ def census(
         starts=found.effort.starts,
         converged=found.effort.converged,
         last_new=max(found.effort.discoveries, default=0),
-        note=f"{_note(found, max_index, 'critical point of Ψ' if doubt else 'equilibrium')} {doubt}".strip(),
+        note=" ".join(filter(None, remarks)),
         count=product.count,
         max_index=max_index,
         _name=system.name,

@@ -156,7 +156,9 @@ class Arcs:
         for run in runs:
             starts = cells.boxes.low[run, 0]
             order = np.argsort(starts)
-            gaps = np.append(starts[order[1:]], starts.min() + TURN) - np.maximum.accumulate(cells.boxes.high[run, 0][order])
+            gaps = np.append(starts[order[1:]], starts.min() + TURN) - np.maximum.accumulate(
+                cells.boxes.high[run, 0][order]
+            )
             turns[run, 0] = -1.0 * (starts > starts[order[np.argmax(gaps)]])
         low, high = turned(cells.boxes, turns)
         # Level k holds the hull of the 2ᵏ cells from each one on, so that any run is the union of two.

@@ -144,7 +144,9 @@ class CycleFlows:
 
         # A range of flows that is narrower than a cell's own gains nothing from being split.
         flows = candidates.circulations
-        can_split = (flows.high - flows.low - 1e-13 * np.abs(flows.low))[:, self._series] > np.transpose(grain) + 1e-30
+        can_split = (flows.high - flows.low - 1e-13 * np.abs(flows.low))[:, self._series] > np.transpose(
+            grain
+        ) + 1e-30
         worth = (angles.high - angles.low) * ((last - first).T > _SPARE_CELLS) * can_split
         wide, narrow = possible & worth.any(axis=1), possible & ~worth.any(axis=1)
         split = halves(rows_of(flows, wide), self._series[np.argmax(worth[wide], axis=1)])

@@ -96,10 +96,16 @@ class Isolation:
         """Each side's shares in the widths of the entries of ∇Ψ; or just its own, if those are unbounded."""
         smear = np.maximum(-slopes.hessian.low, slopes.hessian.high) * (boxes.high - boxes.low)[:, None, :]
         worth, shares = (smear / (smear.sum(axis=2, keepdims=True) + 1e-300)).sum(axis=1), self.shares(boxes)
-        near_pole = ~np.isfinite(smear).all(axis=1) & np.isfinite(boxes.high - boxes.low).all(axis=1, keepdims=True)
+        near_pole = ~np.isfinite(smear).all(axis=1) & np.isfinite(boxes.high - boxes.low).all(
+            axis=1, keepdims=True
+        )
         # No side may be neglected for ever.
         worth *= shares > 1e-6 * shares.max(axis=1, keepdims=True, initial=0)
-        return np.where(np.isfinite(worth).all(axis=1, keepdims=True), worth + 1e-9 * shares, shares * (1 + 1e12 * near_pole))
+        return np.where(
+            np.isfinite(worth).all(axis=1, keepdims=True),
+            worth + 1e-9 * shares,
+            shares * (1 + 1e12 * near_pole),
+        )
 
     def _image(self, boxes: Interval) -> Interval:
         return image(self._bounds, boxes, self._bounds.slopes(boxes))

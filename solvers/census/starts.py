@@ -139,7 +139,7 @@ class Starts:
         """x with each η near its steady value on the given branch."""
         if (model := self._model) is None:
             return x
-        switch, across = model.switch, self._graph.across(x)[self._first_line :]
+        switch, across = model.switch, self._graph.across(x)[self._first_line :] - model.network.shift
         loading = line_energy(model.network.susceptance, across) / model.capacity
         # Newton's method cannot start at the fold, where f′ = 0.
         below_fold, failed = np.minimum(loading, 0.95), branches == _FAILED
