@@ -36,7 +36,7 @@ def test_rings(nodes, counts):
     assert result.by_index == counts
     assert len(result.equilibria) == sum(counts)
     assert not result.degenerate
-    assert result.complete or nodes == 7
+    assert result.complete
     twisted = sorted(
         nodes * (1 - math.cos(math.tau * k / nodes)) for k in range(-(nodes // 4), nodes // 4 + 1)
     )

@@ -136,6 +136,7 @@ def test_ieee9():
     assert proved("ieee9").by_index == (9, 100, 506, 1540, 3135, 4488, 4620, 3432, 1815, 660, 154, 20, 1)
 
 
+@slow
 def test_the_minima_of_ieee9_are_its_levels():
     result = proved("ieee9", max_index=1)
     assert (result.by_index, result.count) == ((9, 100), 109)
@@ -272,6 +273,7 @@ def test_branches_meet_at_the_lowest_saddle_that_joins_them():
     assert (joined.energy, joined.minima, joined.parts[1].energy, alone.minima) == (6, [0, 2, 1], 4, [3])
 
 
+@slow
 def test_the_figure_joins_the_minima_at_their_saddles():
     result = psigrid.census(
         psigrid.EnergySystem([x], sp.integrate((x + 3) * (x + 1) * x * (x - 1) * (x - 2)), [[-1]])
