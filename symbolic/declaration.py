@@ -205,7 +205,8 @@ def declare(
 
 
 def _warn_of_corners(assembly: Assembly) -> None:
-    kinds = (terms.kind for terms in assembly.terms if terms.kind.expression.has(sp.Abs, sp.Min, sp.Max))
+    sharp = sp.Abs, sp.Min, sp.Max, sp.sign, sp.Heaviside
+    kinds = (terms.kind for terms in assembly.terms if terms.kind.expression.has(*sharp))
     if any(entry.has(sp.DiracDelta) for kind in kinds for entry in kind.hessian.values()):
         logging.getLogger("psigrid").warning(
             "Ψ has a corner, where ∇Ψ jumps and H is undefined. No equilibrium on it will be found, and a "

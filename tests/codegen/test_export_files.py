@@ -144,7 +144,7 @@ def test_folders_and_files_in_each_others_place(tmp_path):
     (tmp_path / "example.c").mkdir()
     (tmp_path / "file").write_text("mine")
     for out in (tmp_path, tmp_path / "file", None):
-        with pytest.raises(psigrid.InputError, match="folder"):
+        with pytest.raises(psigrid.InputError, match="folder" if out else "path"):
             psigrid.export(well(), "m", out, force=True)
     assert snapshot(tmp_path) == {"file": b"mine"}
 

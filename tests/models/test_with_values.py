@@ -142,3 +142,14 @@ def test_a_copy_passes_the_proofs():
     assert psigrid.verify(
         psigrid.model("ieee9", droop=0.05).with_values({"P_5": 1, "B_4-5": 9, "tau_g2": 1})
     ).holds
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"margin": 1.3}, {"preset": "real"}, pytest.param({"voltages": True}, marks=pytest.mark.slow)],
+)
+def test_a_mapping_of_capacities_may_give_only_some_lines(options):
+    usual = psigrid.model("ieee9", **options)
+    some, other = (psigrid.model("ieee9", capacity={"5-4": w, "1-4": 0.5}, **options) for w in (0.3, 0.4))
+    assert dict(some.capacity) == pytest.approx(dict(usual.capacity) | {"4-5": 0.3, "1-4": 0.5}, rel=1e-9)
+    assert len({grid_of(own).fingerprint for own in (usual, some, other)}) == 3

@@ -60,10 +60,11 @@ def test_the_root_is_reached(energy, start, root, tmp_path):
     assert exported_point(system, tmp_path, start) == pytest.approx(root, rel=1e-9, abs=1e-11)
 
 
-@pytest.mark.parametrize("energy", [sp.Abs(x) + x**2, sp.Max(0, x - 1) + x**2, x * sp.Heaviside(x)], ids=str)
-def test_a_jump_in_the_gradient_is_still_refused(energy):
-    with pytest.raises(InputError, match="twice differentiable"):
-        psigrid.equilibrium(gradient_system(energy), start=[2])
+def test_a_root_beyond_a_corner_is_found_and_a_jump_in_the_energy_is_refused():
+    beyond = psigrid.equilibrium(gradient_system(sp.Max(0, x - 1) + x**2), start=[2])
+    assert beyond.state.array == pytest.approx([0])
+    with pytest.raises(InputError, match="must be continuous"):
+        psigrid.equilibrium(gradient_system(sp.Heaviside(x) + x**2), start=[2])
 
 
 @pytest.mark.parametrize(
