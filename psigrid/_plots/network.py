@@ -11,47 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.sparse.csgraph import shortest_path
 
+from psigrid._plots.positions import positions
 from psigrid._plots.style import BLUE, GREY, ORANGE, new_figure, tidy
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints
 
-_LARGEST_RELAXED = 400
 _LARGEST_LABELLED = 60
-_PIVOTS = 60
-
-
-def _positions(network: IndexedNetwork) -> Floats:
-    """Multidimensional scaling of hop counts from a few pivots, relaxed by Kamada-Kawai if small enough."""
-    count = len(network.power)
-    graph = nx.empty_graph(count)
-    graph.add_edges_from(network.ends.tolist(), weight=1.0)
-    graph.add_edges_from(network.virtual_ends.tolist(), weight=0.55)
-    pivots = np.unique(np.linspace(0, count - 1, _PIVOTS).astype(int))
-    lengths = nx.to_scipy_sparse_array(graph)
-    # Before 1.15, SciPy's graph routines take only 32-bit indices.
-    lengths.indices, lengths.indptr = lengths.indices.astype(np.int32), lengths.indptr.astype(np.int32)
-    squares = shortest_path(lengths, directed=False, indices=pivots).T ** 2
-    centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
-    directions, weights, _ = np.linalg.svd(centred, full_matrices=False)
-    points = directions[:, :2] * np.sqrt(weights[:2])
-    points = points / np.abs(points).max() + np.random.default_rng(0).normal(0, 0.004, points.shape)
-    if count <= _LARGEST_RELAXED:
-        points = np.array(list(nx.kamada_kawai_layout(graph, pos=dict(enumerate(points))).values()))
-    if len(network.buses) <= _LARGEST_LABELLED:
-        _clear_edges(points, np.array(graph.edges))
-    return points
-
-
-def _clear_edges(points: Floats, edges: Ints) -> None:
-    """Push nodes off the edges that pass through them, where they would seem to be joined."""
-    clearance = 0.33 * np.median(np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1))
-    foreign = (np.arange(len(points))[:, None, None] != edges).all(axis=2)
-    for _ in range(40):
-        along, offset = points[edges[:, 1]] - points[edges[:, 0]], points[:, None] - points[edges[:, 0]]
-        share = np.clip((offset * along).sum(axis=2) / (along**2).sum(axis=1), 0, 1)
-        away = offset - share[..., None] * along
-        distance = np.linalg.norm(away, axis=2) + 1e-12
-        points += 0.2 * (away * (foreign * np.maximum(clearance / distance - 1, 0))[..., None]).sum(axis=1)
 
 
 def draw_network(
@@ -62,7 +27,7 @@ def draw_network(
     legend: Sequence[Line2D] = (),
 ) -> None:
     """`colours` has one for each node. `marked` maps a legend label to lines and their style."""
-    points, generators = _positions(network), len(network.generators)
+    points, generators = positions(network), len(network.generators)
     colours, marked = colours or [BLUE] * len(points), marked or {}
     x, y = points.T
     labelled = len(network.buses) <= _LARGEST_LABELLED

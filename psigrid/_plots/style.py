@@ -1,8 +1,10 @@
 """What all figures share. They are made without pyplot, so they touch no global state."""
 
+import colorsys
 import io
 
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
@@ -16,6 +18,15 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW, RED = (
     "#D55E00",
 )
 GREY = "#9A9A9A"
+_ISLANDS = (BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW, "#332288", "#882255", "#7A4B00", "#004D40")
+
+
+def island_colour(number: int) -> str:
+    """Grey for a dead island, whose number is negative. No two others share a colour."""
+    if number < len(_ISLANDS):
+        return GREY if number < 0 else _ISLANDS[number]
+    # Steps of the golden angle keep successive hues far apart.
+    return to_hex(colorsys.hls_to_rgb(number * 0.381966 % 1, (0.32, 0.48, 0.64)[number % 3], 0.75))
 
 
 class _NotebookFigure(Figure):

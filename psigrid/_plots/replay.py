@@ -1,0 +1,103 @@
+"""A page that replays a cascade. Bokeh draws; replay.js moves it through time."""
+
+import base64
+import html
+import json
+import re
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from psigrid._plots.replay_plots import map_plot, trace_plots
+from psigrid._api.timeline import timeline
+from psigrid._plots.positions import positions
+from psigrid._plots.stages import DEAD, Stage, stages, time_shown
+from psigrid._plots.style import GREY, RED, island_colour
+from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.symbolic.arrays import Floats, Ints
+from psigrid.symbolic.errors import InputError
+
+if TYPE_CHECKING:
+    from psigrid._api.simulate import Simulation
+
+_MOST_FRAMES, _FEWEST_FRAMES, _VALUES_PER_QUANTITY = 400, 60, 600_000
+
+
+def require_bokeh() -> None:
+    try:
+        import bokeh  # noqa: F401
+    except ImportError:
+        raise InputError("--html needs Bokeh, the extra `html`; install it with: pip install bokeh") from None
+
+
+def _frames(run: "Simulation", lines: int) -> Ints:
+    """The rows that are replayed: those on either side of each event, the last, and a spread between."""
+    time, count = run.trajectory.time, int(np.clip(_VALUES_PER_QUANTITY // max(lines, 1), _FEWEST_FRAMES, _MOST_FRAMES))
+    events = np.unique(np.searchsorted(time, [event.time for event in timeline(run)]))
+    events = events[:: 1 + len(events) // count]
+    # Rows are dense where much happens, so half of the frames are spread over rows, and half over time.
+    even = np.searchsorted(time, np.linspace(0, time_shown(run), count // 2))
+    rows = np.concatenate([events - 1, events, even, np.linspace(0, even[-1], count // 2), [len(time) - 1]])
+    return np.unique(np.clip(rows, 0, len(time) - 1).astype(np.int64))
+
+
+def _packed(values: Floats) -> str:
+    return base64.b64encode(np.ascontiguousarray(values, "<f4").tobytes()).decode()
+
+
+def _data(run: "Simulation", network: IndexedNetwork, history: list[Stage], rows: Ints) -> dict[str, Any]:
+    trajectory, points = run.trajectory, positions(network)
+    branch = {name: column for column, name in enumerate(network.branch_names)}
+    generators = len(network.generators)
+
+    def nodes_of(kind: str, target: str) -> list[int]:
+        if kind in ("removal", "failure", "reclosing"):
+            return network.ends[network.find_lines([target])[0]].tolist()
+        return [network.node_index[target]] if target in network.node_index else []
+
+    return {
+        "time": trajectory.time[rows].tolist(),
+        "points": points.round(5).tolist(),
+        "nodes": network.node_names,
+        "generators": generators,
+        "power": (network.power * network.base_mva).tolist(),
+        "lines": network.line_names,
+        "ends": network.ends.tolist(),
+        "branch": [branch.get(name, -1) for name in network.line_names],
+        "loading": _packed(trajectory.loading.array[rows] * ~network.fixed),
+        "flows": _packed(trajectory.flows_mw.array[rows]),
+        "frequency": _packed(trajectory.frequency.array[rows]),
+        "voltage": _packed(trajectory.voltage.array[rows]) if trajectory.voltage else "",
+        "hosts": network.virtual_ends[:, 1].tolist(),
+        "stages": [
+            {
+                "time": stage.time,
+                "out": stage.out,
+                "moved": [(node, int(stage.islands[node])) for node in np.flatnonzero(stage.islands != before).tolist()],
+            }
+            for stage, before in zip(history, [history[0].islands, *(s.islands for s in history)], strict=False)
+        ],
+        "colours": {n: island_colour(n) for n in range(DEAD, max(int(s.islands.max()) for s in history) + 1)},
+        "events": [event._asdict() | {"nodes": nodes_of(event.kind, event.target)} for event in timeline(run)],
+    }
+
+
+def replay_page(run: "Simulation", network: IndexedNetwork, summary: str) -> str:
+    """HTML that needs no other file and no connection."""
+    require_bokeh()
+    from bokeh.embed import json_item
+    from bokeh.resources import Resources
+
+    rows, folder = _frames(run, len(network.lines)), files("psigrid._plots")
+    data = _data(run, network, history := stages(run, network), rows)
+    data |= {"map": json_item(map_plot()), "traces": json_item(trace_plots(run, network, history, rows))}
+    parts = {
+        "title": html.escape(network.name),
+        "summary": html.escape(summary),
+        # Without "<", nothing in the data can end its element.
+        "data": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+        "bokeh": "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw),
+        "script": (folder / "replay.js").read_text("utf-8"),
+    }
+    return re.sub(r"\{\{(\w+)\}\}", lambda mark: parts[mark[1]], (folder / "replay.html").read_text("utf-8"))
