@@ -43,6 +43,7 @@ class Rescues(Result, report="rescue"):
     rescues: tuple[Rescue, ...]
     errors: tuple[Unsolved, ...]
     out_of_step: tuple[GeneratorEvent, ...] = ()
+    collapse: str = ""
 
     def to_frame(self) -> "DataFrame":
         """A row for each rescue, the best first."""
@@ -72,7 +73,7 @@ def rescue(
     """Try removing each other line together with the lines `remove`.
 
     A rescue leaves a larger C′, or the same C′ with fewer failures and generators out of step. Opening a line
-    that would have failed anyway does not count as saving it.
+    that would have failed anyway does not count as saving it. After a `collapse`, any run that settles is one.
 
         psigrid.rescue("ieee39", "1-2").rescues
     """
@@ -86,13 +87,15 @@ def rescue(
     (base,) = unaided.ends
 
     def helps(outage: Removal, end: End) -> bool:
+        if base.collapse or end.collapse:
+            return not end.collapse
         lost = len(end.failures) + len(end.out_of_step) + any(failed in outage for failed, _ in base.failures)
         return (end.largest_island, -lost) > (
             base.largest_island,
             -len(base.failures) - len(base.out_of_step),
         )
 
-    outages = network.outages if base.failures or base.out_of_step else ()
+    outages = network.outages if base.failures or base.out_of_step or base.collapse else ()
     candidates = [(removal, outage) for outage in outages if not set(outage) <= set(removal)]
     rows: list[CascadeRow] = []
     progress.report("Rescues", 0, len(candidates))
@@ -121,6 +124,7 @@ def rescue(
         load_lost_mw=base.load_lost_mw,
         rescues=tuple(sorted(found, key=lambda r: (-r.largest_island, len(r.failures), r.load_lost_mw))),
         out_of_step=generator_events(network, base.out_of_step),
+        collapse=base.collapse,
         errors=tuple(
             Unsolved(network.name_lines(lines_of(row.outages)), row.error or _UNSETTLED)
             for row in rows

@@ -76,7 +76,7 @@ class Sweep(Result, report="sweep"):
 
     @property
     def worst(self) -> tuple[SweepRow, ...]:
-        """The sets that do harm: by most load lost, then by smallest C′, then by most failures."""
+        """The sets that do harm: collapses, then by most load lost, smallest C′ and most failures."""
         harmful = (row for row in self.rows if any(outcome.does_harm for outcome in row.outcomes))
         return tuple(sorted(harmful, key=lambda row: row.worst.rank))
 
@@ -95,7 +95,7 @@ class Sweep(Result, report="sweep"):
         from psigrid._plots.losses import losses_figure
 
         solved = [row for row in self.rows if row.outcomes]
-        losses = [row.worst.load_lost_mw for row in solved]
+        losses = [row.load_lost_mw or 0.0 for row in solved]
         failures = [max(len(outcome.failures) for outcome in row.outcomes) for row in solved]
         return losses_figure(self.scope.name, losses, failures, self.failure_counts)
 
@@ -117,13 +117,13 @@ class Sweep(Result, report="sweep"):
 def _estimate(
     rows: tuple[SweepRow, ...], scope: Scope, of: Callable[[SweepRow], float], most: float
 ) -> Estimate | None:
-    """A set that is missing, was left open or had not settled may be as bad as any."""
+    """A set that is missing, was left open, collapsed or had not settled may be as bad as any."""
     if scope.population is None or not scope.sets:
         return None
     known, at_least = list[float](), [0.0] * (scope.sets - len(rows))
     for row in rows:
-        is_final = row.outcomes and not any(outcome.met_the_horizon for outcome in row.outcomes)
-        (known if is_final else at_least).append(of(row) if row.outcomes else 0.0)
+        is_final = row.outcomes and all(end.settled or end.slipping for end in row.outcomes)
+        (known if is_final else at_least).append(of(row))
     is_all = scope.population_is_exact and scope.population == scope.sets
     return estimate_mean(known, at_least, most, is_all=is_all)
 
@@ -154,7 +154,7 @@ def summary(settings: Mapping[str, Any], scope: Scope, rows: tuple[SweepRow, ...
         selection="list" if "outages" in settings else "sample" if "sample" in settings else "all",
         seed=settings.get("seed"),
         cascade_share=_estimate(rows, scope, lambda row: float(bool(row.cascades)), 1.0),
-        mean_load_lost_mw=_estimate(rows, scope, lambda row: row.worst.load_lost_mw, scope.load_mw or 0.0),
+        mean_load_lost_mw=_estimate(rows, scope, lambda row: row.load_lost_mw or 0.0, scope.load_mw or 0.0),
         paired=is_paired(settings),
         scope=scope,
     )

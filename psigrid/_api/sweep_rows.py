@@ -39,9 +39,10 @@ class Outcome:
         return bool(self.failures or self.load_lost_mw > 0 or self.out_of_step or self.collapse)
 
     @property
-    def rank(self) -> tuple[float, int, int]:
-        """Sorts the worst first. Losses that differ only by rounding tie."""
-        return -round(self.load_lost_mw, 6), self.largest_island, -len(self.failures) - len(self.out_of_step)
+    def rank(self) -> tuple[bool, float, int, int]:
+        """Sorts the worst first. A collapse leads, since the run ends before its losses are known."""
+        events = len(self.failures) + len(self.out_of_step)
+        return not self.collapse, -round(self.load_lost_mw, 6), self.largest_island, -events
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,12 +61,17 @@ class SweepRow:
 
     @property
     def cascades(self) -> bool | None:
-        """Whether any schedule has a further failure."""
-        return any(outcome.failures for outcome in self.outcomes) if self.outcomes else None
+        """Whether any schedule has a further failure, or a collapse."""
+        return any(outcome.failures or outcome.collapse for outcome in self.outcomes) if self.outcomes else None
+
+    @property
+    def load_lost_mw(self) -> float | None:
+        """The most under any schedule."""
+        return max((outcome.load_lost_mw for outcome in self.outcomes), default=None)
 
     @property
     def worst(self) -> Outcome:
-        """The outcome with most load lost, then the smallest C′. Only a row with `outcomes` has one."""
+        """A collapse, or most load lost, then the smallest C′. Only a row with `outcomes` has one."""
         return min(self.outcomes, key=lambda outcome: outcome.rank)
 
     @property

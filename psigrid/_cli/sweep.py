@@ -58,7 +58,7 @@ def sweep(
 
 
 def _entry(row: Any, removed: object) -> dict[str, Any]:
-    names = "failures", "largest_island", "load_lost_mw", "out_of_step"
+    names = "failures", "largest_island", "load_lost_mw", "out_of_step", "collapse"
     outcome = {name: getattr(row.worst, name) for name in names}
     return {"removed": removed, **outcome, "stable_state_exists": row.stable_state_exists}
 

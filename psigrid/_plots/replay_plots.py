@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from psigrid._api.simulate import Simulation
 
 _MOST_TRACES = 30
+_FAILED = "#c2189b"  # as in replay.js, where red is a high loading
 
 
 def _trace_plot(label: str, time: Floats, values: Floats, names: list[str], colours: list[str], span: Any) -> Any:
@@ -51,7 +52,7 @@ def trace_plots(run: "Simulation", network: IndexedNetwork, history: list[Stage]
         loading[row, list(history[stage].out)] = np.nan
     peaks = np.nan_to_num(loading * ~network.fixed).max(axis=0)
     chosen = list(dict.fromkeys([*failed, *np.argsort(-peaks, kind="stable").tolist()]))[:_MOST_TRACES][::-1]
-    names, own = [f"line {network.line_names[i]}" for i in chosen], [RED if i in failed else GREY for i in chosen]
+    names, own = [f"line {network.line_names[i]}" for i in chosen], [_FAILED if i in failed else GREY for i in chosen]
     plots.append(_trace_plot("Loading λ", time, loading[:, chosen], names, own, span))
     plots[-1].y_range = Range1d(0, float(np.clip(1.05 * peaks.max(initial=0), 1.1, 3)))
     plots[-1].add_layout(Span(location=1, dimension="width", line_dash="dashed", line_color="grey"))

@@ -8,15 +8,18 @@ _MOST_SHOWN = 15
 
 def _row(name: str, end: Rescue | Rescues) -> tuple[object, ...]:
     failures = listing((failure.line for failure in end.failures), 4) or "none"
+    if isinstance(end, Rescues) and end.collapse:
+        failures = f"{failures}; collapse".removeprefix("none; ")
     return name, megawatts(end.load_lost_mw), end.largest_island, failures
 
 
 def report(result: Rescues) -> Report:
     removing = f"Removing {lines_named(result.removed)}"
-    if not result.failures and not result.out_of_step:
+    if not (result.failures or result.out_of_step or result.collapse):
         return [f"{removing} causes no further failure, so it needs no rescue."]
     harm = [f"makes {counted(len(result.failures), 'more line')} fail"] * bool(result.failures)
     harm += [f"puts {counted(len(result.out_of_step), 'generator')} out of step"] * bool(result.out_of_step)
+    harm += [f"ends in a collapse, where {result.collapse}"] * bool(result.collapse)
     if result.rescues:
         answer = (
             f"Opening one more line at the same instant helps in {counted(len(result.rescues), 'case')}; "

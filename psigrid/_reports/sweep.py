@@ -14,13 +14,16 @@ def _headline(result: Sweep) -> str:
         sets += " of lines" if result.order == 2 else f" of {result.order} lines"
     if (population := result.scope.population) is not None:
         sets += f", drawn from {Size(population, result.scope.population_is_exact)} with seed {result.seed}"
-    losses = [row.worst.load_lost_mw for row in result.worst if row.worst.load_lost_mw > 0]
-    lost = "No load is lost."
+    losses = [row.load_lost_mw for row in result.rows if row.load_lost_mw]
+    lost = "No load is lost before a collapse." if result.collapsed else "No load is lost."
     if losses:
         whole = f" of the grid's {megawatts(result.scope.load_mw)} MW" if result.scope.load_mw else ""
-        lost = f"Load is lost in {len(losses):,}, at worst {megawatts(losses[0])} MW{whole}."
+        lost = f"Load is lost in {len(losses):,}, at worst {megawatts(max(losses))} MW{whole}."
     verb = "makes" if result.N_T <= 1 else "make"
-    answer = f"Of {sets}, {f'{result.N_T:,}' if result.N_T else 'none'} {verb} more lines fail. {lost}"
+    harm = "more lines fail" + " or the grid collapse" * bool(result.collapsed)
+    answer = f"Of {sets}, {f'{result.N_T:,}' if result.N_T else 'none'} {verb} {harm}. {lost}"
+    if result.out_of_step:
+        answer += f" A generator falls out of step in {result.out_of_step:,}."
     if undecided := result.unsettled + len(result.errors):
         answer += f" But the outcome is open for up to {min(undecided, result.N):,}."
     return answer
@@ -43,7 +46,7 @@ def _estimates(result: Sweep) -> Table:
 def _counts(result: Sweep) -> Table:
     rows = [
         ("were simulated", result.N, "N"),
-        ("cascade: more lines fail", result.N_T, "N_T"),
+        ("cascade: more lines fail" + ", or it collapses" * bool(result.collapsed), result.N_T, "N_T"),
         ("  although a stable state exists", result.unpredicted, ""),
     ]
     if result.paired:
@@ -54,6 +57,7 @@ def _counts(result: Sweep) -> Table:
             ("    both at once is best", result.N_C, "N_C"),
         ]
     rare = {
+        "lose load": sum(bool(row.load_lost_mw) for row in result.rows),
         "put a generator out of step": result.out_of_step,
         "end with poles slipping": result.slipping,
         "end in a collapse": result.collapsed,
@@ -74,7 +78,7 @@ def report(result: Sweep) -> Report:
         events = [listing((failure.line for failure in end.failures), 4)] if end.failures else []
         if end.out_of_step:
             events.append(f"{listing((event.generator for event in end.out_of_step), 3)} out of step")
-        events += ["collapse"] * bool(end.collapse)
+        events += [f"collapse: {end.collapse}"] * bool(end.collapse)
         rows.append(
             (row.removed, megawatts(end.load_lost_mw), end.largest_island, "; ".join(events) or "none")
         )
