@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Unpack
 
+from psigrid._api.signatures import takes_a_case
 from psigrid._api.cases import Case, CaseOptions, FilePath, preset_note, quiet_network_of
 from psigrid._api.output import output_folder, replacing
 from psigrid._api.results import Result
@@ -26,6 +27,7 @@ class Conversion(Result, report="convert"):
     network: Network = field(repr=False)
 
 
+@takes_a_case
 def convert(case: Case, path: FilePath, **options: Unpack[CaseOptions]) -> Conversion:
     """Write a case, with the options of `load` applied, to `path` as JSON that reads back exactly.
 

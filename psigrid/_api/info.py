@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Unpack
 
+from psigrid._api.signatures import takes_a_case
 from psigrid._api.cases import Case, CaseOptions, FilePath, capacity_rule, network_of
 from psigrid._api.output import output_folder, save_figure
 from psigrid._api.results import Result
@@ -54,6 +55,7 @@ def _rule_of(case: Case) -> str | None:
     return grid_of(case).sizing.rule
 
 
+@takes_a_case
 def info(case: Case, *, out: FilePath | None = None, **options: Unpack[CaseOptions]) -> Info:
     """Summarise a case. With `out`, draw network.png in that folder.
 

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Unpack
 
+from psigrid._api.signatures import takes_a_case
 from psigrid._api.cases import Case, CaseOptions, grid_for, network_of
 from psigrid._api.records import GeneratorEvent, LineEvent, Unsolved, generator_events, line_events
 from psigrid._api.results import Result, frame
@@ -58,6 +59,7 @@ def _has_ended(end: End) -> bool:
     return end.settled or end.slipping or bool(end.collapse)
 
 
+@takes_a_case
 def rescue(
     case: Case,
     remove: LineNames,

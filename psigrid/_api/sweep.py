@@ -9,6 +9,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from psigrid._api.signatures import takes_a_case
 from psigrid._api.cases import Case, CaseOptions, FilePath, grid_for, network_of
 from psigrid._api.output import output_folder, save_figure
 from psigrid._api.sweep_result import Scope, Sweep, summary
@@ -30,6 +31,7 @@ _log = logging.getLogger("psigrid")
 _WORTH_ANNOUNCING = 1000
 
 
+@takes_a_case
 def sweep(
     case: Case,
     order: int = 1,

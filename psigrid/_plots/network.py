@@ -1,7 +1,7 @@
 """Drawing a network."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -11,12 +11,56 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.sparse.csgraph import shortest_path
 
+from psigrid.symbolic.arrays import Floats
 from psigrid._plots.positions import positions
 from psigrid._plots.style import BLUE, GREY, ORANGE, new_figure, tidy
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints
 
-_LARGEST_LABELLED = 60
+_LARGEST_LABELLED = 125
+
+
+class Label(NamedTuple):
+    """Words that point at a node, or at the middle of a line's two."""
+
+    nodes: Sequence[int]
+    text: str
+    colour: str
+
+
+def _draw_labels(axes: Axes, points: Floats, labels: Sequence[Label]) -> None:
+    """Each takes the nearest place that is clear of earlier labels and, where it can be, of nodes."""
+    unit = float(np.ptp(points, axis=0).max()) / 340  # about one typographic point
+    turns = np.exp(1j * (0.4 + np.linspace(0, 2 * np.pi, 16, endpoint=False)))
+    offsets = np.outer([20, 30, 42, 56, 72, 90, 110], turns).ravel() * unit
+    targets = np.array([points[list(label.nodes)].mean(axis=0) for label in labels])
+    boxes = [(target, np.full(2, 4 * unit)) for target in targets]
+    for label, target in zip(labels, targets, strict=True):
+        half = unit * np.array([2.7 * len(label.text) + 4, 7.5])
+        places = target + np.column_stack([offsets.real, offsets.imag])
+        covered = (np.abs(places[:, None] - points) < half + 5 * unit).all(axis=2).sum(axis=1)
+        cost = np.abs(offsets) / unit + 25 * np.minimum(covered, 2)
+        cost += 60 * ((places < points.min(axis=0)) | (places > points.max(axis=0))).any(axis=1)
+        for centre, other in boxes:
+            cost += 1000 * (np.abs(places - centre) < half + other).all(axis=1)
+        boxes.append((place := places[np.argmin(cost)], half))
+        axes.update_datalim([place - half, place + half])
+        axes.annotate(
+            label.text,
+            target,
+            place,
+            ha="center",
+            va="center",
+            fontsize=8,
+            color=label.colour,
+            zorder=6,
+            parse_math=False,
+            bbox={"boxstyle": "round,pad=0.2", "fc": "white", "ec": label.colour, "lw": 0.6},
+            arrowprops={"arrowstyle": "-", "color": label.colour, "lw": 0.7, "shrinkA": 0, "shrinkB": 0},
+        )
+    if len(points) > 300:
+        rings = [label.colour for label in labels]
+        axes.scatter(*targets.T, s=45, facecolors="none", edgecolors=rings, linewidths=1.1, zorder=5)
 
 
 def draw_network(
@@ -25,6 +69,7 @@ def draw_network(
     colours: Sequence[str] | None = None,
     marked: Mapping[str, tuple[Sequence[int], dict[str, Any]]] | None = None,
     legend: Sequence[Line2D] = (),
+    labels: Sequence[Label] = (),
 ) -> None:
     """`colours` has one for each node. `marked` maps a legend label to lines and their style."""
     points, generators = positions(network), len(network.generators)
@@ -32,7 +77,8 @@ def draw_network(
     x, y = points.T
     labelled = len(network.buses) <= _LARGEST_LABELLED
     area = float(np.clip(3200 / len(points), 1.0, 150)) * (1.0 if len(points) < 30 or not labelled else 1.7)
-    width = float(np.clip(area / 25, 0.25, 1.2))
+    area = max(area, 56) if labelled else area
+    width = float(np.clip(area / 25, 0.25, 1.2 if len(points) < 80 else 0.6))
     plain = np.setdiff1d(
         np.arange(len(network.lines)), [line for lines, _ in marked.values() for line in lines]
     )
@@ -49,7 +95,7 @@ def draw_network(
     axes.scatter(
         x[:generators],
         y[:generators],
-        s=0.5 * area,
+        s=(0.5 if len(points) < 80 else 0.3) * area,
         c=colours[:generators],
         marker="s",
         linewidths=0,
@@ -65,11 +111,13 @@ def draw_network(
         zorder=3,
     )
     if labelled:
-        size = 7 if len(points) < 30 else 5.5
+        size = 7 if len(points) < 30 else 5.5 if len(points) < 80 else 4
         for name, (left, up) in zip(network.node_names[generators:], points[generators:], strict=True):
             axes.text(
                 left, up, name, ha="center", va="center_baseline", fontsize=size, zorder=4, parse_math=False
             )
+    if labels:
+        _draw_labels(axes, points, labels)
     axes.legend(
         handles=[*handles, *legend],
         loc="upper center",
@@ -84,7 +132,7 @@ def draw_network(
 
 
 def network_figure(network: IndexedNetwork) -> Figure:
-    side = 5.5 if len(network.buses) <= _LARGEST_LABELLED else 8
+    side = 5.5 if len(network.buses) <= 60 else 8
     figure = new_figure(side, side)
     axes = figure.subplots()
     bridges = (
