@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Unpack
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
+from psigrid._api.results import Result, frame_of
+from psigrid._api.signatures import takes_a_case
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
@@ -27,6 +29,7 @@ from psigrid.symbolic.system import EnergySystem, assembly_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,8 @@ class Unguarded:
     reason: str
 
 
-@dataclass(frozen=True)
-class Barriers:
+@dataclass(frozen=True, repr=False)
+class Barriers(Result, report="barriers"):
     """`barriers` run from the lowest. `unguarded` lines have none; in `errors` a solver left that open.
 
     `energy` is Ψ at the stable state. If none `exists`, `reason` says why.
@@ -70,13 +73,19 @@ class Barriers:
     reason: str = ""
     _name: str = field(default="", repr=False)
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each barrier, the lowest first."""
+        return frame_of(self.barriers, "line height loading confirmed doubt residual")
+
     def plot(self) -> "Figure":
+        """The barriers, from the lowest."""
         from psigrid._plots.barriers import Bar, barriers_figure
 
         bars = [Bar(b.line, b.height, b.loading, b.confirmed) for b in self.barriers]
         return barriers_figure(self._name, self.removed, bars, exists=self.exists)
 
 
+@takes_a_case
 def barriers(
     case: Case,
     remove: LineNames = (),
@@ -95,6 +104,8 @@ def barriers(
 
     For another energy system, the index-1 saddles next to the minimum near `start`, from a census with this
     `budget`. With `out`, draw barriers.png in that folder.
+
+        psigrid.barriers("ieee9", lines="5-6").barriers[0].height
     """
     system, folder = system_of(case, **options), output_folder(out)
     removal, chosen = removal_of(system, remove), removal_of(system, lines)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Unpack
 
-from psigrid._api.signatures import takes_a_case
 from psigrid._api.cases import Case, CaseOptions, FilePath, preset_note, quiet_network_of
 from psigrid._api.output import output_folder, replacing
 from psigrid._api.results import Result
+from psigrid._api.signatures import takes_a_case
 from psigrid.models.network.network import Network
 from psigrid.models.readers.load import case_file
 from psigrid.models.readers.native import holds_native, to_json

@@ -2,12 +2,14 @@
 
 import logging
 from dataclasses import dataclass, field, replace
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, system_of
 from psigrid._api.records import against_ratings
+from psigrid._api.results import Result, frame
+from psigrid._api.signatures import takes_a_case
 from psigrid.codegen.runtime import Evaluator
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.magnitudes import voltages_of
@@ -39,9 +41,12 @@ from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError
 from psigrid.symbolic.system import EnergySystem, assembly_of
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
-@dataclass(frozen=True)
-class Equilibrium:
+
+@dataclass(frozen=True, repr=False)
+class Equilibrium(Result, report="equilibrium"):
     """A steady state. If none `exists`, `reason` says why and the figures are None.
 
     `residual` is the largest entry of |J∇Ψ|. Grids also have, after `state`: ω by generator, δ by
@@ -73,7 +78,20 @@ class Equilibrium:
     why_open: str = ""
     voltages: Named | None = field(default=None, repr=False)
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each line of a grid, or for each state of another system."""
+        if self.exists and self.flows_mw is None:
+            return frame((self.state or {}).items(), ("state", "value"))
+        columns = [
+            dict(own or {}) for own in (self.flows_mw, self.percent_of_rating, self.loading, self.status)
+        ]
+        rows = (
+            (line, line in self.removed, *(own.get(line, np.nan) for own in columns)) for line in columns[0]
+        )
+        return frame(rows, ("line", "removed", "flow_mw", "percent_of_rating", "loading", "status"))
 
+
+@takes_a_case
 def equilibrium(
     case: Case,
     remove: LineNames = (),

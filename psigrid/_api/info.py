@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Unpack
 
-from psigrid._api.signatures import takes_a_case
 from psigrid._api.cases import Case, CaseOptions, FilePath, capacity_rule, network_of
 from psigrid._api.output import output_folder, save_figure
 from psigrid._api.results import Result
+from psigrid._api.signatures import takes_a_case
 from psigrid.models.network.checks import graph_of
 from psigrid.models.network.injections import USUAL_FREQUENCY
 from psigrid.models.network.network import Network, indexed

@@ -10,7 +10,7 @@ from psigrid._plots.thinning import ThinnedLevels
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.solvers.equilibria.landscape import LevelRow
 
-_REACH = ("reached_in_order", "reached_some_order", "reached_every_order")
+REACH = ("reached_in_order", "reached_some_order", "reached_every_order")
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +29,10 @@ class Level:
     proved: bool | None = None
     complete: bool | None = None
     other_energies: tuple[float, ...] = ()
+
+    @property
+    def removals(self) -> int:
+        return len(self.removed)
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class LevelCount:
 
 def header(*, reach: bool, certify: bool) -> list[str]:
     proof = ["proof", "complete", "other_energies", "why_open"] if certify else []
-    return ["removed", "energy", "removals", *(_REACH if reach else ()), "error", *proof]
+    return ["removed", "energy", "removals", *(REACH if reach else ()), "error", *proof]
 
 
 def cells(network: IndexedNetwork, row: LevelRow) -> list[object]:
@@ -67,7 +71,7 @@ def cells(network: IndexedNetwork, row: LevelRow) -> list[object]:
 class Tally:
     def __init__(self, network: IndexedNetwork, *, reach: bool, certify: bool, keep_levels: bool) -> None:
         self._names, self._keep_levels, self._certify = network.name_lines, keep_levels, certify
-        self._reach = _REACH if reach else ()
+        self._reach = REACH if reach else ()
         self._counts: defaultdict[int, Counter[str]] = defaultdict(Counter)
         self._first_open: Unsolved | None = None
         self.levels: list[Level] = []

@@ -7,6 +7,8 @@ import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
+from psigrid._api.results import Result, frame
+from psigrid._api.signatures import takes_a_case
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.magnitudes import collapsed_bus, voltages_of
 from psigrid.models.grid.model import GridModel, grid_of
@@ -28,6 +30,7 @@ from psigrid.symbolic.system import EnergySystem, assembly_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _ENDINGS = {
     "trips": "{} trips",
@@ -45,8 +48,8 @@ class Jump:
     line: str
 
 
-@dataclass(frozen=True)
-class Loadability:
+@dataclass(frozen=True, repr=False)
+class Loadability(Result, report="loadability"):
     """The stable state is lost at `factor` times the load, at `state`. `reason` says what gives way.
 
     The `limiting_line` is `confirmed` if it failed first in a run just past the limit. It is None where
@@ -71,7 +74,13 @@ class Loadability:
     jumps: tuple[Jump, ...] = ()
     limiting_bus: str | None = None
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each point of the branch, with a column for each state."""
+        points = zip(self.factors, self.stable, self.branch.array.tolist(), strict=True)
+        return frame(((*own, *state) for *own, state in points), ("factor", "stable", *self.branch))
+
     def plot(self) -> "Figure":
+        """The branch, up to the limit and back."""
         from psigrid._plots.branch import branch_figure
 
         name = self._name + (f" without {', '.join(self.removed)}" if self.removed else "")
@@ -79,6 +88,7 @@ class Loadability:
         return branch_figure(name, self.factors, self.stable, self._drawn, leaps)
 
 
+@takes_a_case
 def loadability(
     case: Case,
     remove: LineNames = (),

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
+from psigrid._api.results import Result, frame_of
+from psigrid._api.signatures import takes_a_case
 from psigrid.codegen.runtime import Evaluator
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.model import GridModel, grid_of
@@ -21,21 +23,24 @@ from psigrid.solvers.equilibria.starting_state import level_or_reason, removal_o
 from psigrid.solvers.stability.eigenmodes import (
     LARGEST_QUICK_DENSE,
     Eigenmode,
+    band_modes,
     decays,
     eigenmodes,
     level_decays,
 )
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
-from psigrid.symbolic.errors import InputError, SolverError, whole
+from psigrid.symbolic.errors import InputError, SolverError, finite, whole
 from psigrid.symbolic.system import EnergySystem, assembly_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _FEW = 10
 _MOST_PARTICIPANTS = 10
 _LEAST_SHARE = 0.01
+_LEAST_SWING = 0.1
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,10 @@ class Mode:
 
     `participation` has the share of every generator, bus and line, or else of every state, and adds up to 1.
     `participants` are the largest shares, in falling order.
+
+    The mode's shape is the `amplitude` of each generator's speed, or else of each state, as a share of the
+    largest, and its `phase` in degrees ahead of that one. In an oscillation, those with at least a tenth of
+    the largest amplitude are `swinging` within 90° of it, or `against` it; each side runs from its largest.
     """
 
     real: float
@@ -52,11 +61,18 @@ class Mode:
     damping_ratio: float
     participants: Named
     participation: Named = field(repr=False)
+    amplitude: Named = field(repr=False)
+    phase: Named = field(repr=False)
+    swinging: tuple[str, ...] = ()
+    against: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class Modes:
-    """`modes` run from the right. If no equilibrium `exists`, there are none and `reason` says why."""
+@dataclass(frozen=True, repr=False)
+class Modes(Result, report="modes"):
+    """`modes` run from the right. If no equilibrium `exists`, there are none and `reason` says why.
+
+    With a `band`, they are the oscillations within it whose damping ratio is at most `most_damping`.
+    """
 
     modes: tuple[Mode, ...]
     exists: bool
@@ -65,20 +81,42 @@ class Modes:
     removed: tuple[str, ...] = ()
     reason: str = ""
     _name: str = field(default="", repr=False)
+    band: tuple[float, float] | None = None
+    most_damping: float = 1.0
 
-    def plot(self) -> "Figure":
-        from psigrid._plots.modes import modes_figure
+    @property
+    def oscillations(self) -> tuple[Mode, ...]:
+        """One mode of each conjugate pair, the least damped first."""
+        return tuple(sorted((mode for mode in self.modes if mode.imag > 0), key=lambda m: m.damping_ratio))
 
-        values = np.array([complex(mode.real, mode.imag) for mode in self.modes])
-        shares = [mode.participation for mode in self.modes]
-        return modes_figure(self._name, self.removed, values, shares, is_whole=len(values) == self.states)
+    def to_frame(self) -> "DataFrame":
+        """A row for each mode."""
+        return frame_of(self.modes, "real imag frequency damping_ratio swinging against")
+
+    def plot(self, mode: Mode | None = None) -> "Figure":
+        """The eigenvalues, what takes part in them, and the shape of `mode`: by default the least damped."""
+        from psigrid._plots.modes import Shape, modes_figure
+
+        values = np.array([complex(own.real, own.imag) for own in self.modes])
+        shares = [own.participation for own in self.modes]
+        if mode is not None and not isinstance(mode, Mode):
+            raise InputError(
+                f"`mode` is {repr(mode)[:40]}; give one of the result's `modes` or `oscillations`."
+            )
+        mode = mode or next(iter(self.oscillations), None)
+        shape = Shape(mode.frequency, mode.damping_ratio, mode.amplitude, mode.phase) if mode else None
+        which = "Eigenvalues" if len(values) == self.states else "Rightmost eigenvalues"
+        which = "Modes from {:g} to {:g} Hz".format(*self.band) if self.band else which
+        return modes_figure(self._name, self.removed, values, shares, which, shape, exists=self.exists)
 
 
+@takes_a_case
 def modes(
     case: Case,
     remove: LineNames = (),
     *,
     count: int | None = None,
+    band: tuple[float, float] | None = None,
     start: State | None = None,
     out: FilePath | None = None,
     **options: Unpack[CaseOptions],
@@ -86,35 +124,56 @@ def modes(
     """The modes of a grid's stable state with the lines `remove` failed.
 
     With `start`, and for other energy systems, those of the equilibrium that Newton's method reaches, stable
-    or not. `count` keeps the rightmost ones: by default all, or 10 above 1000 states. With `out`, draw
-    modes.png in that folder.
+    or not. `count` keeps the rightmost ones: by default all, or 10 above 1000 states. `band` keeps the
+    oscillations between two frequencies, in Hz. With `out`, draw modes.png in that folder.
+
+        psigrid.modes("ieee39", band=(0.1, 2), preset="real").oscillations[0].swinging
     """
     count = None if count is None else whole(count, "The number of modes")
+    band = None if band is None else _checked(band)
+    if band and count:
+        raise InputError("--band and --count each choose the modes; give one of them.")
     system, folder = system_of(case, **options), output_folder(out)
     removal = removal_of(system, remove)
     removed = grid_of(system).network.name_lines(removal) if isinstance(system, GridModel) else ()
     system, state = _equilibrium(system, removal, start)
     size = len(assembly_of(system).states)
     if isinstance(state, str):
-        result = Modes((), False, False, size, removed, state, system.name)
+        result = Modes((), False, False, size, removed, state, system.name, band)
     else:
         jacobian = linearised(Evaluator(assembly_of(system)), state)
         if not np.isfinite(jacobian.data).all():
             raise SolverError("J is not finite at the root that was found; give `bounds`, or another start.")
-        found = eigenmodes(
-            system, jacobian, min(size, count or (size if size <= LARGEST_QUICK_DENSE else _FEW))
-        )
-        names = _participant_names(system)
-        described = tuple(_described(mode, names) for mode in found)
+        is_level = isinstance(system, GridModel) and start is None
+        if band:
+            low, high = (math.tau * end for end in band)
+            found, most_damping, leading = band_modes(system, jacobian, low, high, is_level=is_level)
+        else:
+            count = min(size, count or (size if size <= LARGEST_QUICK_DENSE else _FEW))
+            found, most_damping = eigenmodes(system, jacobian, count), 1.0
+            leading = found[0].value.real
+        names, movers = _participant_names(system), _movers(system)
+        described = tuple(_described(mode, names, *movers) for mode in found)
         stable = (
-            level_decays(system, described[0].real, jacobian)
-            if isinstance(system, GridModel) and start is None
-            else decays(described[0].real, jacobian)
+            level_decays(system, leading, jacobian)
+            if isinstance(system, GridModel) and is_level
+            else decays(leading, jacobian)
         )
-        result = Modes(described, True, stable, size, removed, "", system.name)
+        result = Modes(described, True, stable, size, removed, "", system.name, band, most_damping)
     if folder:
         save_figure(result.plot(), folder / "modes.png")
     return result
+
+
+def _checked(band: Any) -> tuple[float, float]:
+    if isinstance(band, str) or np.shape(np.array(band, object)) != (2,):
+        raise InputError(f"The band is {band!r}; give two frequencies in Hz, such as (0.1, 2).")
+    low, high = (finite(end, "An end of the band") for end in band)
+    if not 0 <= low < high:
+        raise InputError(
+            f"The band runs from {low:g} to {high:g} Hz; give a rising pair from 0, such as 0.1:2."
+        )
+    return low, high
 
 
 def _equilibrium(
@@ -144,7 +203,18 @@ def _participant_names(system: EnergySystem) -> tuple[str, ...]:
     )
 
 
-def _described(mode: Eigenmode, names: Sequence[str]) -> Mode:
+def _movers(system: EnergySystem) -> tuple[Sequence[str], Any]:
+    """The names and the positions of the states that make up a mode's shape."""
+    if isinstance(system, GridModel):
+        return grid_of(system).network.generator_names, grid_of(system).layout.frequency
+    return _participant_names(system), slice(None)
+
+
+def _described(mode: Eigenmode, names: Sequence[str], movers: Sequence[str], positions: Any) -> Mode:
+    motion = mode.vector[positions]
+    motion = motion / (motion[np.argmax(np.abs(motion))] or 1)
+    order = np.argsort(-np.abs(motion), kind="stable")
+    notable = order[np.abs(motion[order]) >= _LEAST_SWING].tolist() if mode.value.imag else []
     value, shares = mode.value, mode.participation
     largest = np.argsort(-shares, kind="stable")[:_MOST_PARTICIPANTS]
     largest = largest[shares[largest] >= _LEAST_SHARE * shares.max()]
@@ -155,4 +225,8 @@ def _described(mode: Eigenmode, names: Sequence[str]) -> Mode:
         damping_ratio=-value.real / abs(value) if value else 0.0,
         participants=Named([names[i] for i in largest], shares[largest]),
         participation=Named(names, shares),
+        amplitude=Named(movers, np.abs(motion)),
+        phase=Named(movers, np.angle(motion, deg=True)),
+        swinging=tuple(movers[i] for i in notable if motion[i].real >= 0),
+        against=tuple(movers[i] for i in notable if motion[i].real < 0),
     )

@@ -5,10 +5,10 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Unpack
 
-from psigrid._api.signatures import takes_a_case
 from psigrid._api.cases import Case, CaseOptions, grid_for, network_of
 from psigrid._api.records import GeneratorEvent, LineEvent, Unsolved, generator_events, line_events
 from psigrid._api.results import Result, frame
+from psigrid._api.signatures import takes_a_case
 from psigrid.models.network.indexed import LineNames
 from psigrid.models.network.network import indexed
 from psigrid.solvers import progress
@@ -75,7 +75,7 @@ def rescue(
     """Try removing each other line together with the lines `remove`.
 
     A rescue leaves a larger C′, or the same C′ with fewer failures and generators out of step. Opening a line
-    that would have failed anyway does not count as saving it. After a `collapse`, any run that settles is one.
+    that would have failed anyway does not count as saving it. After a `collapse`, any settled run is one.
 
         psigrid.rescue("ieee39", "1-2").rescues
     """

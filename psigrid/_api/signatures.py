@@ -45,7 +45,9 @@ _CASE_OPTIONS = {
 
 
 def _section(title: str, entries: dict[str, str]) -> str:
-    return f"\n\n{title}\n" + textwrap.indent("\n".join(f"`{n}`: {text}." for n, text in entries.items()), "    ")
+    return f"\n\n{title}\n" + textwrap.indent(
+        "\n".join(f"`{n}`: {text}." for n, text in entries.items()), "    "
+    )
 
 
 def takes_a_case(function: Function) -> Function:

@@ -9,9 +9,9 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from psigrid._api.signatures import takes_a_case
 from psigrid._api.cases import Case, CaseOptions, FilePath, grid_for, network_of
 from psigrid._api.output import output_folder, save_figure
+from psigrid._api.signatures import takes_a_case
 from psigrid._api.sweep_result import Scope, Sweep, summary
 from psigrid._api.sweep_rows import SweepRow, named_row
 from psigrid._api.sweep_sets import Selection, every_set, listed_sets, sampled_sets

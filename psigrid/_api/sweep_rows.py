@@ -62,7 +62,9 @@ class SweepRow:
     @property
     def cascades(self) -> bool | None:
         """Whether any schedule has a further failure, or a collapse."""
-        return any(outcome.failures or outcome.collapse for outcome in self.outcomes) if self.outcomes else None
+        return (
+            any(outcome.failures or outcome.collapse for outcome in self.outcomes) if self.outcomes else None
+        )
 
     @property
     def load_lost_mw(self) -> float | None:

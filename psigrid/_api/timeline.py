@@ -28,7 +28,9 @@ class Happening(NamedTuple):
 
 def timeline(run: "Simulation") -> list[Happening]:
     def happening(time: float, kind: str, target: str, number: int = 0, mw: float | None = None) -> Happening:
-        words = _WORDS[kind].format(target) if mw is None else f"the load at bus {target} changes by {mw:+g} MW"
+        words = (
+            _WORDS[kind].format(target) if mw is None else f"the load at bus {target} changes by {mw:+g} MW"
+        )
         return Happening(time, kind, target, words, number)
 
     found = [happening(e.time, "removal", e.line) for e in run.removals]

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import psigrid
-from psigrid._cli.display import fail_on, print_json, print_table
+from psigrid._cli.display import fail_on, print_json, print_report
 from psigrid._cli.options import Case, Jobs, Json, MaxSets, Out, Scheduler, case_options, cluster, run_options
 
 
@@ -42,5 +42,5 @@ def landscape(
     if as_json:
         print_json(result, by_size=rows)
     else:
-        print_table([list(row.values()) for row in rows], [key.replace("_", " ") for key in rows[0]])
+        print_report(result)
     fail_on(result.errors)

@@ -1,4 +1,3 @@
-import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +6,6 @@ import typer
 import psigrid
 from psigrid._cli.display import print_json, print_report
 from psigrid._cli.options import CASE_HELP, Json, case_options
-from psigrid.symbolic.errors import listing
 
 
 @case_options
@@ -29,6 +27,8 @@ def verify(
 
         print_json(result, energy_rate=None if result.energy_rate is None else plain(result.energy_rate))
     else:
-        print_report(result)
+        from psigrid._reports.verify import report
+
+        print_report(report(result))
     if not result.holds:
         raise typer.Exit(1)

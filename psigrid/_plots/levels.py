@@ -22,7 +22,7 @@ class Column(NamedTuple):
 
 
 def levels_figure(
-    columns: Sequence[Mapping[int, Column]], intact_energy: float, network: IndexedNetwork
+    columns: Sequence[Mapping[int, Column]], intact_energy: float | None, network: IndexedNetwork | None
 ) -> Figure:
     """`columns` has the stable states by size and, for a second panel, those reached in order."""
     sizes = len(columns[0])
@@ -30,7 +30,8 @@ def levels_figure(
     figure = new_figure(width * len(columns) + 3.6, 4.6)
     *panels, side = figure.subplots(1, len(columns) + 1, width_ratios=[width] * len(columns) + [3])
     for axes, by_size, title, colour in zip(panels, columns, _TITLES, (BLUE, GREEN), strict=False):
-        axes.hlines(intact_energy, -0.38, 0.38, color="black", linewidth=1)
+        if intact_energy is not None:
+            axes.hlines(intact_energy, -0.38, 0.38, color="black", linewidth=1)
         for size, (energies, part, total) in by_size.items():
             axes.hlines(
                 energies, size - 0.38, size + 0.38, color=colour, linewidth=0.7 if len(energies) < 60 else 0.3
@@ -45,6 +46,9 @@ def levels_figure(
     low, high = panels[0].get_ylim()
     for axes in panels:
         axes.set_ylim(low, high + 0.08 * (high - low))
-    draw_network(side, network)
-    tidy(side, network.name)
+    if network is None:
+        side.set_axis_off()
+    else:
+        draw_network(side, network)
+        tidy(side, network.name)
     return figure

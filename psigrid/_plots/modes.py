@@ -1,35 +1,72 @@
 """The spectrum, and what takes part in its rightmost modes."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from psigrid._plots.style import BLUE, GREY, RED, new_figure, tidy
+from psigrid._plots.style import BLUE, GREY, ORANGE, RED, new_figure, tidy
 from psigrid.symbolic.arrays import Named
 
 _MODES_SHOWN = 10
 _PARTICIPANTS_SHOWN = 16
 
 
+class Shape(NamedTuple):
+    frequency: float
+    damping_ratio: float
+    amplitude: Named
+    phase: Named
+
+
 def modes_figure(
-    name: str, removed: Sequence[str], values: np.ndarray, shares: Sequence[Named], *, is_whole: bool
+    name: str,
+    removed: Sequence[str],
+    values: np.ndarray,
+    shares: Sequence[Named],
+    which: str,
+    shape: Shape | None,
+    *,
+    exists: bool,
 ) -> Figure:
     """`values` are the eigenvalues from the right, and `shares` what takes part in each."""
-    figure = new_figure(10, 4.6)
+    figure = new_figure(13.5 if shape else 10, 4.6)
     name += f" without {', '.join(removed)}" if removed else ""
     if not len(values):
-        figure.text(0.5, 0.5, f"{name} has no stable state.", ha="center", parse_math=False)
+        figure.text(
+            0.5,
+            0.5,
+            f"{name} has no {'mode in this band' if exists else 'stable state'}.",
+            ha="center",
+            parse_math=False,
+        )
         return figure
-    spectrum, table = figure.subplots(1, 2)
+    spectrum, table, *more = figure.subplots(1, 3 if shape else 2)
+    if shape:
+        _draw_shape(more[0], shape)
+    figure.suptitle(name, x=0.005, ha="left", parse_math=False)
     _draw_spectrum(spectrum, values)
-    which = "Eigenvalues" if is_whole else "Rightmost eigenvalues"
-    tidy(spectrum, f"(a) {which} of {name}", "Real part (1/s)", "Imaginary part (rad/s)")
+    tidy(spectrum, f"(a) {which}", "Real part (1/s)", "Imaginary part (rad/s)")
     shown = np.flatnonzero(values.imag >= 0)[:_MODES_SHOWN]
     _draw_participation(figure, table, values[shown], [shares[mode] for mode in shown])
     return figure
+
+
+def _draw_shape(axes: Axes, shape: Shape) -> None:
+    """Each one's motion at the instant at which the largest peaks."""
+    motion = shape.amplitude.array * np.cos(np.radians(shape.phase.array))
+    rows = sorted(np.argsort(-shape.amplitude.array)[:_PARTICIPANTS_SHOWN].tolist(), key=motion.__getitem__)
+    axes.barh(range(len(rows)), motion[rows], color=[BLUE if motion[row] >= 0 else ORANGE for row in rows])
+    axes.set_yticks(
+        range(len(rows)), [shape.amplitude.names[row] for row in rows], fontsize=8, parse_math=False
+    )
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set_xlim(-1.05, 1.05)
+    title = f"(c) Shape at {shape.frequency:.3g} Hz, {shape.damping_ratio:.1%} damping"
+    tidy(axes, title, "Swing, as a share of the largest")
 
 
 def _draw_spectrum(axes: Axes, values: np.ndarray) -> None:

@@ -3,19 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from scipy.sparse.csgraph import shortest_path
 
-from psigrid.symbolic.arrays import Floats
 from psigrid._plots.positions import positions
 from psigrid._plots.style import BLUE, GREY, ORANGE, new_figure, tidy
 from psigrid.models.network.indexed import IndexedNetwork
-from psigrid.symbolic.arrays import Floats, Ints
+from psigrid.symbolic.arrays import Floats
 
 _LARGEST_LABELLED = 125
 
@@ -60,7 +57,7 @@ def _draw_labels(axes: Axes, points: Floats, labels: Sequence[Label]) -> None:
         )
     if len(points) > 300:
         rings = [label.colour for label in labels]
-        axes.scatter(*targets.T, s=45, facecolors="none", edgecolors=rings, linewidths=1.1, zorder=5)
+        axes.scatter(targets[:, 0], targets[:, 1], s=45, facecolors="none", edgecolors=rings, linewidths=1.1, zorder=5)
 
 
 def draw_network(

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from psigrid._plots.replay_plots import map_plot, trace_plots
 from psigrid._api.timeline import timeline
 from psigrid._plots.positions import positions
+from psigrid._plots.replay_plots import map_plot, trace_plots
 from psigrid._plots.stages import DEAD, Stage, stages, time_shown
-from psigrid._plots.style import GREY, RED, island_colour
+from psigrid._plots.style import island_colour
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints
 from psigrid.symbolic.errors import InputError
@@ -33,7 +33,10 @@ def require_bokeh() -> None:
 
 def _frames(run: "Simulation", lines: int) -> Ints:
     """The rows that are replayed: those on either side of each event, the last, and a spread between."""
-    time, count = run.trajectory.time, int(np.clip(_VALUES_PER_QUANTITY // max(lines, 1), _FEWEST_FRAMES, _MOST_FRAMES))
+    time, count = (
+        run.trajectory.time,
+        int(np.clip(_VALUES_PER_QUANTITY // max(lines, 1), _FEWEST_FRAMES, _MOST_FRAMES)),
+    )
     events = np.unique(np.searchsorted(time, [event.time for event in timeline(run)]))
     events = events[:: 1 + len(events) // count]
     # Rows are dense where much happens, so half of the frames are spread over rows, and half over time.
@@ -74,12 +77,19 @@ def _data(run: "Simulation", network: IndexedNetwork, history: list[Stage], rows
             {
                 "time": stage.time,
                 "out": stage.out,
-                "moved": [(node, int(stage.islands[node])) for node in np.flatnonzero(stage.islands != before).tolist()],
+                "moved": [
+                    (node, int(stage.islands[node]))
+                    for node in np.flatnonzero(stage.islands != before).tolist()
+                ],
             }
-            for stage, before in zip(history, [history[0].islands, *(s.islands for s in history)], strict=False)
+            for stage, before in zip(
+                history, [history[0].islands, *(s.islands for s in history)], strict=False
+            )
         ],
         "colours": {n: island_colour(n) for n in range(DEAD, max(int(s.islands.max()) for s in history) + 1)},
-        "events": [event._asdict() | {"nodes": nodes_of(event.kind, event.target)} for event in timeline(run)],
+        "events": [
+            event._asdict() | {"nodes": nodes_of(event.kind, event.target)} for event in timeline(run)
+        ],
     }
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from psigrid._plots.stages import Stage, time_shown
-from psigrid._plots.style import GREY, RED, island_colour
+from psigrid._plots.style import GREY, island_colour
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints
 
@@ -16,13 +16,22 @@ _MOST_TRACES = 30
 _FAILED = "#c2189b"  # as in replay.js, where red is a high loading
 
 
-def _trace_plot(label: str, time: Floats, values: Floats, names: list[str], colours: list[str], span: Any) -> Any:
+def _trace_plot(
+    label: str, time: Floats, values: Floats, names: list[str], colours: list[str], span: Any
+) -> Any:
     from bokeh.models import ColumnDataSource, HoverTool, Span
     from bokeh.plotting import figure
 
     plot = figure(
-        name="trace", x_range=span, y_axis_label=label, tools="xpan,xwheel_zoom,reset", toolbar_location=None,
-        active_scroll="xwheel_zoom", sizing_mode="stretch_both", min_border_left=70, min_border_right=12,
+        name="trace",
+        x_range=span,
+        y_axis_label=label,
+        tools="xpan,xwheel_zoom,reset",
+        toolbar_location=None,
+        active_scroll="xwheel_zoom",
+        sizing_mode="stretch_both",
+        min_border_left=70,
+        min_border_right=12,
     )
     curves = {"xs": [time] * len(names), "ys": list(values.T), "name": names, "colour": colours}
     plot.multi_line("xs", "ys", line_color="colour", line_width=1.3, source=ColumnDataSource(curves))
@@ -52,7 +61,10 @@ def trace_plots(run: "Simulation", network: IndexedNetwork, history: list[Stage]
         loading[row, list(history[stage].out)] = np.nan
     peaks = np.nan_to_num(loading * ~network.fixed).max(axis=0)
     chosen = list(dict.fromkeys([*failed, *np.argsort(-peaks, kind="stable").tolist()]))[:_MOST_TRACES][::-1]
-    names, own = [f"line {network.line_names[i]}" for i in chosen], [_FAILED if i in failed else GREY for i in chosen]
+    names, own = (
+        [f"line {network.line_names[i]}" for i in chosen],
+        [_FAILED if i in failed else GREY for i in chosen],
+    )
     plots.append(_trace_plot("Loading λ", time, loading[:, chosen], names, own, span))
     plots[-1].y_range = Range1d(0, float(np.clip(1.05 * peaks.max(initial=0), 1.1, 3)))
     plots[-1].add_layout(Span(location=1, dimension="width", line_dash="dashed", line_color="grey"))
@@ -70,8 +82,12 @@ def map_plot() -> Any:
         return ColumnDataSource({column: [] for column in columns.split()}, name=name)
 
     plot = figure(
-        name="map", x_range=(-1, 1), y_range=(-1, 1), tools="pan,wheel_zoom,box_zoom",
-        active_scroll="wheel_zoom", sizing_mode="stretch_both",
+        name="map",
+        x_range=(-1, 1),
+        y_range=(-1, 1),
+        tools="pan,wheel_zoom,box_zoom",
+        active_scroll="wheel_zoom",
+        sizing_mode="stretch_both",
     )
     plot.axis.visible = plot.grid.visible = False
     plot.toolbar.logo = None
@@ -79,19 +95,35 @@ def map_plot() -> Any:
     plot.segment(*ends, line_color="#bbb", source=layer("stems", "x0 y0 x1 y1"))
     lines, out = (
         plot.segment(
-            *ends, line_color="colour", line_width="width", line_dash=dash,
+            *ends,
+            line_color="colour",
+            line_width="width",
+            line_dash=dash,
             source=layer(name, "x0 y0 x1 y1 colour width tip"),
         )
         for name, dash in (("lines", "solid"), ("out", [4, 3]))
     )
     nodes = plot.scatter(
-        "x", "y", marker="marker", size="size", color="colour", source=layer("nodes", "x y marker size colour tip")
+        "x",
+        "y",
+        marker="marker",
+        size="size",
+        color="colour",
+        source=layer("nodes", "x y marker size colour tip"),
     )
     plot.text(
-        "x", "y", "text", text_color="colour", x_offset=6, y_offset=-3, text_font_size="11px",
-        background_fill_color="white", background_fill_alpha=0.7, source=layer("labels", "x y text colour"),
+        "x",
+        "y",
+        "text",
+        text_color="colour",
+        x_offset=6,
+        y_offset=-3,
+        text_font_size="11px",
+        background_fill_color="white",
+        background_fill_alpha=0.7,
+        source=layer("labels", "x y text colour"),
     )
-    plot.add_tools(HoverTool(renderers=[lines, out, nodes], tooltips="@tip", line_policy="interp", visible=False))
+    plot.add_tools(
+        HoverTool(renderers=[lines, out, nodes], tooltips="@tip", line_policy="interp", visible=False)
+    )
     return plot
-
-

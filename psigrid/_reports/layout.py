@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 WIDTH = 80
-_GLUED = re.compile(r"(?<=\d) (?=MW|s\b|Hz|p\.u\.)|(?<=--preset) |(?<=--breakers) |(?<=--capacity) ")
+_GLUED = re.compile(r"(?<=\d) (?=MW|s\b|Hz|p\.u\.)|(?<=--preset) |(?<=--breakers) |(?<=--capacity) | (?==)|(?<==) ")
 
 
 class Figures(str):
@@ -70,15 +70,17 @@ def _table_text(table: Table, width: int, spell: Callable[[str], str]) -> str:
         pad_edge=False,
     )
     cells = [[spell(_text(value)) for value in row] for row in table.rows]
-    for column, name in enumerate(table.header or [""] * len(cells[0])):
-        # Only columns of several words give way when the table is too wide.
-        is_short = all(len(row[column]) <= (14 if " " in row[column] else 28) for row in cells)
-        grid.add_column(
-            Text(spell(name)),
-            justify="right" if table.is_numeric(column) else "left",
-            overflow="fold",
-            no_wrap=is_short and width >= WIDTH and all(len(part) <= 18 for part in name.split("\n")),
-        )
+    names = [spell(name) for name in table.header] or [""] * len(cells[0])
+    widths = [
+        max(map(len, [*name.split("\n"), *(row[column] for row in cells)])) for column, name in enumerate(names)
+    ]
+    # When the table is too wide its longest texts give way, and never a number.
+    flexible = [column for column in range(len(names)) if not table.is_numeric(column)]
+    while flexible and sum(widths) + 2 * (len(widths) - 1) > width and max(widths[c] for c in flexible) > 4:
+        widths[max(flexible, key=widths.__getitem__)] -= 1
+    for column, name in enumerate(names):
+        side: Any = "left" if column in flexible else "right"
+        grid.add_column(Text(name), justify=side, overflow="fold", max_width=max(1, widths[column]))
     for row in cells:
         grid.add_row(*map(Text, row))
     lines = Console(width=width, legacy_windows=False).render_lines(grid, pad=False)

@@ -7,10 +7,11 @@ import scipy
 
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.symbolic.arrays import Floats
-from psigrid.symbolic.errors import SolverError
+from psigrid.symbolic.errors import InputError, SolverError
 from psigrid.symbolic.system import EnergySystem
 
 LARGEST_QUICK_DENSE = 1000
+_LARGEST_DENSE_BAND = 2000
 _LARGEST_DENSE = 6000
 
 
@@ -60,15 +61,46 @@ def eigenmodes(
 ) -> list[Eigenmode]:
     """The `count` rightmost modes, from the right, and one more if that completes a conjugate pair."""
     from psigrid.solvers.stability.eigenvalue_count import pencil_of
-    from psigrid.solvers.stability.participation import GridParticipation
     from psigrid.solvers.stability.rightmost import rightmost
 
     size, pencil = jacobian.shape[0], pencil_of(system, jacobian)
     if pencil is not None and size > largest_dense and (count < size / 20 or size > _LARGEST_DENSE):
-        pairs = rightmost(jacobian, pencil, count)
-    else:
-        values, left, right = scipy.linalg.eig(_dense(jacobian), left=True)
-        pairs = list(zip(values.tolist(), right.T, strict=True))
+        return _modes(system, pencil, rightmost(jacobian, pencil, count), None, count)
+    return _modes(system, pencil, *_all_pairs(jacobian), count)
+
+
+def band_modes(
+    system: EnergySystem, jacobian: Any, low: float, high: float, *, is_level: bool
+) -> tuple[list[Eigenmode], float, float]:
+    """The oscillations from `low` to `high` rad/s, the most damping sought, and the leading real part."""
+    from psigrid.solvers.stability.bands import MOST_DAMPING, within_band
+    from psigrid.solvers.stability.eigenvalue_count import pencil_of
+
+    size, pencil = jacobian.shape[0], pencil_of(system, jacobian)
+    if pencil is not None and is_level and size > _LARGEST_DENSE_BAND:
+        if low <= 0:
+            raise InputError("In a grid this large a band must start above 0 Hz; try --band 0.1:2.")
+        # By the pencil's bound, |s|² is at most its value for no damping plus 4 Re(s)².
+        top = min(high, pencil.highest_frequency(0, 0) / (1 - 4 * MOST_DAMPING**2) ** 0.5)
+        pairs = within_band(jacobian, low, top) if low < top else []
+        return _modes(system, pencil, pairs, None, size), MOST_DAMPING, leading_real_part(system, jacobian)
+    pairs, left = _all_pairs(jacobian)
+    inside = [i for i, (value, _) in enumerate(pairs) if value.imag and low <= value.imag <= high]
+    found = _modes(system, pencil, [pairs[i] for i in inside], left[:, inside], size)
+    return found, 1.0, max(value.real for value, _ in pairs)
+
+
+def _all_pairs(jacobian: Any) -> tuple[list[tuple[complex, Any]], Any]:
+    """Each eigenvalue with its right vector, and the left vectors as columns."""
+    values, left, right = scipy.linalg.eig(_dense(jacobian), left=True)
+    return list(zip(values.tolist(), right.T, strict=True)), left
+
+
+def _modes(
+    system: EnergySystem, pencil: Any, pairs: list[tuple[complex, Any]], left: Any, count: int
+) -> list[Eigenmode]:
+    from psigrid.solvers.stability.participation import GridParticipation
+
     grid = GridParticipation(grid_of(system)) if isinstance(system, GridModel) else None
     modes: list[Eigenmode] = []
     for position in sorted(range(len(pairs)), key=lambda i: (-pairs[i][0].real, pairs[i][0].imag)):

@@ -34,7 +34,7 @@ def rightmost(jacobian: Any, pencil: Pencil, count: int) -> list[Pair]:
     return found if len(found) >= count else _with_strip(jacobian, pencil, edge, found, count)
 
 
-def _nearest(jacobian: Any, centre: complex, count: int, restarts: int) -> list[Pair] | None:
+def nearest(jacobian: Any, centre: complex, count: int, restarts: int) -> list[Pair] | None:
     """The eigenvalues nearest to `centre`, by shift and invert; None if ARPACK did not converge."""
     size = jacobian.shape[0]
     if count >= size - 1:
@@ -63,7 +63,7 @@ def _real(
     bottom, top = np.arcsinh([low / _SLOW, high / _SLOW])
     tied = high - low < _TIE * max(abs(low), _SLOW)
     if tied or (0 < inside <= wanted + 4 and top - bottom < 2):
-        pairs = _nearest(jacobian, (low + high) / 2, min(inside, wanted) if tied else inside, 10)
+        pairs = nearest(jacobian, (low + high) / 2, min(inside, wanted) if tied else inside, 10)
         slack = 100 * (high - low) * tied
         if pairs and all(abs(value - (low + high) / 2) <= (high - low) / 2 + slack for value, _ in pairs):
             return [(complex(value.real), vector) for value, vector in pairs]
@@ -92,7 +92,7 @@ def _with_strip(jacobian: Any, pencil: Pencil, edge: float, found: list[Pair], c
     per_disc = usual = _PER_DISC + 2 * count
     while per_disc <= max(_MOST_PER_DISC, 4 * usual):
         centre = complex(axis, height) if height else axis
-        if (pairs := _nearest(jacobian, centre, per_disc, 40)) is None:
+        if (pairs := nearest(jacobian, centre, per_disc, 40)) is None:
             per_disc *= 2
             continue
         fresh = _above(pairs, edge, done)

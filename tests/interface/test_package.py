@@ -88,6 +88,7 @@ def test_it_installs_and_runs_outside_the_checkout(source, tmp_path):
     subprocess.run([command, "export", "ieee9", "--name", "grid", "--out", tmp_path / "exported"], **settings)
     assert sorted(str(path.relative_to(work)) for path in work.rglob("*")) == [
         "out",
+        "out/landscape.json",
         "out/levels.csv",
         "out/levels.png",
     ]

@@ -1,0 +1,61 @@
+from psigrid._api.equilibrium import Equilibrium
+from psigrid._reports.layout import Figures, Report, Table
+from psigrid._reports.words import grid_without, megawatts, rounded, significant
+
+_MOST_SHOWN = 5
+
+
+def _proof(result: Equilibrium) -> str:
+    if result.proved is None:
+        return ""
+    if not result.proved:
+        return f"The proof is open: {result.why_open}."
+    if not result.exists:
+        return "This is proved."
+    others = [f"at energy {energy:.10g}" for energy in result.proved_energies[1:]]
+    rest = ("no more" if others else "none") + " (proved)" if result.complete else f"open: {result.why_open}"
+    return f"This is proved. Other stable states: {'; '.join([*others, rest])}."
+
+
+def _figures(result: Equilibrium) -> Table:
+    decay = None if result.leading_real_part is None else significant(result.leading_real_part, 6)
+    rows = [
+        ("energy Ψ", result.energy, "its level in the landscape" if result.status else ""),
+        ("leading real part", decay, "1/s; if negative, small disturbances die away"),
+        ("residual", Figures(f"{result.residual:.1e}"), "the largest rate of change that is left"),
+    ]
+    if voltages := result.voltages:
+        for word, pick in (("lowest", min), ("highest", max)):
+            bus = pick(voltages, key=voltages.__getitem__)
+            rows.append((f"{word} voltage", rounded(voltages[bus], 4), f"p.u., at bus {bus}"))
+    return Table(rows)
+
+
+def _most_loaded(result: Equilibrium) -> Table:
+    loading, flows, shares = (
+        dict[str, float](own or {}) for own in (result.loading, result.flows_mw, result.percent_of_rating)
+    )
+    in_service = [line for line in loading if line in flows and line not in result.removed]
+    rows = [
+        (
+            line,
+            megawatts(flows[line]),
+            rounded(loading[line], 3),
+            *[rounded(shares[line], 1) if line in shares else None] * bool(shares),
+        )
+        for line in sorted(in_service, key=loading.__getitem__, reverse=True)[:_MOST_SHOWN]
+    ]
+    header = "line", "flow (MW)", "loading λ (trips at 1)", *["% of rating"] * bool(shares)
+    return Table(rows, header, "Lines nearest to tripping")
+
+
+def report(result: Equilibrium) -> Report:
+    subject = grid_without(result.removed)
+    if not result.exists:
+        return [f"{subject} has no stable state, because {result.reason}.", _proof(result)]
+    if result.status is None:
+        return [f"This equilibrium is {'stable' if result.stable else 'not stable'}.", _figures(result)]
+    answer = f"{subject} has a {'stable state' if result.stable else 'steady state, but it is not stable'}."
+    if result.removed and result.stable:
+        answer += " Whether it gets there is a question for `simulate`."
+    return [answer, _proof(result), _figures(result), _most_loaded(result)]
