@@ -34,7 +34,7 @@ def timeline(run: "Simulation") -> list[Happening]:
         return Happening(time, kind, target, words, number)
 
     found = [happening(e.time, "removal", e.line) for e in run.removals]
-    found += [happening(e.time, e.kind, e.target, mw=e.mw) for e in getattr(run, "disturbances", ())]
+    found += [happening(e.time, e.kind, e.target, mw=e.mw) for e in run.disturbances]
     found += [happening(e.time, "failure", e.line, number) for number, e in enumerate(run.failures, 1)]
     found += [happening(e.time, "out of step", e.generator) for e in run.out_of_step]
     return sorted(found, key=lambda event: event.time)

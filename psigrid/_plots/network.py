@@ -57,7 +57,9 @@ def _draw_labels(axes: Axes, points: Floats, labels: Sequence[Label]) -> None:
         )
     if len(points) > 300:
         rings = [label.colour for label in labels]
-        axes.scatter(targets[:, 0], targets[:, 1], s=45, facecolors="none", edgecolors=rings, linewidths=1.1, zorder=5)
+        axes.scatter(
+            targets[:, 0], targets[:, 1], s=45, facecolors="none", edgecolors=rings, linewidths=1.1, zorder=5
+        )
 
 
 def draw_network(

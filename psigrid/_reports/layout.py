@@ -7,7 +7,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 WIDTH = 80
-_GLUED = re.compile(r"(?<=\d) (?=MW|s\b|Hz|p\.u\.)|(?<=--preset) |(?<=--breakers) |(?<=--capacity) | (?==)|(?<==) ")
+_GLUED = re.compile(
+    r"(?<=\d) (?=MW|s\b|Hz|p\.u\.)|(?<=--preset) |(?<=--breakers) |(?<=--capacity) | (?==)|(?<==) "
+)
 
 
 class Figures(str):
@@ -72,7 +74,8 @@ def _table_text(table: Table, width: int, spell: Callable[[str], str]) -> str:
     cells = [[spell(_text(value)) for value in row] for row in table.rows]
     names = [spell(name) for name in table.header] or [""] * len(cells[0])
     widths = [
-        max(map(len, [*name.split("\n"), *(row[column] for row in cells)])) for column, name in enumerate(names)
+        max(map(len, [*name.split("\n"), *(row[column] for row in cells)]))
+        for column, name in enumerate(names)
     ]
     # When the table is too wide its longest texts give way, and never a number.
     flexible = [column for column in range(len(names)) if not table.is_numeric(column)]
