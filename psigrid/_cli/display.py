@@ -107,5 +107,6 @@ def reporting() -> Iterator[None]:
         raise
     finally:
         _notes.name_files()
+        _notes.begin()
         log.removeHandler(_notes)
         log.setLevel(level)

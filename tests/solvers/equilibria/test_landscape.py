@@ -34,7 +34,7 @@ def test_the_whole_14_bus_landscape_and_its_reach(cli, tmp_path):
     assert len(rows) == len({row["removed"] for row in rows}) == 19_903
     assert sum(row["energy"] != "" for row in rows) == sum(COUNTS["stable"])
     assert sum(row["reached_in_order"] == "1" for row in rows) == sum(COUNTS["reached_in_order"])
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["levels.csv", "levels.png"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["landscape.json", "levels.csv", "levels.png"]
 
 
 @pytest.mark.parametrize(("size", "reach"), [(2, True), pytest.param(7, False, marks=pytest.mark.slow)])
