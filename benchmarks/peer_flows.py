@@ -17,9 +17,9 @@ from andes.io.matpower import m2mpc, system2mpc
 from pandapower.converter.pypower import from_ppc
 
 # Columns of MATPOWER's tables.
-LOAD, CONDUCTANCE, SHUNT, VOLTAGE, KILOVOLTS = 2, 4, 5, 7, 9
-OUTPUT, SET_POINT, RUNNING = 1, 5, 7
-RESISTANCE, CHARGING, RATING, IN_SERVICE = 2, 4, 5, 10
+LOAD, REACTIVE_LOAD, CONDUCTANCE, KILOVOLTS = 2, 3, 4, 9
+OUTPUT, RUNNING = 1, 7
+RESISTANCE, RATING, IN_SERVICE = 2, 5, 10
 
 _FIRST_END = {"line": "p_from_mw", "impedance": "p_from_mw", "trafo": "p_hv_mw"}
 _SECOND_END = {"line": "p_to_mw", "impedance": "p_to_mw", "trafo": "p_lv_mw"}
@@ -34,19 +34,31 @@ def read(path: Path) -> dict[str, Any]:
     if path.suffix == ".m":
         case = m2mpc(str(path))
     else:
-        case = system2mpc(andes.load(str(path), no_output=True, default_config=True))
+        system = andes.load(str(path), no_output=True, default_config=True)
+        case = system2mpc(system)
+        # That export keeps only one of the loads on a bus, so they are summed here.
+        loads = system.PQ
+        for row in case["bus"]:
+            here = (np.array(loads.bus.v) == row[0]) * loads.u.v * case["baseMVA"]
+            row[[LOAD, REACTIVE_LOAD]] = here @ loads.p0.v, here @ loads.q0.v
     bus, gen, branch = (np.array(case[name], float) for name in ("bus", "gen", "branch"))
     bus[:, KILOVOLTS] = 100  # so that pandapower leaves each tap at the end where the file has it
     gen, branch = gen[gen[:, RUNNING] > 0], branch[branch[:, IN_SERVICE] > 0]
     return {"version": "2", "baseMVA": case["baseMVA"], "bus": bus, "gen": gen, "branch": branch}
 
 
+def scaled(case: dict[str, Any], losses_mw: float = 0.0) -> dict[str, Any]:
+    """With all outputs scaled to meet the load and these losses."""
+    gen = case["gen"].copy()
+    gen[:, OUTPUT] *= (case["bus"][:, [LOAD, CONDUCTANCE]].sum() + losses_mw) / gen[:, OUTPUT].sum()
+    return case | {"gen": gen}
+
+
 def lossless(case: dict[str, Any]) -> dict[str, Any]:
     """Without resistance, and with all outputs scaled to meet the load."""
-    gen, branch = case["gen"].copy(), case["branch"].copy()
-    gen[:, OUTPUT] *= case["bus"][:, [LOAD, CONDUCTANCE]].sum() / gen[:, OUTPUT].sum()
+    branch = case["branch"].copy()
     branch[:, RESISTANCE] = 0
-    return case | {"gen": gen, "branch": branch}
+    return scaled(case) | {"branch": branch}
 
 
 def branch_names(case: dict[str, Any]) -> list[str]:
@@ -77,6 +89,10 @@ class Flows:
         """With no reactive limits."""
         pandapower.runpp(self.net, trafo_model="pi", init="dc", numba=False, max_iteration=30)
         return self._flows()
+
+    def losses_mw(self) -> float:
+        """Of the last flow."""
+        return sum(self.net[f"res_{kind}"].pl_mw.sum() for kind in set(self._kinds))
 
     def dc(self, out: Iterable[str] = ()) -> np.ndarray:
         positions = [self.names.index(name) for name in out]
