@@ -47,10 +47,15 @@ class Named(Mapping[str, Any]):
     def _positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self._names)}
 
+    @cached_property
+    def _prefix(self) -> str:
+        """Among generators alone, a bare number will do. Beside buses it would hide a bus that is missing."""
+        return "g" * all(name[:1] == "g" and name[1:].isdigit() for name in self._names)
+
     def __getitem__(self, name: object) -> Any:
         text = str(name)
-        # A pair such as a line may be named from either end, and a generator by its bare number.
-        for spelling in (text, "-".join(reversed(text.split("-"))), f"g{text}"):
+        # A pair such as a line may be named from either end.
+        for spelling in (text, "-".join(reversed(text.split("-"))), self._prefix + text):
             if spelling in self._positions:
                 value = self._array[..., self._positions[spelling]]
                 return float(value) if value.ndim == 0 else value

@@ -102,3 +102,11 @@ def test_connected_removals_agree_with_networkx(seed, size):
     assert list(topology.connected_removals(size)) == expected
     assert [subset for subset in subsets if topology.stays_connected(subset)] == expected
     assert topology.count_connected_removals(size) == len(expected)
+
+
+def test_a_missing_bus_is_not_taken_for_the_generator_of_its_number():
+    network = Network([Bus(7), Bus(8, 0.5)], [Generator(7, 0.25)] * 2, [Line(7, 8, 0.1)])
+    state = psigrid.equilibrium(network)
+    assert state.frequency[2] == state.frequency["g2"]
+    with pytest.raises(KeyError):
+        state.angle[2]
