@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-import scipy
 
 from psigrid.codegen.functions import Expressions
 from psigrid.models.components.voltages import voltages
@@ -18,7 +17,7 @@ from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.switch import branch_status
 from psigrid.solvers.equilibria.ac_flow import AcFlow
 from psigrid.solvers.equilibria.current_capacities import above_intact_currents, by_outages_with_voltages
-from psigrid.solvers.numerics.linear import symmetric_factors
+from psigrid.solvers.numerics.falling import falling_directions
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError, listing
 
@@ -86,12 +85,11 @@ def _require_stable(system: AbsoluteSystem, state: Floats) -> None:
     """A flow that is no minimum of Ψ is no operating point. Any minimum would have other voltages."""
     network = system.network
     regime = Regime.intact(network)._replace(mode=np.full(len(network.lines), HELD, np.int8))
-    free, assembly = np.flatnonzero(system.unknown(regime)), system.placement.assembly
-    hessian = Expressions(assembly).function("hessian")(state, assembly.values).sparse()[free][:, free]
-    if (factors := symmetric_factors(hessian)) is None or not (count := factors.negatives):
+    assembly = system.placement.assembly
+    hessian = Expressions(assembly).function("hessian")(state, assembly.values).sparse()
+    if (falling := falling_directions(hessian, system.unknown(regime))) is None or not (count := len(falling)):
         return
-    movement = np.zeros((system.size, count))
-    movement[free] = _falling_directions(hessian, count)
+    movement = falling.T
     movement[system.angle] -= np.median(movement[system.angle], axis=0)
     by_node = np.zeros(len(network.power))
     np.maximum.at(by_node, system.state_nodes, (np.abs(movement) / np.abs(movement).max(axis=0)).max(axis=1))
@@ -106,11 +104,3 @@ def _require_stable(system: AbsoluteSystem, state: Floats) -> None:
         f"{' and '.join(parts)}: machines of fixed E cannot hold it. Give them or their neighbours a "
         "smaller x′ (--dynamics, --transient-reactance), or leave out --voltages."
     )
-
-
-def _falling_directions(hessian: "scipy.sparse.csc_array", count: int) -> Floats:
-    """The eigenvectors of the negative eigenvalues, which are the lowest of H⁻¹ too."""
-    if hessian.shape[0] <= max(400, 2 * count):
-        return np.linalg.eigh(hessian.toarray())[1][:, :count]
-    start = np.cos(np.arange(hessian.shape[0]) ** 2)
-    return np.asarray(scipy.sparse.linalg.eigsh(hessian, count, sigma=0, which="SA", v0=start)[1])
