@@ -3,6 +3,8 @@ from ._api.barriers import barriers as barriers
 from ._api.cases import model as model
 from ._api.census import Census as Census
 from ._api.census import census as census
+from ._api.clearing import Clearing as Clearing
+from ._api.clearing import clearing as clearing
 from ._api.continuation import Continuation as Continuation
 from ._api.continuation import continuation as continuation
 from ._api.convert import Conversion as Conversion

@@ -133,7 +133,9 @@ class Performance:
         cascades, network, time = self._cascades, self._network, moment.time
         count = len(network.generators)
         if kind == "removal":
-            self.removals += [(line, time) for line in target if line not in moment.out]
+            # A star's leg is named only by all of its parts, though another leg may have taken some.
+            if fresh := set(target) - set(moment.out):
+                self.removals += [(line, time) for line in target if line in fresh or network.fixed[line]]
             return cascades.remove(moment, target)
         if kind == "reclosing":
             if closed := [line for line in target if line not in moment.out]:

@@ -129,7 +129,7 @@ def simulate(
             raise InputError(f"The output step is {step:g} s; give a --step of at least 1e-6.")
         network = grid_of(system).network
         schedule = schedule_of(grid_of(system), remove, then, {} if at is None else at, disturbances)
-        held = network.find_lines(hold)
+        held = tuple(line for line in network.find_lines(hold) if not network.fixed[line])
         if both := {line for _, kind, lines in schedule if kind == "removal" for line in lines} & set(held):
             raise InputError(
                 f"Line {listing(network.name_lines(both))} is both removed and held; choose one."

@@ -87,7 +87,9 @@ def _require_stable(system: AbsoluteSystem, state: Floats) -> None:
     regime = Regime.intact(network)._replace(mode=np.full(len(network.lines), HELD, np.int8))
     assembly = system.placement.assembly
     hessian = Expressions(assembly).function("hessian")(state, assembly.values).sparse()
-    if (falling := falling_directions(hessian, system.unknown(regime))) is None or not (count := len(falling)):
+    if (falling := falling_directions(hessian, system.unknown(regime))) is None or not (
+        count := len(falling)
+    ):
         return
     movement = falling.T
     movement[system.angle] -= np.median(movement[system.angle], axis=0)

@@ -15,7 +15,7 @@ from psigrid.symbolic.errors import InputError, SolverError
 
 COMMANDS = (
     "info equilibrium landscape verify simulate sweep rescue modes census barriers loadability"
-    " sensitivities export convert"
+    " clearing sensitivities export convert"
 )
 
 

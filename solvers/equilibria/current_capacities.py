@@ -21,7 +21,7 @@ _STATES_AT_ONCE = 400_000
 def above_intact_currents(grid: Grid, stored: Floats) -> Sizing:
     """A rating is read as a current at 1 p.u. `stored` is each line's energy in the intact flow."""
     sizing, network = grid.sizing, grid.network
-    needed = _LEAST_RATING**2 * stored * ~network.fixed
+    needed = _LEAST_RATING**2 * stored * ~np.asarray(sizing.exempt)
     if (low := np.flatnonzero(sizing.energy < needed)).size:
         _log.warning(
             "Rated below %.0f%% of its intact current, so given that as its rating: line %s.",

@@ -12,7 +12,7 @@ _LARGEST_DENSE = 200
 
 
 def falling_directions(hessian: Any, unknown: Bools) -> Floats | None:
-    """A row for each negative eigenvalue of the sparse H among the `unknown` states. None if it is singular."""
+    """A row for each negative eigenvalue of the sparse H among the `unknown`. None if H is singular."""
     free = np.flatnonzero(unknown)
     hessian = scipy.sparse.csc_array(hessian)[free][:, free]
     if (factors := symmetric_factors(hessian)) is None:

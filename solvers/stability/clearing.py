@@ -18,7 +18,10 @@ _APART = np.radians(30)
 
 
 class Loss(NamedTuple):
-    """How a run gave way: a line that `fails`, a link that `slips`, machines `apart`, or a `collapse`."""
+    """How a run gave way: a line that `fails`, a link that `slips`, machines `apart`, or a `collapse`.
+
+    Without a run, the cleared grid may be found to have `no flow`, an `overload`, or too much `energy`.
+    """
 
     kind: str
     moment: Moment

@@ -40,22 +40,29 @@ class Energies:
         self._energy = Call(*machine_code(Expressions(self._system.assembly).function("energy")))
 
     def above(self, stable: Moment, states: Floats) -> Floats:
-        """Ψ of each row over that of the stable state, less the kinetic energy of the machines' common motion."""
+        """Ψ of each row over the stable state's, less the kinetic energy of the rotors' common motion."""
         system, inertia = self._system, self._cascades.network.inertia
         parameters = system.parameters(stable.regime)
         values = np.array([self._energy(state, parameters)[0][0] for state in (stable.state, *states)])
-        return np.asarray(values[1:] - values[0] - (states[:, system.frequency] @ inertia) ** 2 / (2 * inertia.sum()))
+        return np.asarray(
+            values[1:] - values[0] - (states[:, system.frequency] @ inertia) ** 2 / (2 * inertia.sum())
+        )
 
-    def _swing(self, cleared: Moment, end: float) -> Floats:
-        """The states up to the loss, sampled evenly and then ever more densely."""
+    def _swing(self, contingency: Contingency, borne: float, fatal: float, loss: Loss) -> Floats:
+        """The first unstable swing, sampled evenly and then ever more densely toward its loss."""
+        on = self._cascades.complete_one(contingency.fault_on(borne if loss.moment.faults else fatal))
+        assert isinstance(on, Moment)
+        if loss.moment.faults:
+            return self._system.from_origin(on.state[None])
         shares = np.concatenate([np.linspace(0.95, 0.1, 18), np.geomspace(0.07, 1e-4, 8)])
-        times = end - (end - cleared.time) * shares
-        (leg,) = self._cascades.advance([Segment(cleared.time, end, cleared.state, cleared.regime, times)])
+        cleared, end = contingency.cleared(on, held=True), loss.moment.time
+        times = end - (end - on.time) * shares
+        (leg,) = self._cascades.advance([Segment(on.time, end, cleared.state, cleared.regime, times)])
         assert leg.samples is not None
-        return self._system.from_origin(leg.samples)
+        return self._system.from_origin(leg.samples if len(leg.samples) else on.state[None])
 
     def _pulls(self, parting: list[int], swing: Floats) -> Iterator[Floats]:
-        """Forces that mimic the swing: on the machines that part, on the foremost of those, on the lowest V."""
+        """Forces that mimic the swing: on the machines that part, on the foremost ones, on the lowest V."""
         system, inertia = self._system, self._cascades.network.inertia
         turned = (swing[-1] - system.from_origin(self._cascades.start.state))[system.angle][: len(inertia)]
         turned -= np.average(turned, weights=inertia)
@@ -68,11 +75,17 @@ class Energies:
         places = voltage_places(system)
         yield (np.arange(system.size) == places[np.argmin(swing[-1][places])]).astype(float)
 
-    def controlling(self, stable: Moment, cleared: Moment, loss: Loss, parting: list[int]) -> Basin | None:
-        """Of the saddles that are found from the first unstable swing, the one whose rotors it passes nearest."""
+    def controlling(self, stable: Moment, contingency: Contingency, bracket: Bracket) -> Basin | None:
+        """Of the saddles found from the first unstable swing, the one whose rotors it passes nearest."""
         system, machines = self._system, len(self._cascades.network.generators)
-        swing, rim = self._swing(cleared, loss.moment.time), Rim(self._cascades.engine, self._surface, stable)
-        saddles = rim.near(swing) or [found for pull in self._pulls(parting, swing) for found in rim.pulled(pull)]
+        borne, fatal, loss = bracket
+        if borne is None or fatal is None or loss is None:
+            return None
+        swing, parting = self._swing(contingency, borne, fatal, loss), contingency.parting(loss.moment)
+        rim = Rim(self._cascades.engine, self._surface, stable)
+        saddles = rim.near(swing) or [
+            found for pull in self._pulls(parting, swing) for found in rim.pulled(pull)
+        ]
 
         def distance(saddle: Floats) -> float:
             return float(np.ptp((swing - saddle)[:, system.angle][:, :machines], axis=1).min())
@@ -87,6 +100,8 @@ class Energies:
             end = yield from contingency.watched(moment, RECOVERY, held=True)
             if isinstance(end, Loss):
                 return end
-            return Loss("energy", end) if self.above(basin.stable, end.state[None])[0] >= basin.height else None
+            return (
+                Loss("energy", end) if self.above(basin.stable, end.state[None])[0] >= basin.height else None
+            )
 
         return contingency.search(trial)

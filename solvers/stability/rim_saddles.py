@@ -26,15 +26,25 @@ class Rim:
     """`surface` is that of the engine's system, and `stable` is in one piece."""
 
     def __init__(self, engine: Engine, surface: Surface, stable: Moment) -> None:
-        self._engine, self._system, self._surface, self._regime = engine, engine.system, surface, stable.regime
-        self._parameters, self._unknown = self._system.parameters(stable.regime), self._system.unknown(stable.regime)
+        self._engine, self._system, self._surface, self._regime = (
+            engine,
+            engine.system,
+            surface,
+            stable.regime,
+        )
+        self._parameters, self._unknown = (
+            self._system.parameters(stable.regime),
+            self._system.unknown(stable.regime),
+        )
         self._rest = self._system.from_origin(stable.state)
 
     def _has_slipped(self, state: Floats) -> bool:
-        return bool((np.abs(self._system.link_angles(state)) > np.pi)[self._system.in_service(self._regime)].any())
+        return bool(
+            (np.abs(self._system.link_angles(state)) > np.pi)[self._system.in_service(self._regime)].any()
+        )
 
     def near(self, guesses: Iterable[Floats]) -> list[Floats]:
-        """The saddles of index 1 that Newton's method reaches. It starts again round one of a higher index."""
+        """The saddles of index 1 that Newton's method reaches. It starts again beside any of higher index."""
         roots, lower = self._surface.roots, self._system.assembly.lower
         starts, known, found = list(guesses), [self._rest], []
         for start in itertools.islice(starts, _MOST_STARTS):
@@ -47,7 +57,9 @@ class Rim:
                 continue
             if len(falling) > 1:
                 ways = falling / np.abs(falling).max(axis=1, keepdims=True)
-                starts += (np.maximum(root + step * way, (root + lower) / 2) for step in _STEPS for way in ways)
+                starts += (
+                    np.maximum(root + step * way, (root + lower) / 2) for step in _STEPS for way in ways
+                )
             elif len(falling) and self._leads_back(root):
                 found.append(root)
         return found
