@@ -9,7 +9,7 @@ from psigrid.models.components.component import Component
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats
 
-VOLTAGE = "voltage"
+NAMES = VOLTAGE, _VIRTUAL_LINE, _LINE = "voltage", "virtual line with voltages", "line with voltages"
 VOLTAGE_DAMPING = 0.001
 
 delta, delta_bus, delta_i, delta_j, phi = sp.symbols("delta delta_bus delta_i delta_j phi", real=True)
@@ -76,7 +76,7 @@ def voltages(network: IndexedNetwork, excitation: Excitation) -> list[Component]
             units={V: "p.u.", b: "p.u.", Q: "p.u.", V_0: "p.u.", T_V: "p.u. s"},
         ),
         Component(
-            "virtual line with voltages",
+            _VIRTUAL_LINE,
             "generator",
             parameters={E: excitation.internal},
             energy=virtual_term,
@@ -84,7 +84,7 @@ def voltages(network: IndexedNetwork, excitation: Excitation) -> list[Component]
             units={E: "p.u."},
         ),
         Component(
-            "line with voltages",
+            _LINE,
             "line",
             parameters=own,
             energy=line_term if network.shift.any() else line_term.xreplace({phi: 0}),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from psigrid.models.components.voltages import VOLTAGE
+from psigrid.models.components.voltages import NAMES
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.grid import Grid
 from psigrid.symbolic.arrays import Floats, Ints, Named
@@ -11,11 +11,7 @@ _COLLAPSED = 0.01
 
 
 def has_voltages(grid: Grid) -> bool:
-    """A user's own component may have the same name, so its parameters must match too."""
-    return any(
-        own.name == VOLTAGE and {"V", "V_0"} <= {part.symbol.name for part in own.declared}
-        for own in grid.components
-    )
+    return set(NAMES) <= {component.name for component in grid.components}
 
 
 def voltage_places(system: AbsoluteSystem) -> Ints:

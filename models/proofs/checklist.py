@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import sympy as sp
 
+from psigrid.models.grid.magnitudes import has_voltages
 from psigrid.models.proofs import any_size
+from psigrid.models.proofs.circuit import voltage_checks
 from psigrid.models.proofs.equations import equation_checks
 from psigrid.models.proofs.frames import (
     absolute_check,
@@ -76,6 +78,7 @@ def prove_grid(subject: Subject) -> Proof:
         *([rotating_frame_check(subject)] if has_rotating_frame(subject) else []),
         gating,
         resting_on(islands_check(subject), gating),
+        *(voltage_checks(subject, rank) if has_voltages(subject.model) else []),
     ]
     proof = Proof(allowing_for_rounding(checks), structure.squares)
     return any_size.generalised(subject, proof) if subject.any_size else proof

@@ -1,4 +1,4 @@
-"""From a case and its options to what `verify` proves things about. No power flow is solved."""
+"""From a case and its options to what `verify` proves things about. No capacities are computed."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,6 +7,7 @@ from psigrid._api.cases import Case, CaseOptions, given_options, network_of, sys
 from psigrid._api.components import further_components
 from psigrid._api.protection import protection_of, switch_of
 from psigrid.models.components.component import Component
+from psigrid.models.components.voltages import NAMES
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.network.network import at_status, indexed
@@ -15,7 +16,7 @@ from psigrid.models.proofs.subject import CAPACITIES, Subject, stand_in_sizing
 from psigrid.symbolic.errors import InputError, listing
 from psigrid.symbolic.system import EnergySystem
 
-_NEED_NO_CASE = {"switch", "components", "droop", "governor_time", "trip_time", "preset"}
+_NEED_NO_CASE = {"switch", "components", "droop", "governor_time", "trip_time", "preset", "voltages"}
 
 
 def _of_any_size(given: dict[str, Any]) -> Subject:
@@ -32,6 +33,13 @@ def _of_any_size(given: dict[str, Any]) -> Subject:
     stand_ins = {name for _, names in adapted for name in names} | (
         {("governor", "K")} if "droop" in given else set()
     )
+    stand_ins |= {
+        (c.name, own.symbol.name)
+        for c in components
+        if c.name in NAMES
+        for own in c.parameters
+        if not own.is_shared
+    }
     return general_subject(switch_of(network.preset, given), network, components, stand_ins)
 
 

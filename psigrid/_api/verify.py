@@ -184,7 +184,8 @@ def verify(
     No operating point is needed. The compiled code is then compared with SymPy at seeded states, which is
     no proof. `as_printed` tries the paper's misprinted formulas instead, and `latex` names a file for a
     document with Ψ, J, the equations and the results. Other options are those of `model`; `switch`,
-    `components`, `droop`, `governor_time`, `trip_time`, `preset` and `damping=0` need no case.
+    `components`, `droop`, `governor_time`, `trip_time`, `preset`, `voltages` and `damping=0` need no
+    case.
 
         psigrid.verify("ieee9", droop=0.05).check("rotating_frame").claim
     """
