@@ -33,6 +33,10 @@ class PreciseRoot(NamedTuple):
 def _function(kind: Kind, energy_only: bool) -> Callable[..., list[Any]]:
     exact = kind.unrounded
     results = [exact.expression, *(() if energy_only else (*exact.gradient, *exact.hessian.values()))]
+    # H has no value on a corner, and no trace of it anywhere else.
+    results = [
+        r.replace(sp.DiracDelta, lambda u: sp.Piecewise((sp.nan, sp.Eq(u, 0)), (0, True))) for r in results
+    ]
     return sp.lambdify([*kind.states, *kind.parameters], results, "mpmath", dummify=True, docstring_limit=0)
 
 
