@@ -70,16 +70,6 @@ def compare(folder: Path, name: str, *, same: bool) -> Gaps:
     )
 
 
-def slowest_modes(folder: Path, name: str) -> dict[str, float]:
-    """ANDES's slowest mode with one of the two differences at a time."""
-    tables = peers.read(folder / f"{name}.raw", folder / f"{name}_gencls.dyr")
-    variants = {"losses alone": (tables, True), "impedance loads alone": (peers.lossless(tables), False)}
-    return {
-        label: round(min(v.imag for v in peers.swing_modes(own, constant_power=constant) if v.imag > 0.5), 3)
-        for label, (own, constant) in variants.items()
-    }
-
-
 def kundur_clearing(folder: Path) -> tuple[float | None, float]:
     """Our time and ANDES's on the original data, for a fault at bus 7 that is cleared by opening 7-8#1."""
     case, dynamics = folder / "kundur.raw", folder / "kundur_gencls.dyr"
@@ -108,7 +98,6 @@ def main(folder: Path) -> None:
             print(f"  gap of the modes: median {np.median(gaps.modes):.2%}, largest {gaps.modes.max():.2%}")
             ours, theirs = np.abs(gaps.our_swing).max(), np.abs(gaps.their_swing).max()
             print(f"  largest excursion {ours:.2f}° against {theirs:.2f}°; largest gap {gaps.swing:.2%}")
-        print("  ANDES's slowest mode with", slowest_modes(folder, name))
     print("kundur's clearing time, ours and ANDES's:", kundur_clearing(folder))
 
 

@@ -98,8 +98,9 @@ def _notes(screener: Screener, verdict: Verdict, is_bound: bool | None) -> Itera
     is_at_once = loss is not None and bool(fatal) and loss.moment.time < (fatal or 0) + RECOVERY
     if loss and is_at_once and not verdict.held.parting and collapsed_bus(system, loss.moment.state):
         yield (
-            "The machines are still in step at this limit. It is the load near the fault that falls behind "
-            "them, which depends on its damping T; a smaller --load-damping shows the machines' own limit."
+            "The machines are still in step at this limit. What gives way is a load near the fault, and that "
+            "depends on --load-damping: with too much its angle lags during the fault, and with too little "
+            "it runs off before the voltage has recovered."
         )
     if screener.splits:
         yield "The opening splits the network, so there is no one stable state and no energy estimate."

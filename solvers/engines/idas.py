@@ -20,6 +20,8 @@ _LONGEST_EARLY_SPAN = 16.0
 _SHORTEST_SPAN = 1e-9
 _MOST_SETBACKS = 200
 _FAILURE_RESOLUTION = 1e-6
+# IDAS spends all the steps that it is allowed on a state that runs into its bound.
+_SHORT_SPAN, _FEW_STEPS = 0.3, 500
 
 
 class IdasEngine:
@@ -35,6 +37,8 @@ class IdasEngine:
     def __init__(self, system: AbsoluteSystem, *, compiled: bool = True, grid_points: int = 32) -> None:
         self.system, self._compiled = system, compiled
         self._grid = np.arange(1, grid_points + 1) / grid_points
+        assembly = system.placement.assembly
+        self._can_collapse = bool(np.isfinite([assembly.lower, assembly.upper])[:, system.plain].any())
 
     @cached_property
     def _minima(self) -> CasadiMinima:
@@ -78,7 +82,10 @@ class IdasEngine:
                 fractions = (wanted[(time < wanted) & (wanted <= end)] - time) / span
                 grid = np.union1d(grid, fractions)
                 is_sample = np.isin(grid, fractions)
-            path = self._integrator.run(state, span, tuple(grid.tolist()), tolerance, parameters, moving)
+            steps = _FEW_STEPS if setbacks and span <= _SHORT_SPAN and self._can_collapse else None
+            path = self._integrator.run(
+                state, span, tuple(grid.tolist()), tolerance, parameters, moving, steps
+            )
             if path is None:
                 # Often it ran on past a failure, into pole slipping: a shorter span stops before that.
                 span, setbacks = span / _SPAN_GROWTH, setbacks + 1

@@ -50,11 +50,11 @@ class Integrator:
         self._callbacks = {callback.name(): callback for callback in callbacks}
         self._solver = lru_cache(maxsize=4)(self._build)
 
-    def _build(self, grid: tuple[float, ...], tolerance: float) -> Call:
+    def _build(self, grid: tuple[float, ...], tolerance: float, most_steps: int) -> Call:
         options = {
             "abstol": tolerance,
             "reltol": tolerance,
-            "max_num_steps": _MOST_STEPS,
+            "max_num_steps": most_steps,
             "calc_ic": False,
             "disable_internal_warnings": True,
             "show_eval_warnings": False,
@@ -70,13 +70,16 @@ class Integrator:
         tolerance: float,
         p: Floats | None = None,
         moving: Bools | None = None,
+        most_steps: int | None = None,
     ) -> Floats | None:
         """The states at the fractions `grid` of `span`, a row each; None if IDAS gave up."""
         pace = span * (np.ones(len(start)) if moving is None else moving)
         settings = np.concatenate([self._assembly.values if p is None else p, pace])
         try:
             with silence():
-                path = self._solver(grid, tolerance)(self._coordinates.encode(start), 0.0, settings)[0]
+                path = self._solver(grid, tolerance, most_steps or _MOST_STEPS)(
+                    self._coordinates.encode(start), 0.0, settings
+                )[0]
         except RuntimeError:
             return None
         states = self._coordinates.decode(path.reshape(len(grid), -1))
