@@ -18,6 +18,7 @@ from psigrid.symbolic.arrays import Floats, Named, frozen
 from psigrid.symbolic.errors import listing
 
 _SAMPLES = 600
+_BEFORE_A_SWING = 0.1  # seconds after clearing
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def _cause(system: AbsoluteSystem, limit: Limit) -> str:
 
 def _notes(screener: Screener, verdict: Verdict, is_bound: bool | None) -> Iterator[str]:
     (_, fatal, loss), system = verdict.held.bracket, screener.cascades.system
-    is_at_once = loss is not None and bool(fatal) and loss.moment.time < (fatal or 0) + RECOVERY
+    is_at_once = loss is not None and bool(fatal) and loss.moment.time < (fatal or 0) + _BEFORE_A_SWING
     if loss and is_at_once and not verdict.held.parting and collapsed_bus(system, loss.moment.state):
         yield (
             "The machines are still in step at this limit. What gives way is a load near the fault, and that "
