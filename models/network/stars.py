@@ -18,7 +18,7 @@ Leg = tuple[Hashable, float]
 """The bus at a leg's outer end, and its reactance."""
 
 
-class Part(NamedTuple):
+class StarPart(NamedTuple):
     into: int
     out: int
     needs: tuple[int, ...]
@@ -41,7 +41,7 @@ def _is_inductive(legs: Sequence[Leg]) -> bool:
     return bool((np.linalg.eigvalsh((ends @ reduced @ ends.T)[1:, 1:]) > _NEARLY_ZERO * scale).all())
 
 
-def star_parts(legs: Sequence[Leg]) -> list[Part]:
+def star_parts(legs: Sequence[Leg]) -> list[StarPart]:
     """No parts if the star, whole or with some legs out, is resonant or capacitive."""
     everyone = range(len(legs))
     if not all(1e-100 < abs(reactance) < 1e100 for _, reactance in legs):
@@ -58,5 +58,5 @@ def star_parts(legs: Sequence[Leg]) -> list[Part]:
                 for some in _subsets(others, 0)
             )
             if susceptance:
-                parts.append(Part(i, j, (i, j, *others), susceptance))
+                parts.append(StarPart(i, j, (i, j, *others), susceptance))
     return parts

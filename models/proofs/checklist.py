@@ -24,7 +24,7 @@ from psigrid.symbolic.errors import listing
 from psigrid.symbolic.proofs.checks import Check, resting_on
 from psigrid.symbolic.proofs.elimination import loss_matrix
 from psigrid.symbolic.proofs.identities import Proof, gradient_check, jacobian_check
-from psigrid.symbolic.proofs.structure import Factors, Structure
+from psigrid.symbolic.proofs.structure import Congruence, Structure
 
 
 def _structure(subject: Subject) -> Structure:
@@ -37,7 +37,7 @@ def _structure(subject: Subject) -> Structure:
     inner = {
         at: e.xreplace({subject.origin: sp.S.Zero}) for at, e in subject.absolute.structure.todok().items()
     }
-    return Structure(subject.assembly, symbolic_only=False, factors=Factors(inner, columns))
+    return Structure(subject.assembly, symbolic_only=False, factors=Congruence(inner, columns))
 
 
 def _naming_components(subject: Subject, check: Check) -> Check:

@@ -13,7 +13,7 @@ from psigrid.solvers.cascades.slipping import slipped_links
 from psigrid.solvers.engines.protocol import Segment, Shunt
 from psigrid.solvers.stability.clearing import RESOLUTION, Loss
 from psigrid.solvers.stability.critical_energy import RECOVERY
-from psigrid.solvers.stability.screening import SHORTER, Limit, Screener, Verdict
+from psigrid.solvers.stability.screening import SHORTER, FaultLimits, Limit, Screener
 from psigrid.symbolic.arrays import Floats, Named, frozen
 from psigrid.symbolic.errors import listing
 
@@ -94,7 +94,7 @@ def _cause(system: AbsoluteSystem, limit: Limit) -> str:
     return cause + ", with the fault still on" * bool(moment.faults)
 
 
-def _notes(screener: Screener, verdict: Verdict, is_bound: bool | None) -> Iterator[str]:
+def _notes(screener: Screener, verdict: FaultLimits, is_bound: bool | None) -> Iterator[str]:
     (_, fatal, loss), system = verdict.held.bracket, screener.cascades.system
     is_at_once = loss is not None and bool(fatal) and loss.moment.time < (fatal or 0) + _BEFORE_A_SWING
     if loss and is_at_once and not verdict.held.parting and collapsed_bus(system, loss.moment.state):
@@ -125,7 +125,7 @@ def _seconds(time: float | None) -> float | None:
     return None if time is None else round(time, 6)
 
 
-def clearing_time(screener: Screener, fault: Shunt, verdict: Verdict) -> ClearingTime:
+def clearing_time(screener: Screener, fault: Shunt, verdict: FaultLimits) -> ClearingTime:
     system, (held, free, basin, by_energy) = screener.cascades.system, verdict
     time, network, estimate, is_bound = held.bracket.critical_time, system.network, None, None
     if by_energy is not None and time is not None:

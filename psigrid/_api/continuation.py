@@ -113,7 +113,8 @@ def continuation(
     """
     system = system_of(case, **options)
     assembly = equations_after(system, remove)
-    last, (position,) = other_values(assembly, {parameter: to}), find_parameters(assembly, [parameter])
+    (position,) = find_parameters(assembly, [parameter])
+    last = other_values(assembly, {parameter: to})
     name, states = assembly.parameters[position].name, [state.name for state in assembly.states]
     _require_variable(system, name, to)
     if last[position] == assembly.values[position]:

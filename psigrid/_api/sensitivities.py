@@ -1,7 +1,7 @@
 """`sensitivities`: how a result changes with every parameter."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
@@ -116,6 +116,8 @@ def _of_barrier(
 
 
 def _chosen(names: Sequence[str], only: str | Sequence[str]) -> list[int]:
+    if not isinstance(only, Iterable):
+        raise InputError(f"`only` is {only!r}; give parameters or their letters, such as 'W'.")
     words = [word.strip() for word in (only.split(",") if isinstance(only, str) else map(str, only))]
     chosen = set() if any(words) else set(range(len(names)))
     for word in filter(None, words):

@@ -9,7 +9,7 @@ import numpy as np
 from psigrid._api.output import replacing
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.magnitudes import voltages_of
-from psigrid.solvers.cascades.recording import Record
+from psigrid.solvers.cascades.recording import Recording
 from psigrid.symbolic.arrays import Floats, Named, frozen
 
 
@@ -42,7 +42,7 @@ class Trajectory:
         return f"Trajectory({len(self.time)} times, to {self.time[-1]:g} s)"
 
 
-def grid_trajectory(system: AbsoluteSystem, record: Record) -> Trajectory:
+def grid_trajectory(system: AbsoluteSystem, record: Recording) -> Trajectory:
     network, states = system.network, system.from_origin(record.state)
     return Trajectory(
         time=frozen(record.time),

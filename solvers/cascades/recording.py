@@ -22,7 +22,7 @@ _TASK = "Seconds simulated"
 _FIRST_GAP, _GAP_GROWTH = 0.002, 0.01
 
 
-class Record(NamedTuple):
+class Recording(NamedTuple):
     """Rows are times. States are in absolute angles, and `island_energy` has a column for each anchor."""
 
     time: Floats
@@ -149,7 +149,7 @@ class Recorder:
         ):
             self._keep(time, state)
 
-    def finish(self) -> Record:
+    def finish(self) -> Recording:
         progress.report(_TASK, 1, 1)
         system, rows = self._system, self._rows
         term_energies = Call(*machine_code(Expressions(system.assembly).function("term_energies")))
@@ -174,4 +174,4 @@ class Recorder:
             states[position] += (
                 system.is_angle * (row.phase + row.time * row.regime.frame)[system.state_nodes]
             )
-        return Record(np.array([row.time for row in rows]), states, loading, flows, anchors, energies)
+        return Recording(np.array([row.time for row in rows]), states, loading, flows, anchors, energies)

@@ -62,7 +62,7 @@ def unwound(assembly: Assembly, turning: Bools) -> Assembly:
     return replace(assembly, lower=frozen(lower), upper=frozen(upper))
 
 
-class Link(NamedTuple):
+class TreeStep(NamedTuple):
     """A step along a spanning tree. `edge` is None where the graph has no such edge."""
 
     parent: int
@@ -77,16 +77,16 @@ class AngleGraph:
         """`statuses` are the states that say whether each of the last edges, a grid's lines, has failed."""
         self.is_angle, self.turning, self.edges = assembly.is_angle, turning_angles(assembly), edges
         self._lower, self._upper, self._statuses = assembly.lower, assembly.upper, statuses
-        self._trees: dict[tuple[int, ...], list[Link]] = {}
+        self._trees: dict[tuple[int, ...], list[TreeStep]] = {}
 
-    def tree(self, last: tuple[int, ...] = ()) -> list[Link]:
+    def tree(self, last: tuple[int, ...] = ()) -> list[TreeStep]:
         if last not in self._trees:
             if len(self._trees) >= _MOST_TREES:
                 self._trees.clear()
             self._trees[last] = self._tree(last)
         return self._trees[last]
 
-    def _tree(self, last: Sequence[int]) -> list[Link]:
+    def _tree(self, last: Sequence[int]) -> list[TreeStep]:
         """From the root down. It takes edges in their order, but those in `last` only if it must."""
         joined, forest = nx.utils.UnionFind(), nx.Graph()
         forest.add_node(PINNED)
@@ -97,7 +97,7 @@ class AngleGraph:
             if joined[start] != joined[end]:
                 joined.union(start, end)
                 forest.add_edge(start, end, edge=edge)
-        return [Link(up, down, forest[up][down]["edge"]) for up, down in nx.bfs_edges(forest, PINNED)]
+        return [TreeStep(up, down, forest[up][down]["edge"]) for up, down in nx.bfs_edges(forest, PINNED)]
 
     def across(self, x: Floats) -> Floats:
         padded = np.append(x, 0)

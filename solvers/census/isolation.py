@@ -8,7 +8,7 @@ import sympy as sp
 from psigrid.solvers.census.angle_graph import TURN
 from psigrid.solvers.census.krawczyk import ball, centres, excludes_zero, image, rows_of, signs_proved
 from psigrid.solvers.numerics.intervals import Interval, add, constant, exactly, multiply
-from psigrid.solvers.numerics.slope_bounds import SlopeBounds, Slopes
+from psigrid.solvers.numerics.slope_bounds import SlopeBounds, SlopeRanges
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 
 _BATCH_ENTRIES = 200_000
@@ -92,7 +92,7 @@ class Isolation:
         self.add(joined([rows_of(shrunk, shrinking), halves(rows_of(shrunk, split), sides[split])]))
         return count
 
-    def _worth_splitting(self, boxes: Interval, slopes: Slopes) -> Floats:
+    def _worth_splitting(self, boxes: Interval, slopes: SlopeRanges) -> Floats:
         """Each side's shares in the widths of the entries of ∇Ψ; or just its own, if those are unbounded."""
         smear = np.maximum(-slopes.hessian.low, slopes.hessian.high) * (boxes.high - boxes.low)[:, None, :]
         worth, shares = (smear / (smear.sum(axis=2, keepdims=True) + 1e-300)).sum(axis=1), self.shares(boxes)

@@ -17,7 +17,7 @@ from psigrid.solvers.numerics.intervals import (
     multiply,
     subtract,
 )
-from psigrid.solvers.numerics.slope_bounds import SlopeBounds, Slopes
+from psigrid.solvers.numerics.slope_bounds import SlopeBounds, SlopeRanges
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 
 
@@ -50,7 +50,7 @@ def _guess_inverse(matrices: Floats) -> Floats:
     return np.linalg.inv(np.where(usable[:, None, None], matrices, np.eye(matrices.shape[1])))
 
 
-def image(bounds: SlopeBounds, boxes: Interval, slopes: Slopes) -> Interval:
+def image(bounds: SlopeBounds, boxes: Interval, slopes: SlopeRanges) -> Interval:
     """Krawczyk's boxes, which hold every root of the given ones. One strictly inside holds exactly one."""
     (centre, radius), hessian = ball(boxes), ball(slopes.hessian)
     at_centre = bounds.gradient(exactly(centre))

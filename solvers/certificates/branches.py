@@ -33,7 +33,7 @@ def _away_from(start: float, end: float) -> Interval:
     )
 
 
-class Branches:
+class SwitchBranches:
     """`switch` only supplies guesses. Raises UnprovableError if the shape of f cannot be proved."""
 
     def __init__(self, function: sp.Expr, status: sp.Symbol, switch: Switch) -> None:
@@ -121,4 +121,4 @@ class Branches:
         return Interval(np.maximum(-slope.high, 0.0), np.maximum(-slope.low, intervals.UNDERFLOW))
 
 
-proved_branches = lru_cache(maxsize=8)(Branches)
+proved_branches = lru_cache(maxsize=8)(SwitchBranches)

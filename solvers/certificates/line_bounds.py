@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psigrid.models.grid.regime import FAILED, NORMAL, OPEN, LineModes
-from psigrid.solvers.certificates.branches import Branches
+from psigrid.solvers.certificates.branches import SwitchBranches
 from psigrid.solvers.certificates.structure import FlowNetwork, UnprovableError
 from psigrid.solvers.numerics import intervals
 from psigrid.solvers.numerics.intervals import Interval, add, exactly, multiply, subtract
@@ -40,7 +40,7 @@ def _unless_open(bounds: Interval, modes: LineModes) -> Interval:
 
 
 class LineBounds:
-    def __init__(self, network: FlowNetwork, branches: Branches) -> None:
+    def __init__(self, network: FlowNetwork, branches: SwitchBranches) -> None:
         self._branches, self._susceptance = branches, network.susceptance
         capacity, twice = exactly(network.capacity), add(network.susceptance, network.susceptance)
         self._fullest = intervals.divide(twice, capacity)  # λ at 180°

@@ -24,7 +24,7 @@ _OPERATIONS_PER_SET = 2e9
 _FEWEST_BOXES, _MOST_BOXES = 40, 5000
 
 
-class Verdict(NamedTuple):
+class Proved(NamedTuple):
     """What is proved about one set."""
 
     energies: tuple[float, ...]
@@ -70,10 +70,10 @@ class Prover:
         self._batch = max(1, _ENTRIES_PER_BATCH // (lines * buses))
         self._budget = int(np.clip(_OPERATIONS_PER_SET / (lines**2 * buses), _FEWEST_BOXES, _MOST_BOXES))
 
-    def certify(self, removals: Sequence[Removal], minima: Minima) -> list[Verdict]:
+    def certify(self, removals: Sequence[Removal], minima: Minima) -> list[Proved]:
         """The sets must keep the network connected. Where a level is proved, `minima` is made to hold it."""
         if self._obstacle:
-            return [Verdict((), False, self._obstacle)] * len(removals)
+            return [Proved((), False, self._obstacle)] * len(removals)
         modes, known = line_modes(self._engine.system, removals), minima.verdict == Finding.STABLE
         enclosed: list[list[Interval]] = [[] for _ in removals]
         energies: list[list[float]] = [[] for _ in removals]
@@ -102,7 +102,7 @@ class Prover:
         complete &= (minima.verdict != Finding.STABLE) | np.array([bool(found) for found in energies])
         unfinished = f"the search was not finished within {self._budget} boxes of angles"
         return [
-            Verdict(tuple(found), done, "" if done else unfinished, bool(found) and not was_known)
+            Proved(tuple(found), done, "" if done else unfinished, bool(found) and not was_known)
             for found, done, was_known in zip(energies, complete.tolist(), known, strict=True)
         ]
 

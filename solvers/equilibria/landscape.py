@@ -23,7 +23,7 @@ from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
 
 if TYPE_CHECKING:
-    from psigrid.solvers.certificates.prover import Prover, Verdict
+    from psigrid.solvers.certificates.prover import Proved, Prover
 
 _STATES_PER_TASK = 150_000
 _SAME_STATE = 1e-6
@@ -44,7 +44,7 @@ class LevelRow(NamedTuple):
     reach: tuple[bool, ...] = ()
     """If asked for: whether it is reached in order, in some order, and in every order."""
     error: str = ""
-    proof: "Verdict | None" = None
+    proof: "Proved | None" = None
 
 
 class _Solvers:

@@ -17,7 +17,7 @@ from psigrid.symbolic.terms import PINNED, Kind, Terms
 Place = tuple[int, ...]
 
 
-class Slopes(NamedTuple):
+class SlopeRanges(NamedTuple):
     """With a first axis over the boxes. On a box that is `smooth`, the mean value theorem holds for ∇Ψ."""
 
     gradient: Interval
@@ -84,13 +84,13 @@ class SlopeBounds:
     def gradient(self, boxes: Interval) -> Interval:
         return self._summed(self._symbols(boxes), len(boxes.low), False)
 
-    def slopes(self, boxes: Interval) -> Slopes:
+    def slopes(self, boxes: Interval) -> SlopeRanges:
         symbols, count = self._symbols(boxes), len(boxes.low)
         gradient, hessian = (self._summed(symbols, count, second) for second in (False, True))
         smooth = np.ones(count, bool)
         for terms, known in zip(self._terms, symbols, strict=True):
             smooth &= np.broadcast_to(is_defined(known), (len(terms), count)).all(axis=0)
-        return Slopes(gradient, hessian, smooth)
+        return SlopeRanges(gradient, hessian, smooth)
 
     def rounding(self, x: Floats) -> Floats:
         """How far each entry of ∇Ψ may be off when it is computed at x."""

@@ -30,7 +30,7 @@ class Pass(NamedTuple):
     doubt: str
 
 
-class Link(NamedTuple):
+class Junction(NamedTuple):
     """Two minima, by their positions, and the energy at which a saddle joins them."""
 
     first: int
@@ -69,7 +69,7 @@ class Basins:
             progress.report("Saddles", done, len(saddles))
         return passes, left_open
 
-    def links(self, saddles: Sequence[Floats]) -> tuple[list[Link], int]:
+    def links(self, saddles: Sequence[Floats]) -> tuple[list[Junction], int]:
         """One for each saddle that leads to two of the minima, and how many were left open.
 
         Its two sides may end whole turns from the minima as given. The energy is then the higher of the two
@@ -85,7 +85,7 @@ class Basins:
                 for minimum in np.flatnonzero(self._gaps(end) < _ARRIVED)[:1]
             }
             if len(reached) == 2:
-                links.append(Link(min(reached), max(reached), max(reached.values())))
+                links.append(Junction(min(reached), max(reached), max(reached.values())))
             left_open += len(ends) < 2
             progress.report("Saddles", done, len(saddles))
         return links, left_open

@@ -23,7 +23,7 @@ class Limit(NamedTuple):
     """When a fault a little SHORTER than the limit does harm after all, if it is watched for longer."""
 
 
-class Verdict(NamedTuple):
+class FaultLimits(NamedTuple):
     held: Limit
     free: Limit
     basin: Basin | None
@@ -79,14 +79,14 @@ class Screener:
             late = end.moment.time - borne.time if isinstance(end, Loss) else None
         return Limit(bracket, contingency.parting(bracket.loss.moment) if bracket.loss else [], late)
 
-    def _verdict(self, fault: Shunt) -> Run[Verdict]:
+    def _verdict(self, fault: Shunt) -> Run[FaultLimits]:
         contingency = self.contingency(fault)
         held, free = (yield from self._limit(contingency, True)), (yield from self._limit(contingency, False))
         basin = self.energies.controlling(self.stable, contingency, held.bracket) if self.stable else None
         estimate = (yield from self.energies.estimate(contingency, basin)) if basin else None
-        return Verdict(held, free, basin, estimate)
+        return FaultLimits(held, free, basin, estimate)
 
-    def verdicts(self, faults: Sequence[Shunt]) -> list[tuple[Shunt, Verdict | str]]:
+    def verdicts(self, faults: Sequence[Shunt]) -> list[tuple[Shunt, FaultLimits | str]]:
         """For each fault its verdict, or the error that left it open."""
         ends = self.cascades.complete([self._verdict(fault) for fault in faults])
         return [

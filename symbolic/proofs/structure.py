@@ -51,7 +51,7 @@ def square_in_words(square: Square, assembly: Assembly) -> str:
     return f"({inner})²" if square.weight == 1 else f"({plain(square.weight)}) ({inner})²"
 
 
-class Factors(NamedTuple):
+class Congruence(NamedTuple):
     """A hint that J = A K Aᵀ, where the squares of K are easier to complete. It is not trusted."""
 
     inner: Matrix
@@ -69,7 +69,7 @@ class Factors(NamedTuple):
 class Structure:
     """The proofs about one J. With `symbolic_only`, they may not draw on the parameters' numbers."""
 
-    def __init__(self, assembly: Assembly, *, symbolic_only: bool, factors: Factors | None = None) -> None:
+    def __init__(self, assembly: Assembly, *, symbolic_only: bool, factors: Congruence | None = None) -> None:
         self._assembly, self._size, self._factors = assembly, len(assembly.states), factors
         self._matrix, self._symbols = assembly.structure.todok(), assembly.structure.free_symbols
         self._open_to_numbers = () if symbolic_only else self._symbols

@@ -14,10 +14,10 @@ _ENDS = {"end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "en
 
 class Clause(NamedTuple):
     header: Statement
-    body: list["Statement | Block"]
+    body: list["Statement | Compound"]
 
 
-class Block(NamedTuple):
+class Compound(NamedTuple):
     clauses: list[Clause]
     closed: bool
 
@@ -26,7 +26,7 @@ class Block(NamedTuple):
         return self.clauses[0].header
 
 
-def blocks(statements: list[Statement], source: Source) -> list[Statement | Block]:
+def blocks(statements: list[Statement], source: Source) -> list[Statement | Compound]:
     remaining = iter(statements)
     body, stray = _body(remaining, source, 0)
     if stray:
@@ -36,9 +36,9 @@ def blocks(statements: list[Statement], source: Source) -> list[Statement | Bloc
 
 def _body(
     remaining: Iterator[Statement], source: Source, depth: int
-) -> tuple[list[Statement | Block], Statement]:
+) -> tuple[list[Statement | Compound], Statement]:
     """Statements up to the keyword that ends the clause, and that keyword's statement."""
-    body: list[Statement | Block] = []
+    body: list[Statement | Compound] = []
     for statement in remaining:
         word = statement[0].text
         if word in _DIVIDERS or (word in _ENDS and (len(statement) == 1 or word == "until")):
@@ -47,7 +47,7 @@ def _body(
     return body, []
 
 
-def _block(header: Statement, remaining: Iterator[Statement], source: Source, depth: int) -> Block:
+def _block(header: Statement, remaining: Iterator[Statement], source: Source, depth: int) -> Compound:
     first, clauses = header[0], []
     if depth > limits.NESTING:
         raise source.error(first.line, f"blocks nest beyond the limit of {limits.NESTING}; flatten them.")
@@ -57,7 +57,7 @@ def _block(header: Statement, remaining: Iterator[Statement], source: Source, de
         if not ending and first.text != "function":
             raise source.error(first.line, f"this {first.text!r} has no 'end'; check that the file is whole.")
         if not ending or ending[0].text in _ENDS:
-            return Block(clauses, closed=bool(ending))
+            return Compound(clauses, closed=bool(ending))
         if first.text == "function":
             raise source.error(ending[0].line, f"this {ending[0].text!r} belongs to no block; remove it.")
         header = ending

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from psigrid.models.readers.matlab.assignment import Workspace
-from psigrid.models.readers.matlab.blocks import Block, Clause, blocks, signature
+from psigrid.models.readers.matlab.blocks import Clause, Compound, blocks, signature
 from psigrid.models.readers.matlab.expressions import evaluate
 from psigrid.models.readers.matlab.library import COLUMN_NAMES
 from psigrid.models.readers.matlab.tokens import Statement, outside_brackets, statements
@@ -26,10 +26,10 @@ class Script(NamedTuple):
 def follow(text: str, source: Source) -> Script:
     body, outputs = blocks(statements(text, source), source), list[str]()
     follower = _Follower(source)
-    if body and isinstance(main := body[0], Block) and main.header[0].text == "function":
+    if body and isinstance(main := body[0], Compound) and main.header[0].text == "function":
         body, outputs = main.clauses[0].body, signature(main.header)[1]
         # A function nested in the main one shares its variables.
-        nested = (item for item in body if isinstance(item, Block) and item.header[0].text == "function")
+        nested = (item for item in body if isinstance(item, Compound) and item.header[0].text == "function")
         follower.intrusive |= {signature(item.header)[0] for item in nested if item.closed}
     follower.follow(body, None)
     return Script(Struct(follower.workspace.variables, follower.workspace.rest), outputs)
@@ -41,16 +41,16 @@ class _Follower:
         self.returned = False
         self.may_have_returned: Unknown | None = None
 
-    def follow(self, body: list[Statement | Block], doubt: Unknown | None) -> None:
+    def follow(self, body: list[Statement | Compound], doubt: Unknown | None) -> None:
         for item in body:
             if self.returned:
                 return
-            if isinstance(item, Block):
+            if isinstance(item, Compound):
                 self.block(item, doubt)
             else:
                 self.statement(item, doubt or self.may_have_returned)
 
-    def block(self, block: Block, doubt: Unknown | None) -> None:
+    def block(self, block: Compound, doubt: Unknown | None) -> None:
         keyword, clauses = block.header[0], block.clauses
         if keyword.text == "function":
             return

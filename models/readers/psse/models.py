@@ -6,26 +6,26 @@ from typing import NamedTuple
 from psigrid.models.readers.psse.records import Record
 
 
-class Layout(NamedTuple):
+class ConstantPlaces(NamedTuple):
     """The places of H and X′d among a model's constants, from 1. D follows H."""
 
     inertia: int
     reactance: int | None
 
 
-_ROUND, _SALIENT = Layout(5, 9), Layout(4, 8)
+_ROUND, _SALIENT = ConstantPlaces(5, 9), ConstantPlaces(4, 8)
 # Programs append different numbers of constants to the newer models.
 _TYPE_J = dict.fromkeys((16, 14, 15, 17, 18, 19), _ROUND)
 # PSS/E puts a flag for the saturation first, and other programs put it last.
-_QEC = {17: Layout(6, 10), 16: _ROUND, 20: _ROUND}
+_QEC = {17: ConstantPlaces(6, 10), 16: _ROUND, 20: _ROUND}
 
 # By the number of constants, the usual one first.
-MACHINES: dict[str, dict[int, Layout]] = {
-    "GENCLS": {2: Layout(1, None)},
+MACHINES: dict[str, dict[int, ConstantPlaces]] = {
+    "GENCLS": {2: ConstantPlaces(1, None)},
     **{name: {14: _ROUND} for name in ("GENROU", "GENROE")},
     **{name: {12: _SALIENT} for name in ("GENSAL", "GENSAE")},
     "GENDCO": dict.fromkeys((16, 14, 15, 17), _ROUND),
-    "GENTRA": dict.fromkeys((9, 8), Layout(2, 6)),
+    "GENTRA": dict.fromkeys((9, 8), ConstantPlaces(2, 6)),
     **dict.fromkeys(("GENTPJ", "GENTPJ1", "GENTPJU", "GENTPJU1", "GENTPF", "GENTPF1"), _TYPE_J),
     **dict.fromkeys(("GENQEC", "GENQEC1", "GENQECU", "GENQEJ", "GENQEJ1", "GENQEJU"), _QEC),
 }
