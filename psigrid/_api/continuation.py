@@ -11,6 +11,7 @@ from psigrid._api.cases import Case, CaseOptions, system_of
 from psigrid._api.equilibrium import equilibrium
 from psigrid._api.functions import equations_after
 from psigrid._api.results import Result, frame
+from psigrid._api.signatures import takes_a_case
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.numerics.bifurcations import singular_between
@@ -94,6 +95,7 @@ def _require_variable(system: EnergySystem, name: str, to: float) -> None:
         system.with_values({name: to})  # refuses a J that could add energy
 
 
+@takes_a_case
 def continuation(
     case: Case,
     parameter: Any,

@@ -12,6 +12,8 @@ import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, path_of, replacing
+from psigrid._api.results import Result
+from psigrid._api.signatures import takes_a_case
 from psigrid.codegen.export import seal
 from psigrid.codegen.export.files import Constant, Exported, casadi_file, file_names, fmu_file, render
 from psigrid.codegen.export.fmu import packed
@@ -41,8 +43,8 @@ _GRID_REMARKS = (
 _SYSTEM_REMARK = "The operating point is where Newton's method led from the start. It need not be stable."
 
 
-@dataclass(frozen=True)
-class Export:
+@dataclass(frozen=True, repr=False)
+class Export(Result, report="export"):
     """The `files` of an export, and the lengths of x and p.
 
     Unless it `has_operating_point`, NAME_operating_point fills x with NaN.
@@ -55,6 +57,7 @@ class Export:
     has_operating_point: bool
 
 
+@takes_a_case
 def export(
     case: Case,
     name: str,

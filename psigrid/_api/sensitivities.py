@@ -14,6 +14,7 @@ from psigrid._api.continuation import operating_state
 from psigrid._api.functions import equations_after
 from psigrid._api.loadability import loadability
 from psigrid._api.results import Result, frame_of
+from psigrid._api.signatures import takes_a_case
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
@@ -127,6 +128,7 @@ def _chosen(names: Sequence[str], only: str | Sequence[str]) -> list[int]:
     return sorted(chosen)
 
 
+@takes_a_case
 def sensitivities(
     case: Case,
     of: Any = "energy",

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import psigrid
-from psigrid._cli.display import print_json, print_table
+from psigrid._cli.display import print_json, print_report
 from psigrid._cli.options import Case, Json, case_options
 
 
@@ -29,8 +29,5 @@ def export(
     result = psigrid.export(case, name, out, force=force, casadi=casadi, fmu=fmu, **options)
     if as_json:
         print_json(result)
-        return
-    files = [file.name for file in result.files]
-    print_table(
-        [("states", result.states), ("parameters", result.parameters), ("folder", out), ("files", files)]
-    )
+    else:
+        print_report(result, names_its_files=True)

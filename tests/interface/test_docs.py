@@ -1,4 +1,4 @@
-"""Runs every example: the scripts, and the Python blocks and psigrid commands of each page."""
+"""Runs every example: the scripts, and each page's Python blocks and commands, with the output it shows."""
 
 import re
 import runpy
@@ -12,22 +12,61 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SLOW_EXAMPLES = {"table_s2.py"}
 
 
-def blocks(page, *languages):
-    return re.findall(
-        rf"^```(?:{'|'.join(languages)})\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S
-    )
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```\n(?:\n```output\n(.*?)^```\n)?", re.M | re.S)
+# These take longer, or need the extra `html`.
+SLOW_PAGES = {"tutorial-grid.md"}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_and_links_of_a_page_work(page, cli, tmp_path, monkeypatch):
+def tokens(text):
+    """Words and numbers. Rules, and the moment of settling, which depends on the engine, are left out."""
+    text = re.sub(r"─+|(?<=at rest by )[\d.]+", "", " ".join(text.split()))
+    pieces = re.split(r"((?<![\w.-])-?\d[\d,]*\.\d+(?:e[-+]\d+)?)", text)
+    return [
+        t
+        for i, piece in enumerate(pieces)
+        for t in ([float(piece.replace(",", ""))] if i % 2 else piece.split())
+    ]
+
+
+def assert_shows(printed, shown):
+    """A last line of three dots stands for the rest."""
+    found, expected = tokens(printed), tokens(shown.removesuffix("...\n"))
+    if shown.endswith("...\n"):
+        found = found[: len(expected)]
+    assert expected and found == pytest.approx(expected, rel=2e-3, abs=1e-6), printed
+
+
+def test_a_wrong_output_is_noticed():
+    for printed, shown in [
+        ("3-4 fails at 3.243 s", "3-4 fails at 3.3 s"),
+        ("19 sets", "18 sets"),
+        ("a b", "a"),
+    ]:
+        with pytest.raises(AssertionError):
+            assert_shows(printed, shown)
+
+
+@pytest.mark.parametrize(
+    "page", [pytest.param(p, id=p.name, marks=[pytest.mark.slow] * (p.name in SLOW_PAGES)) for p in PAGES]
+)
+def test_the_examples_and_links_of_a_page_work(page, cli, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "example"}
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), names)
-    for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
-        if line.startswith("psigrid "):
-            result = cli(*shlex.split(line, comments=True)[1:])
-            assert result.code == line.endswith("# exits 1"), (line, result.err)
+    names, text = {"__name__": "example"}, page.read_text(encoding="utf-8")
+    examples = list(BLOCK.finditer(text))
+    assert sum(example[3] is not None for example in examples) == text.count("```output")
+    for language, source, shown in (example.groups() for example in examples):
+        printed = ""
+        if language == "python":
+            capsys.readouterr()
+            exec(compile(source, page.name, "exec"), names)
+            printed = capsys.readouterr().out
+        for line in source.replace("\\\n", " ").splitlines():
+            if language == "sh" and line.startswith("psigrid "):
+                result = cli(*shlex.split(re.sub(r"\s#.*", "", line))[1:])
+                assert result.code == line.endswith("# exits 1"), (line, result.err)
+                printed += result.out
+        if shown is not None:
+            assert_shows(printed, shown)
     for target in re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists(), target
 
