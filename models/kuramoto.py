@@ -19,7 +19,7 @@ _DRIVE = Kind("drive", -_p * _first, (_first,), (_p,))
 
 
 def kuramoto(graph: Any) -> EnergySystem:
-    """Ψ = Σ K (1 − cos δ_ij) − Σ p δ with J = −I, on a NetworkX graph whose first node's angle is fixed.
+    """Ψ = Σ K (1 − cos δ_ij) − Σ p δ with J = −I, on a NetworkX `graph` whose first node's angle is fixed.
 
     K is the edge attribute `weight` (default 1) and p the node attribute `power` (default 0).
     """

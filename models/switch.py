@@ -33,7 +33,9 @@ def _logistic(z: Floats) -> Floats:
 
 
 class Switch:
-    """The function f of a line's status η, which makes a line trip when its loading λ passes 1.
+    """The `function` f of a line's `status` η, which makes a line trip when its loading λ passes 1.
+
+    `parameters` maps its other symbols to numbers, and `rate` is r in dη/dt = r (f − λ).
 
     f must rise without bound toward η = 0 and fall without bound toward η = 1, with one minimum and one
     maximum between. That maximum must be 1: name a symbol as `offset`, and it is solved for to make it
@@ -74,7 +76,7 @@ class Switch:
 
     @classmethod
     def standard(cls, a: float = 10.0, *, rate: float = 10.0) -> "Switch":
-        """The paper's switch, with b computed from a."""
+        """The paper's switch, with b computed from `a`, and with the `rate` r."""
         return _standard(positive(a, "The switch's parameter a"), rate)
 
     @property

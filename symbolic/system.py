@@ -22,11 +22,12 @@ _VALUES_ARE_FIXED = (
 
 
 class EnergySystem:
-    """A system ẋ = J∇Ψ, given by its states, its energy Ψ and its structure matrix J.
+    """A system ẋ = J∇Ψ, given by its `states`, its `energy` Ψ and its `structure` matrix J.
 
     `parameters` maps each other symbol to its number; a bare list will do for proofs. `angles` are the
     states that are the same after a turn of 2π, `bounds` gives a state an open range, and `start` is
-    where solvers begin. The derivatives are symbolic; `.xreplace(system.values)` puts the numbers in.
+    where solvers begin. Results show its `name`.
+    The derivatives are symbolic; `.xreplace(system.values)` puts the numbers in.
     States and parameters may be indexed symbols, as x[0], and Ψ and J may hold finite Sums.
     A J whose numbers show that it can add energy raises InputError; `verify` proves that it cannot.
     """

@@ -50,20 +50,20 @@ class GridModel(EnergySystem):
         return Named(self._grid.network.line_names, self._grid.capacity)
 
     def frequency(self, generator: int | str) -> sp.Symbol:
-        """The symbol ω of a generator, given as 2 or "g2"."""
+        """The symbol ω of a `generator`, given as 2 or "g2"."""
         names, name = self._grid.network.generator_names, f"g{str(generator).removeprefix('g')}"
         if name not in names:
             raise InputError(unknown("generator", name, names))
         return self.states[names.index(name)]
 
     def angle(self, node: int | str) -> sp.Expr:
-        """The symbol δ of a bus, or of a generator given as "g2". The first generator's is zero."""
+        """The symbol δ of a `node`: a bus, or a generator given as "g2". The first generator's is zero."""
         if (position := self._grid.network.node_index.get(str(node))) is None:
             raise InputError(unknown("node", node, self._grid.network.node_names))
         return self.states[self._grid.layout.angle[position]] if position else sp.S.Zero
 
     def status(self, line: str) -> sp.Symbol:
-        """The symbol η of a line."""
+        """The symbol η of a `line`."""
         return self.states[self._grid.layout.status[self._grid.network.find_line(line)]]
 
     def with_values(self, values: Mapping[Any, float]) -> "GridModel":

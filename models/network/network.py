@@ -29,7 +29,9 @@ _PRESETS_RULE = AssumedText("auto")
 
 @dataclass(frozen=True, repr=False)
 class Network:
-    """Buses, generators and lines, checked and arranged as the `preset` says.
+    """`buses`, `generators` and `lines`, checked and arranged as the `preset` says.
+
+    Powers are per unit of `base_mva`. Results show the `name`, and `info` the `credit` for the data.
 
     Under "paper" a reactance ≤ 0 becomes 0.0001 and parallel lines are merged. Under "real" they stay as
     they are, and generators without a rotor move to `inverters`. `choices` override single parts of the
@@ -126,8 +128,9 @@ class Network:
 
     @classmethod
     def from_networkx(cls, graph: Any, *, base_mva: float = 100.0, balance: str = _PRESETS_RULE) -> "Network":
-        """Make a network from a NetworkX graph, whose nodes are the buses.
+        """Make a network from a NetworkX `graph`, whose nodes are the buses.
 
+        `base_mva` and `balance` are as in Network.
         Nodes may have `load`, `load_damping` and `slack`. A node with `generation` has a generator, which
         may have `inertia`, `damping` and `transient_reactance`. Edges need `reactance` and may have `rating`.
         A generator may also have `most_output`, its Pmax.

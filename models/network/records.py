@@ -66,8 +66,9 @@ def _flag(value: Any, what: str) -> bool:
 
 @dataclass(frozen=True, slots=True)
 class Bus:
-    """A bus with its load and its load damping T. The largest generator on a `slack` bus balances.
+    """A bus with its `name`, its `load` and `reactive_load` in per unit, and its `load_damping` T.
 
+    The largest generator on a `slack` bus balances the load.
     `conductance` and `susceptance` are those of its shunt; a capacitor's susceptance is positive.
     """
 
@@ -90,8 +91,9 @@ class Bus:
 
 @dataclass(frozen=True, slots=True)
 class Generator:
-    """A generator with its scheduled output, inertia M, damping D and transient reactance x′.
+    """A generator at a `bus`, with its `inertia` M, `damping` D and `transient_reactance` x′.
 
+    `output` and `reactive_output` are as scheduled, in per unit.
     `number` is its row in the case's generator table, from 1; by default, its place in the network.
     `most_output`, `most_reactive` and `least_reactive` are its limits, and `voltage` is its set point.
     `size` is the base of its dynamic data, if it has any. An `inverter` has no rotor. `base`, `unit` and
@@ -139,8 +141,9 @@ class Generator:
 
 @dataclass(frozen=True)
 class Line:
-    """A line between two buses. Its ends are kept in the order low, high. No `rating` means unrated.
+    """A line between the buses `start` and `end`, which are kept in the order low, high.
 
+    Its `reactance` and `rating` are per unit, and no rating means unrated.
     A transformer has the ratios `tap` at its start and `end_tap` at its end, and carries nothing when its
     start leads by `shift` radians. `charging` is the susceptance to ground of the whole line. Where a
     network has merged or changed a line, `circuits` holds what was given.

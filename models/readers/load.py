@@ -51,7 +51,8 @@ def load(
 
     `inertia`, `damping` and `transient_reactance` set every generator, and `load_damping` every bus.
     `dynamics` is a PSS/E .dyr file, over which those options prevail, or a CSV of single generators, which
-    prevails over all else. `largest_piece` keeps the largest piece of a disconnected case.
+    prevails over all else. `largest_piece` keeps the largest piece of a disconnected case. `balance` is how
+    output is made to meet load: "auto", "slack" or "proportional".
 
     `preset` is "paper" or "real". Each later option overrides one part of it, with the paper's value first:
     `parallel` "merge" or "separate"; `transformers` "plain" or "exact"; `negative_reactance` "substitute" or

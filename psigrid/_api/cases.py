@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 
+from psigrid._api.signatures import takes_a_case
 from psigrid.models.grid.sizing import DEFAULT_MARGINS, Sizing
 from psigrid.models.network.network import Network, at_status, indexed
 from psigrid.models.network.notes import cautions, with_voltages
@@ -116,13 +117,12 @@ def network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
             ", as no line is rated" * instead,
             extra={"choices": {"preset": network.preset, "capacity": rule}},
         )
+        _log.info("%s", indexed(network).balance_note)
         if instead:
             _log.warning(
                 "Each line is assumed to trip just above its worst flow after a single outage, and any "
-                "trips follow "
-                "from that; --capacity FILE or --margin gives other limits."
+                "trips follow from that; --capacity FILE or --margin gives other limits."
             )
-        _log.info("%s", indexed(network).balance_note)
     return network
 
 
@@ -160,15 +160,13 @@ def quiet_network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
         _log.removeFilter(reworded)
 
 
+@takes_a_case
 def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
-    """The cascade model of a case.
+    """The cascade model of a case. Every function takes it, and then does not size the lines again.
 
-    `capacity` is "n-1", "n-1-tight", "rating", a CSV file, or a mapping from lines to W; by default, and for
-    lines that a mapping leaves out, the preset's rule. `margin` multiplies capacities. `switch` replaces the
-    paper's. `droop` gives every generator a governor, with the time constant `governor_time`. `voltages`
-    gives every bus a magnitude V. `components` is a list of the user's own.
-    `breakers` is "residual" or "open", `trip_time` the seconds in which a line trips at 150% of its rating,
-    and `lost_step` "report" or "trip"; the preset gives their defaults. Other options are those of `load`.
+    Lines that a mapping of capacities leaves out follow the preset's rule.
+
+        grid = psigrid.model("ieee39", preset="real", margin=1.2)
     """
     from psigrid.models.grid.model import GridModel
 

@@ -62,7 +62,7 @@ class Continuation(Result, report="continuation"):
         return frame(((*own, *state) for *own, state in points), columns)
 
     def plot(self, state: Any = None) -> "Figure":
-        """One state along the branch; by default, the one that differs most between its ends."""
+        """One `state` along the branch; by default, the one that differs most between its ends."""
         from psigrid._plots.continuation import continuation_figure
 
         change = np.abs(self.branch.array[-1] - self.branch.array[0])
@@ -107,7 +107,7 @@ def continuation(
 ) -> Continuation:
     """Follow an equilibrium as `parameter`, a symbol or a name, goes from its own value `to` another.
 
-    The branch begins at `equilibrium(case, remove, start=start)`. It goes round folds and straight through
+    The branch begins where `equilibrium` does, given `remove` or `start`. It goes round folds and through
     branch points, until the parameter leaves that range at either end. If it cannot be followed so far,
     SolverError is raised, whose `partial` holds what was found.
 

@@ -16,7 +16,7 @@ _LEAST_REACTANCE = 1e-7
 
 @dataclass(frozen=True)
 class Fault:
-    """A shunt `reactance` at a bus, from the time `at` for a `duration`. The lines `open` go as it clears.
+    """A shunt `reactance` at a `bus`, from the time `at` for a `duration`. The lines `open` go as it clears.
 
     It needs a model with voltages. The reactance is 0.0001 p.u. by default.
 
@@ -34,7 +34,7 @@ class Fault:
 
 @dataclass(frozen=True)
 class GeneratorTrip:
-    """A generator, given as 2 or "g2", leaves at the time `at`. The island rule makes up for it."""
+    """A `generator`, given as 2 or "g2", leaves at the time `at`. The island rule makes up for it."""
 
     generator: int | str
     _: KW_ONLY
@@ -43,7 +43,7 @@ class GeneratorTrip:
 
 @dataclass(frozen=True)
 class LoadStep:
-    """The active load of a bus changes by `mw` at the time `at`. The island rule makes up for it."""
+    """The active load of a `bus` changes by `mw` at the time `at`. The island rule makes up for it."""
 
     bus: BusName
     mw: float

@@ -5,6 +5,7 @@ from typing import Unpack
 
 import casadi as ca
 
+from psigrid._api.signatures import takes_a_case
 from psigrid._api.cases import Case, CaseOptions, system_of
 from psigrid.codegen.functions import NAMES, Expressions
 from psigrid.codegen.runtime import interpreted
@@ -21,8 +22,9 @@ from psigrid.symbolic.system import EnergySystem, assembly_of
 
 @dataclass(frozen=True)
 class Functions:
-    """Ψ, ∇Ψ, J∇Ψ, H and J·H, each a `casadi.Function` of (x, p) that CasADi can differentiate to any order.
+    """The `energy` Ψ, its `gradient` and `hessian` H, the `rhs` J∇Ψ and its `jacobian` J·H.
 
+    Each is a `casadi.Function` of (x, p) that CasADi can differentiate to any order.
     `states` and `parameters` name the entries of x and p. `values` is the system's own p, with NaN for a
     parameter that has no number.
     """
@@ -45,6 +47,7 @@ def equations_after(system: EnergySystem, remove: LineNames) -> Assembly:
     return Opened(grid_of(system), removal).grid.assembly
 
 
+@takes_a_case
 def functions(case: Case, remove: LineNames = (), **options: Unpack[CaseOptions]) -> Functions:
     """The equations of a case, a model or any energy system, for CasADi's Opti, nlpsol and integrator.
 

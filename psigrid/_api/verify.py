@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import sympy as sp
 
 from psigrid._api.cases import Case, CaseOptions, FilePath
 from psigrid._api.output import output_folder, path_of, replacing
+from psigrid._api.results import Result, frame_of
+from psigrid._api.signatures import takes_a_case
 from psigrid._api.subjects import subject_of
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.admission import admit
@@ -29,6 +31,9 @@ from psigrid.symbolic.proofs.exact import exact_assembly
 from psigrid.symbolic.proofs.identities import Proof, prove_system
 from psigrid.symbolic.system import EnergySystem, assembly_of
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 _ONE_SYSTEM = "Every parameter is a symbol, unless a claim says otherwise."
 _SIGNS = (
     "A symbol has its declared sign; one that may be zero, such as D, is positive unless its number is 0."
@@ -45,8 +50,8 @@ _NO_FRAME = (
 _MOST_SQUARES_IN_A_NOTEBOOK = 12
 
 
-@dataclass(frozen=True)
-class Verification:
+@dataclass(frozen=True, repr=False)
+class Verification(Result, report="verify"):
     """The checks of one `subject`. It `holds`, and is true, only if every one of them holds.
 
     `scope` says what they cover, and `omissions` what could not be checked.
@@ -61,11 +66,18 @@ class Verification:
     omissions: tuple[str, ...] = ()
 
     def check(self, name: str) -> Check:
-        """The check of this name."""
+        """The check of this `name`."""
         for check in self.checks:
             if check.name == name:
                 return check
         raise InputError(unknown("check", name, (check.name for check in self.checks)))
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each check."""
+        return frame_of(self.checks, "name holds verdict method claim residual finding")
+
+    def _repr_html_(self) -> None:  # type: ignore[override]
+        """A notebook then takes the Markdown, which has the formulas."""
 
     def __bool__(self) -> bool:
         return self.holds
@@ -172,6 +184,7 @@ def _write(path: Path, result: Verification, model: Iterable[Item]) -> None:
         scratch.write_text(as_latex(f"The derivation for {result.subject}", items), encoding="ascii")
 
 
+@takes_a_case
 def verify(
     case: Case = None,
     *,
@@ -183,9 +196,8 @@ def verify(
 
     No operating point is needed. The compiled code is then compared with SymPy at seeded states, which is
     no proof. `as_printed` tries the paper's misprinted formulas instead, and `latex` names a file for a
-    document with Ψ, J, the equations and the results. Other options are those of `model`; `switch`,
-    `components`, `droop`, `governor_time`, `trip_time`, `preset`, `voltages` and `damping=0` need no
-    case.
+    document with Ψ, J, the equations and the results. The options `switch`, `components`, `droop`,
+    `governor_time`, `trip_time`, `preset`, `voltages` and `damping=0` need no case.
 
         psigrid.verify("ieee9", droop=0.05).check("rotating_frame").claim
     """

@@ -27,8 +27,6 @@ def verify(
 
         print_json(result, energy_rate=None if result.energy_rate is None else plain(result.energy_rate))
     else:
-        from psigrid._reports.verify import report
-
-        print_report(report(result))
+        print_report(result)
     if not result.holds:
         raise typer.Exit(1)
