@@ -26,26 +26,29 @@ class Label(NamedTuple):
 
 
 def _draw_labels(axes: Axes, points: Floats, labels: Sequence[Label]) -> None:
-    """Each takes the nearest place that is clear of earlier labels and, where it can be, of nodes."""
+    """Each takes the nearest place clear of earlier labels and, where it can be, of nodes and their lines."""
     unit = float(np.ptp(points, axis=0).max()) / 340  # about one typographic point
     turns = np.exp(1j * (0.4 + np.linspace(0, 2 * np.pi, 16, endpoint=False)))
     offsets = np.outer([20, 30, 42, 56, 72, 90, 110], turns).ravel() * unit
     targets = np.array([points[list(label.nodes)].mean(axis=0) for label in labels])
     boxes = [(target, np.full(2, 4 * unit)) for target in targets]
+    ends = points[[[label.nodes[0], label.nodes[-1]] for label in labels]]
+    obstacles = np.concatenate([points, *(np.linspace(*pair, 6) for pair in ends)])
     for label, target in zip(labels, targets, strict=True):
         half = unit * np.array([2.7 * len(label.text) + 4, 7.5])
         places = target + np.column_stack([offsets.real, offsets.imag])
-        covered = (np.abs(places[:, None] - points) < half + 5 * unit).all(axis=2).sum(axis=1)
+        covered = (np.abs(places[:, None] - obstacles) < half + 5 * unit).all(axis=2).sum(axis=1)
         cost = np.abs(offsets) / unit + 25 * np.minimum(covered, 2)
         cost += 60 * ((places < points.min(axis=0)) | (places > points.max(axis=0))).any(axis=1)
         for centre, other in boxes:
             cost += 1000 * (np.abs(places - centre) < half + other).all(axis=1)
         boxes.append((place := places[np.argmin(cost)], half))
         axes.update_datalim([place - half, place + half])
-        axes.annotate(
+        axes.plot(*zip(target, place, strict=True), color=label.colour, linewidth=0.6, zorder=5)
+        axes.text(
+            place[0],
+            place[1],
             label.text,
-            target,
-            place,
             ha="center",
             va="center",
             fontsize=8,
@@ -53,7 +56,6 @@ def _draw_labels(axes: Axes, points: Floats, labels: Sequence[Label]) -> None:
             zorder=6,
             parse_math=False,
             bbox={"boxstyle": "round,pad=0.2", "fc": "white", "ec": label.colour, "lw": 0.6},
-            arrowprops={"arrowstyle": "-", "color": label.colour, "lw": 0.7, "shrinkA": 0, "shrinkB": 0},
         )
     if len(points) > 300:
         rings = [label.colour for label in labels]
@@ -75,7 +77,7 @@ def draw_network(
     colours, marked = colours or [BLUE] * len(points), marked or {}
     x, y = points.T
     labelled = len(network.buses) <= _LARGEST_LABELLED
-    area = float(np.clip(3200 / len(points), 1.0, 150)) * (1.0 if len(points) < 30 or not labelled else 1.7)
+    area = float(np.clip(3200 / len(points), 1.5, 150)) * (1.0 if len(points) < 30 or not labelled else 1.7)
     area = max(area, 56) if labelled else area
     width = float(np.clip(area / 25, 0.25, 1.2 if len(points) < 80 else 0.6))
     plain = np.setdiff1d(
@@ -104,7 +106,7 @@ def draw_network(
         x[generators:],
         y[generators:],
         s=area,
-        c="white",
+        c="white" if labelled else colours[generators:],
         edgecolors=colours[generators:],
         linewidths=1.2 * width,
         zorder=3,
@@ -115,6 +117,9 @@ def draw_network(
             axes.text(
                 left, up, name, ha="center", va="center_baseline", fontsize=size, zorder=4, parse_math=False
             )
+    if len(network.buses) < 60:
+        for name, place in zip(network.generator_names, points.tolist(), strict=False):
+            axes.annotate(name, place, (5, 4), textcoords="offset points", fontsize=7, color="0.3")
     if labels:
         _draw_labels(axes, points, labels)
     axes.legend(

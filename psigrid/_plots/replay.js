@@ -116,7 +116,7 @@
     button.textContent = `${event.time.toFixed(3)} s: ${event.words}`;
     button.onclick = () => {
       goTo(event.time);
-      if (points.length > MOST_LABELS && event.nodes.length) look(event.nodes, 3 / Math.sqrt(points.length));
+      if (points.length > MOST_LABELS && event.nodes.length) look(event.nodes, 6 / Math.sqrt(points.length));
     };
     return button;
   });

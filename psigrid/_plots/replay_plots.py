@@ -60,7 +60,9 @@ def trace_plots(run: "Simulation", network: IndexedNetwork, history: list[Stage]
     for row, stage in enumerate(np.searchsorted([stage.time for stage in history], time, "right") - 1):
         loading[row, list(history[stage].out)] = np.nan
     peaks = np.nan_to_num(loading * ~network.fixed).max(axis=0)
-    chosen = list(dict.fromkeys([*failed, *np.argsort(-peaks, kind="stable").tolist()]))[:_MOST_TRACES][::-1]
+    spread = failed[:: 1 + len(failed) // (_MOST_TRACES - 10)]
+    others = [line for line in np.argsort(-peaks, kind="stable").tolist() if line not in failed]
+    chosen = [*spread, *others][:_MOST_TRACES][::-1]
     names, own = (
         [f"line {network.line_names[i]}" for i in chosen],
         [_FAILED if i in failed else GREY for i in chosen],

@@ -39,5 +39,5 @@ def grid_without(removed: Iterable[str]) -> str:
 
 
 def island_size_note(buses: int | None, generators: int | None) -> str:
-    whole = f", {buses:,} + {generators:,} = {buses + generators:,} if whole" if buses and generators else ""
+    whole = f": {buses:,} + {generators:,} in the whole grid" if buses and generators else ""
     return f"An island's size (C′) counts buses and generators{whole}."
