@@ -47,7 +47,7 @@ def _counts(result: Sweep) -> Table:
     rows = [
         ("were simulated", result.N, "N"),
         ("cascade: more lines fail" + ", or it collapses" * bool(result.collapsed), result.N_T, "N_T"),
-        ("  although a stable state exists", result.unpredicted, ""),
+        *[("  although a stable state exists", result.unpredicted, "")] * bool(result.N_T),
     ]
     if result.paired:
         rows += [
