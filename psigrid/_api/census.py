@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING, Unpack
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.critical_points import CriticalPoint, Unlisted
 from psigrid._api.output import output_folder, save_figure
+from psigrid._api.results import Result, frame_of
+from psigrid._api.signatures import takes_a_case
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.solvers.census.survey import Survey, survey
 from psigrid.solvers.equilibria.singular_structure import is_singular_at, structure_doubt
-from psigrid.symbolic.errors import whole
+from psigrid.symbolic.errors import InputError, whole
 from psigrid.symbolic.system import assembly_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
     from psigrid._plots.disconnectivity import Landscape
 
@@ -26,8 +29,8 @@ _OPEN_BREAKERS = (
 )
 
 
-@dataclass(frozen=True)
-class Census:
+@dataclass(frozen=True, repr=False)
+class Census(Result, report="census"):
     """The `count` `equilibria`, none above `max_index`. `by_index` counts those that are not degenerate.
 
     Up to 50,000 are a tuple, sorted by index and energy. More are a sequence in order of index, which works
@@ -48,6 +51,12 @@ class Census:
     max_index: int | None
     _name: str = field(repr=False)
     _survey: Survey = field(repr=False, compare=False)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each equilibrium, if they are few enough to be a tuple."""
+        if not isinstance(self.equilibria, tuple):
+            raise InputError(f"{self.count:,} equilibria are too many for a table; give `max_index`.")
+        return frame_of(self.equilibria, "index energy failed critical residual degenerate")
 
     def plot(self) -> "Figure":
         """The energies by index; and how saddles join the minima, or else how the count came about."""
@@ -83,6 +92,7 @@ class Census:
         )
 
 
+@takes_a_case
 def census(
     case: Case,
     *,

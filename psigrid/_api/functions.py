@@ -5,8 +5,8 @@ from typing import Unpack
 
 import casadi as ca
 
-from psigrid._api.signatures import takes_a_case
 from psigrid._api.cases import Case, CaseOptions, system_of
+from psigrid._api.signatures import takes_a_case
 from psigrid.codegen.functions import NAMES, Expressions
 from psigrid.codegen.runtime import interpreted
 from psigrid.models.grid.absolute import AbsoluteSystem

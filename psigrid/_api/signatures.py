@@ -60,9 +60,11 @@ def takes_a_case(function: Function) -> Function:
     ]
     assert rest.kind is rest.VAR_KEYWORD
     function.__signature__ = signature.replace(parameters=[*own, *options])  # type: ignore[attr-defined]
+    words = inspect.cleandoc(function.__doc__ or "")
+    shared = {p.name: _SHARED[p.name] for p in own if p.name in _SHARED and f"`{p.name}`" not in words}
     function.__doc__ = (
-        inspect.cleandoc(function.__doc__ or "")
-        + _section("Shared arguments:", {p.name: _SHARED[p.name] for p in own if p.name in _SHARED})
+        words
+        + _section("Shared arguments:", shared)
         + _section("Options of the case:", {name: text for name, (_, text) in _CASE_OPTIONS.items()})
     )
     return function

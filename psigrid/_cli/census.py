@@ -6,12 +6,11 @@ from typing import Annotated, Any
 from typer import Option
 
 import psigrid
-from psigrid._cli.display import print_json, print_table
+from psigrid._cli.display import print_json, print_report
 from psigrid._cli.options import Case, Json, Out, case_options
 from psigrid.symbolic.errors import InputError
 
 _log = logging.getLogger("psigrid")
-_SHOWN = 20
 _FIRST_OF_TOO_MANY = 1000
 
 
@@ -51,31 +50,5 @@ def census(
         first = result.equilibria[:_FIRST_OF_TOO_MANY]
         _log.warning(f"Only {len(first):,} of {result.count:,} equilibria are listed; --stream prints all.")
         print_json(dataclasses.replace(result, equilibria=first), unlisted=result.count - len(first))
-    elif is_listed:
-        _print_listed(result)
     else:
-        print_table(enumerate(result.by_index), ("index", "equilibria"))
-        print(
-            f"\nThese are {result.count:,} in all. {result.note} --stream lists them, and --max-index fewer."
-        )
-
-
-def _print_listed(result: "psigrid.Census") -> None:
-    rows = []
-    for index in sorted({point.index for point in result.equilibria}):
-        points = [point for point in result.equilibria if point.index == index]
-        degenerate = sum(point.degenerate for point in points)
-        energies = points[0].energy, points[-1].energy
-        rows.append(
-            (index, len(points) - degenerate, degenerate, *energies, f"{max(p.residual for p in points):.1e}")
-        )
-    if rows:
-        print_table(
-            rows, ("index", "equilibria", "degenerate", "lowest energy", "highest energy", "residual")
-        )
-        print()
-    if 0 < result.count <= _SHOWN:
-        listed = [(point.index, point.energy, point.failed, point.critical) for point in result.equilibria]
-        print_table(listed, ("index", "energy", "failed", "critical"))
-        print()
-    print(result.note, *[f"--json lists all {result.count:,}."] * (result.count > _SHOWN))
+        print_report(result)
