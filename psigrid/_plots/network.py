@@ -33,7 +33,7 @@ def _draw_labels(axes: Axes, points: Floats, labels: Sequence[Label]) -> None:
     targets = np.array([points[list(label.nodes)].mean(axis=0) for label in labels])
     boxes = [(target, np.full(2, 4 * unit)) for target in targets]
     ends = points[[[label.nodes[0], label.nodes[-1]] for label in labels]]
-    obstacles = np.concatenate([points, *(np.linspace(*pair, 6) for pair in ends)])
+    obstacles = np.concatenate([points, *(np.linspace(start, end, 6) for start, end in ends)])
     for label, target in zip(labels, targets, strict=True):
         half = unit * np.array([2.7 * len(label.text) + 4, 7.5])
         places = target + np.column_stack([offsets.real, offsets.imag])
