@@ -1,6 +1,5 @@
 """A report is a list of paragraphs and tables. This sets one as text or as HTML."""
 
-import html
 import re
 import textwrap
 from collections.abc import Callable, Sequence
@@ -100,6 +99,8 @@ def as_text(report: Report, width: int = WIDTH, spell: Callable[[str], str] = st
 
 
 def _table_html(table: Table) -> str:
+    import html
+
     sides = ["right" if table.is_numeric(column) else "left" for column in range(len(table.rows[0]))]
 
     def row(tag: str, cells: Sequence[Any]) -> str:
@@ -115,6 +116,8 @@ def _table_html(table: Table) -> str:
 
 
 def as_html(report: Report) -> str:
+    import html
+
     blocks = (
         _table_html(block) if isinstance(block, Table) else f"<p>{html.escape(block)}</p>"
         for block in _filled(report)
