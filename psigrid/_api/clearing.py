@@ -13,6 +13,7 @@ from psigrid._api.clearing_rows import ClearingTime, Swing, clearing_time, swing
 from psigrid._api.disturbances import find_bus, shunt_of
 from psigrid._api.output import cell, output_folder, replacing, save_figure
 from psigrid._api.results import Result, frame_of
+from psigrid._api.signatures import takes_a_case
 from psigrid.models.network.indexed import IndexedNetwork, LineNames
 from psigrid.models.network.network import indexed
 from psigrid.models.network.records import BusName
@@ -66,6 +67,7 @@ class Clearing(Result, ClearingTime, report="clearing"):
         return swings_figure(self)
 
 
+@takes_a_case
 def clearing(
     case: Case,
     fault: BusName | Iterable[BusName] | None = None,

@@ -55,6 +55,16 @@ class Island:
     load_mw: float
     imbalance_mw: float
     frequency: float
+    load_lost_mw: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class PowerChange:
+    """A generator's output, or a bus's load as it was asked for and as it is served at the end."""
+
+    name: str
+    before_mw: float
+    after_mw: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,3 +96,8 @@ def against_ratings(network: IndexedNetwork, flows_mw: Floats) -> Named:
     rated = np.isfinite(network.branch_rating)
     percent = 100 * np.abs(flows_mw) / (network.base_mva * network.branch_rating)
     return Named([*itertools.compress(network.branch_names, rated)], percent[rated])
+
+
+def demand_mw(network: IndexedNetwork) -> float:
+    """The most load that can be lost."""
+    return float(np.maximum(network.power[len(network.generators) :], 0).sum() * network.base_mva)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Unpack
 
 from psigrid._api.cases import Case, CaseOptions, grid_for, network_of
-from psigrid._api.records import GeneratorEvent, LineEvent, Unsolved, generator_events, line_events
+from psigrid._api.records import GeneratorEvent, LineEvent, Unsolved, demand_mw, generator_events, line_events
 from psigrid._api.results import Result, frame
 from psigrid._api.signatures import takes_a_case
 from psigrid.models.network.indexed import LineNames
@@ -76,6 +76,7 @@ def rescue(
 
     A rescue leaves a larger C′, or the same C′ with fewer failures and generators out of step. Opening a line
     that would have failed anyway does not count as saving it. After a `collapse`, any settled run is one.
+    A run that loses all load never is.
 
         psigrid.rescue("ieee39", "1-2").rescues
     """
@@ -88,7 +89,11 @@ def rescue(
         raise SolverError(unaided.error or _UNSETTLED)
     (base,) = unaided.ends
 
+    demand = demand_mw(network)
+
     def helps(outage: Removal, end: End) -> bool:
+        if 0 < demand * (1 - 1e-9) <= end.load_lost_mw:
+            return False
         if base.collapse or end.collapse:
             return not end.collapse
         lost = len(end.failures) + len(end.out_of_step) + any(failed in outage for failed, _ in base.failures)

@@ -53,13 +53,15 @@ class Result:
         return as_html(report_of(self))
 
 
-def frame(rows: Iterable[Sequence[Any]], columns: Sequence[str]) -> "DataFrame":
+def frame(rows: Iterable[Any], columns: Sequence[str]) -> "DataFrame":
     """A pandas table. Several names in one cell are joined by spaces, as in the CSV files."""
     try:
         from pandas import DataFrame
     except ImportError:
         raise InputError("to_frame needs pandas; install it with: pip install pandas") from None
 
+    if hasattr(rows, "shape"):
+        return DataFrame(rows, columns=list(columns))
     flat = [[" ".join(map(str, cell)) if isinstance(cell, tuple) else cell for cell in row] for row in rows]
     return DataFrame(flat, columns=list(columns))
 

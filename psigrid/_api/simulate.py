@@ -1,34 +1,35 @@
 """`simulate`: one cascade."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Unpack
 
-import numpy as np
-
+from psigrid._api.aftermath import final_islands, redispatch, shed
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.disturbances import Disturbance
-from psigrid._api.output import output_folder, save_figure
+from psigrid._api.output import output_folder, replacing, save_figure
 from psigrid._api.records import (
     Event,
     GeneratorEvent,
     Island,
     LineEvent,
+    PowerChange,
     against_ratings,
     generator_events,
     line_events,
 )
+from psigrid._api.results import Result, frame
 from psigrid._api.schedule import Action, Performance, schedule_of
+from psigrid._api.signatures import takes_a_case
+from psigrid._api.timeline import timeline
 from psigrid._api.trajectory import Trajectory, grid_trajectory, write_trajectory
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.network.indexed import LineNames
 from psigrid.models.network.network import Network, indexed
 from psigrid.solvers.cascades.disturbances import started_at
 from psigrid.solvers.cascades.free_run import run_to_rest
-from psigrid.solvers.cascades.islands import island_nodes
 from psigrid.solvers.cascades.moment import Moment, StallError
 from psigrid.solvers.cascades.runs import Cascades
-from psigrid.solvers.cascades.slipping import slipped_links
 from psigrid.solvers.engines.idas import IdasEngine
 from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
 from psigrid.solvers.equilibria.starting_state import start_of
@@ -39,15 +40,17 @@ from psigrid.symbolic.system import EnergySystem, assembly_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
-@dataclass(frozen=True)
-class Simulation:
+@dataclass(frozen=True, repr=False)
+class Simulation(Result, report="simulate"):
     """The outcome of a run. `islands` are largest first. `energy`, `flows_mw` and `percent_of_rating` are
     those at the end.
 
     A run that has not `settled` ended at the horizon, or `slipping` poles steadily, or in a `collapse`, which
-    names the state. `disturbances` are those other than removals, as far as the run got.
+    names the state. `disturbances` are those other than removals, as far as the run got. `redispatch` has the
+    generators whose output changed, and `shed` the buses whose load did, the largest change first.
     """
 
     settled: bool
@@ -68,27 +71,32 @@ class Simulation:
     flows_mw: Named | None = field(default=None, repr=False)
     percent_of_rating: Named | None = field(default=None, repr=False)
     disturbances: tuple[Event, ...] = ()
+    redispatch: tuple[PowerChange, ...] = ()
+    shed: tuple[PowerChange, ...] = ()
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each event. `trajectory.to_frame()` has one for each time."""
+        return frame(((e.time, e.kind, e.target) for e in timeline(self)), ("time", "event", "name"))
 
     def plot(self) -> "Figure":
-        from psigrid._plots.cascade import Course, grid_figure, system_figure
+        """The network, with what was removed and what failed, beside the traces."""
+        from psigrid._plots.cascade import grid_figure, system_figure
 
         if self.network is None:
             return system_figure(self.trajectory)
-        ending = (
-            ""
-            if self.settled
-            else "slipping poles"
-            if self.slipping
-            else "collapsed"
-            if self.collapse
-            else "unsettled"
-        )
-        course = Course(
-            self.islands, self.removals, self.failures, self.held, self.out_of_step, ending, self.disturbances
-        )
-        return grid_figure(indexed(self.network), self.trajectory, course)
+        return grid_figure(self, indexed(self.network))
+
+    def to_html(self) -> str:
+        """A page that replays the run, with no other file and no connection. It needs the extra `html`."""
+        from psigrid._plots.replay import replay_page
+        from psigrid._reports.simulate import headline
+
+        if self.network is None:
+            raise InputError("Only a grid's run can be replayed; use `plot` for other systems.")
+        return replay_page(self, indexed(self.network), headline(self))
 
 
+@takes_a_case
 def simulate(
     case: Case,
     remove: LineNames = (),
@@ -100,6 +108,7 @@ def simulate(
     start: State | None = None,
     step: float | None = None,
     out: FilePath | None = None,
+    html: bool = False,
     engine: str = "auto",
     islands: str | None = None,
     horizon: float = 1000.0,
@@ -112,7 +121,7 @@ def simulate(
     instead maps times to lines. `disturbances` are any of Fault, GeneratorTrip, LoadStep and Reclosing, each
     with its time. Lines in `hold` stay closed whatever their loading. The run ends when all has settled, or
     `horizon` seconds after the last disturbance. `step` asks for evenly spaced output. With `out`,
-    trajectory.csv and cascade.png are written.
+    trajectory.csv and cascade.png are written, and with `html` also cascade.html, which replays the run.
 
     `start` is a whole state, or a mapping with the states that differ from a grid's operating point. Another
     energy system runs from it too.
@@ -123,6 +132,12 @@ def simulate(
     If the integrator gives up, the SolverError has the run so far as its `partial`, and the files are
     written.
     """
+    if html:
+        from psigrid._plots.replay import require_bokeh
+
+        if out is None:
+            raise InputError("--html writes cascade.html, so it needs a folder; add --out DIR.")
+        require_bokeh()
     system, step = system_of(case, **options), None if step is None else positive(step, "The output step")
     if isinstance(system, GridModel):
         if step is not None and step < 1e-6:
@@ -137,7 +152,7 @@ def simulate(
         cascades, folder = Cascades(grid_of(system), engine, islands, horizon, tolerance), output_folder(out)
         result, error = _cascade(cascades, _first_moment(cascades, start), schedule, held, step)
     else:
-        if remove or then or at or disturbances or hold or engine not in ("auto", "idas"):
+        if remove or then or at or disturbances or hold or html or engine not in ("auto", "idas"):
             raise InputError(f"{system!r} is no grid: it has no lines, and runs on IDAS. Give it a `start`.")
         folder = output_folder(out)
         tolerance = (
@@ -147,6 +162,9 @@ def simulate(
     if folder:
         write_trajectory(result.trajectory, folder / "trajectory.csv")
         save_figure(result.plot(), folder / "cascade.png")
+        if html:
+            with replacing(folder / "cascade.html") as scratch:
+                scratch.write_text(result.to_html(), "utf-8", "backslashreplace")
     if error:
         raise SolverError(error, partial=result)
     return result
@@ -184,42 +202,18 @@ def _cascade(
         failures=line_events(network, moment.failures),
         held=network.name_lines(held),
         largest_island=cascades.largest_island(moment),
-        islands=_islands(cascades, moment),
+        islands=final_islands(cascades, moment),
         load_lost_mw=cascades.load_lost_mw(moment),
         network=cascades.model.described,
         out_of_step=generator_events(network, moment.out_of_step),
         slipping=moment.slipping,
         collapse=moment.collapse,
         disturbances=tuple(performance.events),
+        redispatch=redispatch(cascades, moment),
+        shed=shed(cascades, moment),
         flows_mw=Named(network.branch_names, trajectory.flows_mw.array[-1]),
         percent_of_rating=against_ratings(network, trajectory.flows_mw.array[-1]),
     ), error
-
-
-def _islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
-    network, found, system, watch = cascades.network, [], cascades.system, moment.watch
-    slipped = system.links[slipped_links(system, moment.state, moment.regime), 0]
-    in_trouble = np.isin(moment.regime.anchor, moment.regime.anchor[system.state_nodes[slipped]])
-    for piece in network.topology.pieces(moment.out):
-        nodes = island_nodes(network, moment.regime, piece)
-        generators, frequency = nodes[: len(nodes) - len(piece)], float(moment.regime.frame[nodes[0]])
-        unbalanced = "drifting" if cascades.island_rule == "drift" else "unsolvable"
-        island = Island(
-            size=len(nodes),
-            condition="dead" if not len(generators) else unbalanced if frequency else "balanced",
-            buses=tuple(network.buses[bus].name for bus in piece),
-            generators=tuple(network.node_names[node] for node in generators),
-            load_mw=float(cascades.demand(moment)[nodes[len(generators) :]].sum()) * network.base_mva,
-            imbalance_mw=float(moment.regime.power[nodes].sum()) * network.base_mva if frequency else 0.0,
-            frequency=frequency,
-        )
-        if watch is not None and (
-            watch.steady[nodes[-1]] or (in_trouble[nodes[-1]] and not moment.has_ended)
-        ):
-            speed = np.nan_to_num(np.median(watch.speed[nodes[len(generators) :]]))
-            island = replace(island, condition="slipping", frequency=frequency + float(speed))
-        found.append(island)
-    return tuple(sorted(found, key=lambda island: -island.size))
 
 
 def _free_run(

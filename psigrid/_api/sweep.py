@@ -7,10 +7,9 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any, Unpack
 
-import numpy as np
-
 from psigrid._api.cases import Case, CaseOptions, FilePath, grid_for, network_of
 from psigrid._api.output import output_folder, save_figure
+from psigrid._api.records import demand_mw
 from psigrid._api.signatures import takes_a_case
 from psigrid._api.sweep_result import Scope, Sweep, summary
 from psigrid._api.sweep_rows import SweepRow, named_row
@@ -107,8 +106,7 @@ def _settings(cascades: Cascades, selection: Selection) -> dict[str, Any]:
 
 
 def _scope(network: IndexedNetwork, selection: Selection) -> Scope:
-    demand = float(np.maximum(network.power[len(network.generators) :], 0).sum() * network.base_mva)
-    sizes = len(network.buses), len(network.generators), demand, len(selection.sets)
+    sizes = len(network.buses), len(network.generators), demand_mw(network), len(selection.sets)
     return Scope(network.name, *sizes, *(selection.population or (None, True)))
 
 

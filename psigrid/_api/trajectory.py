@@ -3,14 +3,19 @@
 import csv
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from psigrid._api.output import replacing
+from psigrid._api.results import frame
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.magnitudes import voltages_of
 from psigrid.solvers.cascades.recording import Recording
 from psigrid.symbolic.arrays import Floats, Named, frozen
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 def _nothing() -> Named:
@@ -40,6 +45,15 @@ class Trajectory:
 
     def __repr__(self) -> str:
         return f"Trajectory({len(self.time)} times, to {self.time[-1]:g} s)"
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each time, with the columns of trajectory.csv and then the flows, as `flow_mw_2-3`."""
+        parts = {"": self.state, "lambda_": self.loading, "flow_mw_": self.flows_mw}
+        names = [prefix + name for prefix, values in parts.items() for name in values]
+        table = np.column_stack(
+            [self.time, self.energy, *(values.array for values in parts.values() if values)]
+        )
+        return frame(table, ["time", "energy", *names])
 
 
 def grid_trajectory(system: AbsoluteSystem, record: Recording) -> Trajectory:

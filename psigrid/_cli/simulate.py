@@ -1,15 +1,12 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
 import psigrid
-from psigrid._cli.display import print_json, print_table
+from psigrid._cli.display import print_json, print_report
 from psigrid._cli.options import Case, FaultReactance, Json, Out, Remove, case_options, lines, run_options
-from psigrid.symbolic.errors import InputError, finite, listing
-
-if TYPE_CHECKING:
-    from psigrid._api.records import Event
+from psigrid.symbolic.errors import InputError, finite
 
 
 def _timed(values: list[str]) -> dict[float, str]:
@@ -54,22 +51,6 @@ def _disturbances(
         yield psigrid.Reclosing(names, at=time)
 
 
-def _row(event: "Event") -> tuple[float, str, str]:
-    words = {"fault": "faulted", "clearing": "fault cleared", "trip": "tripped", "reclosing": "reclosed"}
-    name = event.target if event.kind in ("trip", "reclosing") else f"bus {event.target}"
-    return event.time, name, words.get(event.kind) or f"load changes by {event.mw:+g} MW"
-
-
-def _ending(result: "psigrid.Simulation") -> str:
-    if result.settled:
-        return f"yes, by {result.end_time:.1f} s"
-    if result.slipping:
-        return f"no: poles slip steadily, as seen by {result.end_time:.1f} s"
-    if result.collapse:
-        return f"no: collapse at {result.end_time:.6g} s, where {result.collapse}"
-    return f"no: unsettled at {result.end_time:g} s"
-
-
 @case_options
 @run_options
 def simulate(
@@ -104,6 +85,9 @@ def simulate(
         float | None, Option(metavar="SECONDS", help="Record the trajectory at even steps.")
     ] = None,
     out: Out = None,
+    html: Annotated[
+        bool, Option("--html", help="With --out, also write a page that replays the run.")
+    ] = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -123,31 +107,10 @@ def simulate(
         hold=lines(hold),
         step=step,
         out=out,
+        html=html,
         **options,
     )
     if as_json:
         print_json(result, flows_mw=result.flows_mw, percent_of_rating=result.percent_of_rating)
-        return
-    events = [(e.time, e.line, "removed") for e in result.removals] + [*map(_row, result.disturbances)]
-    events += [(e.time, e.line, "fails") for e in result.failures]
-    events += [(e.time, e.generator, "falls out of step") for e in result.out_of_step]
-    print_table(
-        [(round(time, 3), *rest) for time, *rest in sorted(events, key=lambda e: e[0])],
-        ["time (s)", "what", "event"],
-    )
-    print()
-    if len(result.islands) > 1 or result.slipping:
-        rows = [
-            (i.size, i.condition, round(i.load_mw, 3), round(i.frequency, 6), listing(i.buses))
-            for i in result.islands
-        ]
-        print_table(rows, ["nodes", "island", "load (MW)", "frequency (rad/s)", "buses"])
-        print()
-    print_table(
-        [
-            ("failures", len(result.failures)),
-            ("largest island", result.largest_island),
-            ("load lost (MW)", result.load_lost_mw),
-            ("settled", _ending(result)),
-        ]
-    )
+    else:
+        print_report(result)

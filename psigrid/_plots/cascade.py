@@ -1,7 +1,7 @@
 """A simulation: the network by island, beside its course in time."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,28 +9,30 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from psigrid._api.records import Event, GeneratorEvent, Island, LineEvent
+from psigrid._api.records import Event
+from psigrid._api.timeline import timeline
 from psigrid._api.trajectory import Trajectory
-from psigrid._plots.network import draw_network
-from psigrid._plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, YELLOW, new_figure, tidy
+from psigrid._plots.network import Label, draw_network
+from psigrid._plots.stages import last_of_interest, nodes_of, stages, time_shown, while_in_service
+from psigrid._plots.style import (
+    GREEN,
+    GREY,
+    PURPLE,
+    RED,
+    YELLOW,
+    island_colour,
+    new_figure,
+    tidy,
+)
+from psigrid._reports.words import megawatts
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.errors import listing
 
-_ISLANDS = (ORANGE, GREEN, SKY, YELLOW)
-_MOST_NAMED = 8
+if TYPE_CHECKING:
+    from psigrid._api.simulate import Simulation
 
-
-class Course(NamedTuple):
-    """What happened in a run. `ending` is empty if it settled."""
-
-    islands: tuple[Island, ...]
-    removals: tuple[LineEvent, ...]
-    failures: tuple[LineEvent, ...]
-    held: tuple[str, ...]
-    out_of_step: tuple[GeneratorEvent, ...]
-    ending: str
-    disturbances: tuple[Event, ...] = ()
+_MOST_NAMED, _MOST_NUMBERED = 10, 20
 
 
 def _curves(axes: Axes, time: Floats, values: Floats, **style: Any) -> None:
@@ -52,11 +54,6 @@ def _voltages(axes: Axes, time: Floats, voltage: Named, colours: list[str]) -> N
     )
 
 
-def _still_out(course: Course, events: tuple[LineEvent, ...]) -> list[str]:
-    closed = {event.target: event.time for event in course.disturbances if event.kind == "reclosing"}
-    return [event.line for event in events if event.time > closed.get(event.line, -1)]
-
-
 def _mark_disturbances(panels: Sequence[Axes], events: tuple[Event, ...], end: float) -> None:
     """A band for each fault, and a line for each other disturbance."""
     for position, event in enumerate(events):
@@ -72,69 +69,85 @@ def _mark_disturbances(panels: Sequence[Axes], events: tuple[Event, ...], end: f
         panels[-1].annotate(text, place, xycoords=("data", "axes fraction"), fontsize=8, parse_math=False)
 
 
-def _last_of_interest(trajectory: Trajectory, events: float = 0.0, *, ends_in_failure: bool = False) -> float:
-    """The long quiet tail of a run would squeeze its events into a corner."""
-    time, state = trajectory.time, trajectory.frequency or trajectory.state
-    offset = np.abs(state.array - state.array[-1]).max(axis=1)
-    quiet = time[np.flatnonzero(offset >= 0.02 * offset.max())[-1]]
-    quiet = min(quiet, 3 * events) if ends_in_failure else quiet
-    return float(min(time[-1], max(quiet, 1.2 * events, 1))) or 1.0
+def _labels(run: "Simulation", network: IndexedNetwork) -> list[Label]:
+    """Failures are numbered in order. Past the first few, only their numbers fit."""
+    events, labels = timeline(run), []
+    for event in [event for event in events if event.kind == "removal"][:_MOST_NAMED]:
+        labels.append(Label(nodes_of(event, network), f"removed {event.target}", "black"))
+    for event in [event for event in events if event.kind == "failure"][:_MOST_NUMBERED]:
+        text = f"{event.number}: {event.target}" if event.number <= _MOST_NAMED else str(event.number)
+        labels.append(Label(nodes_of(event, network), text, RED))
+    for event in [e for e in events if e.kind in ("fault", "trip", "load step", "out of step")][:_MOST_NAMED]:
+        labels.append(Label(nodes_of(event, network), f"{event.kind} {event.target}", "0.25"))
+    return [label for label in labels if label.nodes]
 
 
-def grid_figure(network: IndexedNetwork, trajectory: Trajectory, course: Course) -> Figure:
-    figure = new_figure(11, 8 if trajectory.voltage else 7)
-    side, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 1.15])[0]
+def _mark_splits(axes: Axes, trajectory: Trajectory, times: Sequence[float]) -> None:
+    """At a split Ψ jumps, as lines leave it and islands are rebalanced. It is no part of the dynamics."""
+    after = np.minimum(np.searchsorted(trajectory.time, times), len(trajectory.time) - 1)
+    ends = trajectory.energy[np.maximum(after - 1, 0)], trajectory.energy[after]
+    axes.vlines(times, *ends, color=GREEN, linewidth=2.2, zorder=3)
+    axes.plot(times, ends[1], "D", color=GREEN, markersize=4, zorder=4, label="jump at a split")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.95), frameon=False, fontsize=8, borderpad=0)
+
+
+def _title(run: "Simulation", network: IndexedNetwork) -> str:
+    pieces = f"{len(run.islands)} islands" if len(run.islands) > 1 else "one piece"
+    lost = f"{megawatts(run.load_lost_mw)} MW" if run.load_lost_mw else "no load"
+    ending = "slipping poles" if run.slipping else "collapsed" if run.collapse else "unsettled"
+    title = f"{network.name}: {pieces}, {lost} lost" + f", {ending}" * (not run.settled)
+    if len(run.failures) > _MOST_NUMBERED:
+        title += f"\nThe first {_MOST_NUMBERED} of {len(run.failures):,} failures are numbered"
+    return title
+
+
+def grid_figure(run: "Simulation", network: IndexedNetwork) -> Figure:
+    trajectory, history, is_large = run.trajectory, stages(run, network), len(network.buses) > 60
+    figure = new_figure(13 if is_large else 11, 8 if trajectory.voltage or is_large else 7)
+    side, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 0.75 if is_large else 1.15])[0]
     panels = right.subplots(5 if trajectory.voltage else 4, 1, sharex=True)
     frequency, *voltage, status, loading, energy = panels
-    colours, live = [GREY] * len(network.power), [i for i in course.islands if i.condition != "dead"]
-    for rank, island in enumerate(live):
-        for node in (*island.generators, *island.buses):
-            colours[network.node_index[str(node)]] = _ISLANDS[(rank - 1) % len(_ISLANDS)] if rank else BLUE
+    colours, out = [island_colour(number) for number in history[-1].islands.tolist()], history[-1].out
     marked: dict[str, tuple[Any, dict[str, Any]]] = {
         "removed": (
-            network.find_lines(_still_out(course, course.removals)),
+            [line for line in out if out[line] == "removal"],
             {"color": "black", "linestyle": ":", "linewidth": 1.6},
         ),
-        "failed": (
-            network.find_lines(_still_out(course, course.failures)),
+        "failed, numbered in order": (
+            [line for line in out if out[line] == "failure"],
             {"color": RED, "linestyle": "--", "linewidth": 1.6},
         ),
-        "held closed": (network.find_lines(course.held), {"color": PURPLE, "linewidth": 2}),
+        "held closed": (network.find_lines(run.held), {"color": PURPLE, "linewidth": 2}),
     }
-    dead = [Line2D([], [], marker="o", linestyle="", color=GREY, markerfacecolor="white", label="dead bus")]
-    draw_network(axes := side.subplots(), network, colours, marked, dead * (len(live) < len(course.islands)))
-    pieces = f"{len(course.islands)} islands" if len(course.islands) > 1 else "one piece"
-    tidy(
-        axes,
-        f"{network.name}: {pieces}, C′ = {course.islands[0].size}"
-        + f", {course.ending}" * bool(course.ending),
+    dead = [
+        Line2D([], [], marker="o", linestyle="", color=GREY, markerfacecolor="white", label="without power")
+    ]
+    draw_network(
+        axes := side.subplots(), network, colours, marked, dead * (GREY in colours), _labels(run, network)
     )
+    tidy(axes, _title(run, network))
 
-    timed: list[Any] = [*course.removals, *course.failures, *course.disturbances]
-    events = max((event.time for event in timed), default=0)
-    ends_in_failure = any(failure.time == events for failure in course.failures) and not course.out_of_step
-    end = _last_of_interest(trajectory, events, ends_in_failure=ends_in_failure)
+    end = time_shown(run)
     shown = slice(int(np.searchsorted(trajectory.time, end)) + 1)
     time, generators = trajectory.time[shown], len(network.generators)
     _curves(frequency, time, trajectory.frequency.array[shown], colors=colours[:generators], linewidths=0.9)
     for panel in voltage:
         _voltages(panel, time, trajectory.voltage, colours[generators:])
     others = np.setdiff1d(
-        np.arange(len(network.lines)), [line for lines, _ in marked.values() for line in lines]
+        np.flatnonzero(~network.fixed), [line for lines, _ in marked.values() for line in lines]
     )
     for panel, values in (
         (status, trajectory.status.array[shown]),
-        (loading, trajectory.loading.array[shown]),
+        (loading, while_in_service(trajectory.loading.array[shown], time, history)),
     ):
         _curves(panel, time, values[:, others], colors=GREY, linewidths=0.5)
-        for name, (lines, style) in marked.items():
-            if panel is status or name != "removed":
-                _curves(panel, time, values[:, list(lines)], colors=style["color"], linewidths=1.1)
-    if len(course.failures) <= _MOST_NAMED:
-        for rank, failure in enumerate(course.failures):
+        for lines, style in marked.values():
+            _curves(panel, time, values[:, list(lines)], colors=style["color"], linewidths=1.1)
+    if len(run.failures) <= 5:
+        for rank, failure in enumerate(run.failures):
             place = failure.time, 0.78 - 0.15 * (rank % 5)
             status.annotate(
-                failure.line,
+                f"{rank + 1}: {failure.line}",
                 place,
                 (4, 0),
                 textcoords="offset points",
@@ -142,11 +155,13 @@ def grid_figure(network: IndexedNetwork, trajectory: Trajectory, course: Course)
                 fontsize=8,
                 parse_math=False,
             )
-    if names := [event.generator for event in course.out_of_step]:
+    if names := [event.generator for event in run.out_of_step]:
         frequency.set_title(f"Out of step: {listing(names)}", loc="right", fontsize=8, color=RED)
-    _mark_disturbances(list(panels), course.disturbances, end)
+    _mark_disturbances(list(panels), run.disturbances, end)
     loading.axhline(1, color="black", linewidth=0.6, linestyle="--")
     energy.plot(time, trajectory.energy[shown], color="black", linewidth=1.1)
+    if splits := [stage.time for stage in history if stage.splits and stage.time > 0]:
+        _mark_splits(energy, trajectory, splits)
     energy.ticklabel_format(axis="y", useOffset=False)
     status.set_ylim(-0.03, 1.03)
     loading.set_ylim(
@@ -174,7 +189,7 @@ def system_figure(trajectory: Trajectory) -> Figure:
         for text in states.legend(curves, trajectory.state.names, frameon=False, ncols=4).get_texts():
             text.set_parse_math(False)
     energy.plot(trajectory.time, trajectory.energy, color="black", linewidth=1.1)
-    energy.set_xlim(0, _last_of_interest(trajectory))
+    energy.set_xlim(0, last_of_interest(trajectory))
     tidy(states, y="State")
     tidy(energy, x="Time", y="Energy Ψ")
     return figure

@@ -12,7 +12,7 @@ import numpy as np
 from psigrid._api.timeline import timeline
 from psigrid._plots.positions import positions
 from psigrid._plots.replay_plots import map_plot, trace_plots
-from psigrid._plots.stages import DEAD, Stage, stages, time_shown
+from psigrid._plots.stages import DEAD, Stage, nodes_of, stages, time_shown
 from psigrid._plots.style import island_colour
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints
@@ -54,11 +54,6 @@ def _data(run: "Simulation", network: IndexedNetwork, history: list[Stage], rows
     branch = {name: column for column, name in enumerate(network.branch_names)}
     generators = len(network.generators)
 
-    def nodes_of(kind: str, target: str) -> list[int]:
-        if kind in ("removal", "failure", "reclosing"):
-            return network.ends[network.find_lines([target])[0]].tolist()
-        return [network.node_index[target]] if target in network.node_index else []
-
     return {
         "time": trajectory.time[rows].tolist(),
         "points": points.round(5).tolist(),
@@ -87,9 +82,7 @@ def _data(run: "Simulation", network: IndexedNetwork, history: list[Stage], rows
             )
         ],
         "colours": {n: island_colour(n) for n in range(DEAD, max(int(s.islands.max()) for s in history) + 1)},
-        "events": [
-            event._asdict() | {"nodes": nodes_of(event.kind, event.target)} for event in timeline(run)
-        ],
+        "events": [event._asdict() | {"nodes": nodes_of(event, network)} for event in timeline(run)],
     }
 
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from psigrid._plots.stages import Stage, time_shown
+from psigrid._plots.stages import Stage, time_shown, while_in_service
 from psigrid._plots.style import GREY, island_colour
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints
@@ -56,9 +56,8 @@ def trace_plots(run: "Simulation", network: IndexedNetwork, history: list[Stage]
     plots = [widest("Frequency ω (rad/s)", "generator", trajectory.frequency, colours)]
     if trajectory.voltage:
         plots.append(widest("Voltage (p.u.)", "bus", trajectory.voltage, colours[len(network.generators) :]))
-    loading, failed = trajectory.loading.array[rows], network.find_lines(e.line for e in run.failures)
-    for row, stage in enumerate(np.searchsorted([stage.time for stage in history], time, "right") - 1):
-        loading[row, list(history[stage].out)] = np.nan
+    loading = while_in_service(trajectory.loading.array[rows], time, history)
+    failed = network.find_lines(failure.line for failure in run.failures)
     peaks = np.nan_to_num(loading * ~network.fixed).max(axis=0)
     spread = failed[:: 1 + len(failed) // (_MOST_TRACES - 10)]
     others = [line for line in np.argsort(-peaks, kind="stable").tolist() if line not in failed]

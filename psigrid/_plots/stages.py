@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from psigrid._api.timeline import timeline
+from psigrid._api.timeline import Happening, timeline
 from psigrid._api.trajectory import Trajectory
 from psigrid.models.network.indexed import IndexedNetwork
-from psigrid.symbolic.arrays import Ints
+from psigrid.symbolic.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from psigrid._api.simulate import Simulation
@@ -23,6 +23,13 @@ class Stage(NamedTuple):
     out: dict[int, str]
     islands: Ints
     splits: bool
+
+
+def nodes_of(event: Happening, network: IndexedNetwork) -> list[int]:
+    """The two ends of its line, or else its generator or bus."""
+    if event.kind in ("removal", "failure", "reclosing"):
+        return network.ends[network.find_lines([event.target])[0]].tolist()
+    return [network.node_index[event.target]] if event.target in network.node_index else []
 
 
 def _trip_times(run: "Simulation", network: IndexedNetwork) -> dict[int, float]:
@@ -68,6 +75,14 @@ def stages(run: "Simulation", network: IndexedNetwork) -> list[Stage]:
         found.append(Stage(time, out, islands, len(pieces) > count))
         count = len(pieces)
     return found
+
+
+def while_in_service(values: Floats, time: Floats, history: list[Stage]) -> Floats:
+    """A copy of the lines' values at these times, with NaN for as long as each is out."""
+    values = values.copy()
+    for row, stage in enumerate(np.searchsorted([stage.time for stage in history], time, "right") - 1):
+        values[row, list(history[stage].out)] = np.nan
+    return values
 
 
 def last_of_interest(trajectory: Trajectory, events: float = 0.0, *, ends_in_failure: bool = False) -> float:

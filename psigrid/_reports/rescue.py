@@ -30,6 +30,10 @@ def report(result: Rescues) -> Report:
     rows = [_row("(nothing)", result), *(_row(found.line, found) for found in result.rescues[:_MOST_SHOWN])]
     return [
         f"{removing} {' and '.join(harm)}. {answer}",
-        Table(rows, ("also remove", "load lost\n(MW)", "largest\nisland", "what fails next"), "By the largest island that is left, whatever the load lost" * bool(result.rescues)),
+        Table(
+            rows,
+            ("also remove", "load lost\n(MW)", "largest\nisland", "what fails next"),
+            "By the largest island that is left, whatever the load lost" * bool(result.rescues),
+        ),
         island_size_note(None, None) + " --json lists all rescues." * (len(result.rescues) > _MOST_SHOWN),
     ]

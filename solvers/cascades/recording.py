@@ -140,7 +140,9 @@ class Recorder:
             )
             onset = Segment(last.time, leg.time, last.state, segment.regime, times)
             self._keep_samples(onset, *self._cascades.advance([onset]))
-        progress.report(_TASK, int(leg.time), int(self._last_event + self._cascades.horizon) + 1)
+        progress.report(
+            _TASK, int(leg.time), int(self._last_event + self._cascades.horizon) + 1, may_end_early=True
+        )
 
     def _keep_samples(self, segment: Segment, leg: Leg) -> None:
         assert segment.samples is not None

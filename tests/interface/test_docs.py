@@ -33,7 +33,8 @@ def assert_shows(printed, shown):
     found, expected = tokens(printed), tokens(shown.removesuffix("...\n"))
     if shown.endswith("...\n"):
         found = found[: len(expected)]
-    assert expected and found == pytest.approx(expected, rel=2e-3, abs=1e-6), printed
+    near = [pytest.approx(t, rel=2e-3, abs=1e-6) if isinstance(t, float) else t for t in expected]
+    assert expected and found == near, printed
 
 
 def test_a_wrong_output_is_noticed():

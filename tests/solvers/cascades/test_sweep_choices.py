@@ -163,3 +163,13 @@ def test_the_interval_of_a_mean_covers_even_rare_losses(rarity):
 def test_unsettled_sets_are_not_taken_for_safe():
     result = psigrid.sweep(model("ieee14"), sample=10, horizon=0.5, jobs=1)
     assert (result.N_T, result.cascade_share.high) == (0, 1)
+
+
+@pytest.mark.slow
+def test_a_collapse_is_never_safe_and_a_blackout_is_no_rescue():
+    grid = psigrid.model("ieee9", preset="real", voltages=True)
+    swept = psigrid.sweep(grid, outages=["1-4,3-6"], islands="drift")
+    assert (swept.N_T, swept.collapsed) == (1, 1) and "collapse:" in str(swept)
+    result = psigrid.rescue(grid, "1-4,3-6", islands="drift", jobs=1)
+    assert result.collapse and "2-8" not in [found.line for found in result.rescues]
+    assert "ends in a collapse" in " ".join(str(result).split())

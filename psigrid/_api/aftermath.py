@@ -1,0 +1,69 @@
+"""What a run leaves: its islands, and the outputs and loads that changed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from psigrid._api.records import Island, PowerChange
+from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.solvers.cascades.islands import island_nodes
+from psigrid.solvers.cascades.moment import Moment
+from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.cascades.slipping import slipped_links
+from psigrid.symbolic.arrays import Floats
+
+_ROUNDING = 1e-10  # p.u.
+
+
+def final_islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
+    network, found, system, watch = cascades.network, [], cascades.system, moment.watch
+    slipped = system.links[slipped_links(system, moment.state, moment.regime), 0]
+    in_trouble = np.isin(moment.regime.anchor, moment.regime.anchor[system.state_nodes[slipped]])
+    lost = np.maximum(np.maximum(cascades.demand(moment), 0) - np.maximum(moment.regime.power, 0), 0)
+    for piece in network.topology.pieces(moment.out):
+        nodes = island_nodes(network, moment.regime, piece)
+        generators, frequency = nodes[: len(nodes) - len(piece)], float(moment.regime.frame[nodes[0]])
+        unbalanced = "drifting" if cascades.island_rule == "drift" else "unsolvable"
+        island = Island(
+            size=len(nodes),
+            condition="dead" if not len(generators) else unbalanced if frequency else "balanced",
+            buses=tuple(network.buses[bus].name for bus in piece),
+            generators=tuple(network.node_names[node] for node in generators),
+            load_mw=float(cascades.demand(moment)[nodes[len(generators) :]].sum()) * network.base_mva,
+            imbalance_mw=float(moment.regime.power[nodes].sum()) * network.base_mva if frequency else 0.0,
+            frequency=frequency,
+            load_lost_mw=float(lost[nodes[len(generators) :]].sum()) * network.base_mva,
+        )
+        if watch is not None and (
+            watch.steady[nodes[-1]] or (in_trouble[nodes[-1]] and not moment.has_ended)
+        ):
+            speed = np.nan_to_num(np.median(watch.speed[nodes[len(generators) :]]))
+            island = replace(island, condition="slipping", frequency=frequency + float(speed))
+        found.append(island)
+    return tuple(sorted(found, key=lambda island: -island.size))
+
+
+def _changes(network: IndexedNetwork, nodes: slice, before: Floats, after: Floats) -> tuple[PowerChange, ...]:
+    names, before, after = network.node_names[nodes], before[nodes], after[nodes]
+    size = np.abs(after - before)
+    return tuple(
+        PowerChange(
+            names[i], float(before[i] * network.base_mva) + 0.0, float(after[i] * network.base_mva) + 0.0
+        )
+        for i in np.argsort(-size, kind="stable")
+        if size[i] > _ROUNDING
+    )
+
+
+def redispatch(cascades: Cascades, moment: Moment) -> tuple[PowerChange, ...]:
+    """Set outputs only: what governors and damping add in an unbalanced island is not among them."""
+    network = cascades.network
+    return _changes(network, slice(len(network.generators)), -network.power, -moment.regime.power)
+
+
+def shed(cascades: Cascades, moment: Moment) -> tuple[PowerChange, ...]:
+    """A negative load that was cut back is among them, though it is no load lost."""
+    network = cascades.network
+    return _changes(
+        network, slice(len(network.generators), None), cascades.demand(moment), moment.regime.power
+    )

@@ -1,0 +1,85 @@
+from psigrid._api.records import Island, PowerChange
+from psigrid._api.simulate import Simulation
+from psigrid._api.timeline import ending, timeline
+from psigrid._reports.layout import Report, Table
+from psigrid._reports.words import counted, island_size_note, megawatts, rounded, significant
+from psigrid.models.network.network import indexed
+from psigrid.symbolic.errors import listing
+
+_MOST_EVENTS, _MOST_ROWS = 20, 8
+_CONDITIONS = {
+    "dead": "A dead island has no generator.",
+    "unsolvable": "In an unsolvable island no generator could take up the imbalance.",
+    "drifting": "A drifting island is left unbalanced.",
+    "slipping": "The parts of a slipping island run at different frequencies.",
+}
+
+
+def headline(run: Simulation) -> str:
+    events = [
+        f"{counted(len(run.failures), 'line fails', 'lines fail')}" if run.failures else "No line fails"
+    ]
+    events += [f"{counted(len(run.out_of_step), 'generator falls', 'generators fall')} out of step"] * bool(
+        run.out_of_step
+    )
+    events += [f"the grid splits into {len(run.islands):,} islands"] * (len(run.islands) > 1)
+    lost = f"{megawatts(run.load_lost_mw)} MW of load is lost" if run.load_lost_mw else "no load is lost"
+    return f"{', '.join(events)}, and {lost}{' until the collapse' * bool(run.collapse)}. {ending(run)}"
+
+
+def _first(title: str, shown: int, count: int) -> str:
+    return title + f" ({shown} of {count:,}; --json lists all)" * (shown < count)
+
+
+def _islands(islands: tuple[Island, ...]) -> Table:
+    drifts = any(island.frequency for island in islands[:_MOST_ROWS])
+    rows = [
+        (
+            island.size,
+            island.condition,
+            megawatts(island.load_mw),
+            megawatts(island.load_lost_mw),
+            *[significant(island.frequency)] * drifts,
+            listing(island.buses, 4),
+        )
+        for island in islands[:_MOST_ROWS]
+    ]
+    header = "size", "condition", "load (MW)", "lost (MW)", *["ω (rad/s)"] * drifts, "buses"
+    return Table(rows, header, _first("Islands at the end", _MOST_ROWS, len(islands)))
+
+
+def _changes(changes: tuple[PowerChange, ...], noun: str, title: str) -> Table:
+    rows = [
+        (
+            change.name,
+            *map(megawatts, (change.before_mw, change.after_mw, change.after_mw - change.before_mw)),
+        )
+        for change in changes[:_MOST_ROWS]
+    ]
+    return Table(
+        rows, (noun, "before (MW)", "after (MW)", "change (MW)"), _first(title, _MOST_ROWS, len(changes))
+    )
+
+
+def report(run: Simulation) -> Report:
+    if run.network is None:
+        return [f"{ending(run)} The energy Ψ went from {run.trajectory.energy[0]:.7g} to {run.energy:.7g}."]
+    events = timeline(run)
+    rows = [(rounded(event.time, 3), event.words) for event in events[:_MOST_EVENTS]]
+    blocks: Report = [
+        headline(run),
+        Table(rows, ("time (s)", "what happens"), _first("Events", len(rows), len(events))),
+    ]
+    if len(run.islands) > 1 or run.islands[0].condition != "balanced":
+        view = indexed(run.network)
+        present = {island.condition for island in run.islands[:_MOST_ROWS]}
+        notes = [words for condition, words in _CONDITIONS.items() if condition in present]
+        blocks += [
+            _islands(run.islands),
+            " ".join([island_size_note(len(view.buses), len(view.generators)), *notes]),
+        ]
+    return [
+        *blocks,
+        _changes(run.redispatch, "generator", "Redispatch: outputs that were changed"),
+        _changes(run.shed, "bus", "Load that was shed or cut off"),
+    ]
