@@ -9,7 +9,7 @@ import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.output import output_folder, save_figure
-from psigrid._api.results import Result, frame_of
+from psigrid._api.results import Brief, Result, frame_of
 from psigrid._api.signatures import takes_a_case
 from psigrid.codegen.runtime import Evaluator
 from psigrid.models.grid.absolute import AbsoluteSystem
@@ -43,8 +43,8 @@ _LEAST_SHARE = 0.01
 _LEAST_SWING = 0.1
 
 
-@dataclass(frozen=True)
-class Mode:
+@dataclass(frozen=True, repr=False)
+class Mode(Brief):
     """An eigenvalue, in 1/s, with its `frequency` in Hz. A zero eigenvalue has a `damping_ratio` of 0.
 
     `participation` has the share of every generator, bus and line, or else of every state, and adds up to 1.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from psigrid._api.results import Brief
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.records import BusName
 from psigrid.symbolic.arrays import Floats, Named
@@ -39,8 +40,8 @@ class Event:
     mw: float | None = None
 
 
-@dataclass(frozen=True)
-class Island:
+@dataclass(frozen=True, repr=False)
+class Island(Brief):
     """A piece of the network at the end. Its `condition` is balanced, unsolvable, drifting, slipping or dead.
 
     `size` counts buses and generators. `imbalance_mw` is load less output, and `frequency` the ω at which

@@ -30,12 +30,8 @@ def _short(value: Any) -> str:
     return f"<{len(value)} item{'s' * (len(value) != 1)}>" if is_many else f"{text[:_LONGEST_VALUE]}...'"
 
 
-class Result:
-    """The base of dataclasses with `repr=False`. `print` and notebooks show the command's answer."""
-
-    def __init_subclass__(cls, report: str = "") -> None:
-        """`report` names the module of `_reports` that words it, which is imported only when needed."""
-        _REPORTS[cls.__name__] = f"psigrid._reports.{report}" if report else _REPORTS[cls.__mro__[1].__name__]
+class Brief:
+    """The base of dataclasses with `repr=False`, whose repr counts what is too long to show."""
 
     def __repr__(self) -> str:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
@@ -45,6 +41,14 @@ class Result:
             if field.repr and (value := getattr(self, field.name)) != field.default
         )
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+class Result(Brief):
+    """What a command's function returns. `print` and notebooks show the command's answer."""
+
+    def __init_subclass__(cls, report: str = "") -> None:
+        """`report` names the module of `_reports` that words it, which is imported only when needed."""
+        _REPORTS[cls.__name__] = f"psigrid._reports.{report}" if report else _REPORTS[cls.__mro__[1].__name__]
 
     def __str__(self) -> str:
         return as_text(report_of(self))

@@ -102,7 +102,7 @@ def map_plot() -> Any:
             line_dash=dash,
             source=layer(name, "x0 y0 x1 y1 colour width tip"),
         )
-        for name, dash in (("lines", "solid"), ("out", [4, 3]))
+        for name, dash in (("lines", "solid"), ("out", "4 3"))
     )
     nodes = plot.scatter(
         "x",
