@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from scipy import sparse
 
-from psigrid.models.components.line import line_energy
+from psigrid.models.components.line_functions import line_energy
 from psigrid.models.grid.grid import Grid
 from psigrid.models.switch import branch_status
 from psigrid.solvers.census.angle_graph import TURN, AngleGraph

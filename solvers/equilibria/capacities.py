@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from psigrid.models.components.line import line_energy
+from psigrid.models.components.line_functions import line_energy
 from psigrid.models.grid.sizing import SMALLEST_CAPACITY, Sizing
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.switch import Switch

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from psigrid.models.components.line import line_flow, line_stiffness
+from psigrid.models.components.line_functions import line_flow, line_stiffness
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.unserved import no_flow
 from psigrid.models.switch import Switch
