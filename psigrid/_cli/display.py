@@ -46,7 +46,9 @@ class _Notes(logging.Handler):
     def say(self, words: str) -> None:
         if words not in self._said:
             self._said.add(words)
-            self.status.say(wrapped(as_written(words, sys.stderr), _width(sys.stderr), "  "))
+            text = as_written(words, sys.stderr)
+            # In a log a note stays on one line, so that it can be searched for.
+            self.status.say(wrapped(text, _width(sys.stderr), "  ") if sys.stderr.isatty() else text)
 
     def name_files(self) -> None:
         for folder in dict.fromkeys(path.parent for path in self.written):
