@@ -107,6 +107,7 @@ def test_only_constants_prefixed_names_and_libm(compiler, grid, tmp_path):
     assert {name for kind, name in symbols if kind == "U"} <= allowed
 
 
+@pytest.mark.slow
 def test_builds_with_cmake_and_loads_in_casadi(grid, tmp_path):
     run(tool("cmake"), "-S", grid, "-B", tmp_path, f"-DCMAKE_C_COMPILER={tool('gcc')}")
     run("cmake", "--build", tmp_path)

@@ -14,7 +14,9 @@ SLOW_EXAMPLES = {"table_s2.py"}
 
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```\n(?:\n```output\n(.*?)^```\n)?", re.M | re.S)
 # These take longer, or need the extra `html`.
-SLOW_PAGES = {"tutorial-grid.md"}
+SLOW_PAGES = {
+    f"{name}.md" for name in ("tutorial-grid", "own-models", "voltages", "census", "components", "casadi")
+}
 
 
 def tokens(text):

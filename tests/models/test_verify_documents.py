@@ -55,6 +55,7 @@ SLOW = {"ieee9", "governors", "long sums"}
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW)) for n in CASES])
+@pytest.mark.slow
 def test_the_document_compiles_and_fits_the_page(tmp_path, name):
     psigrid.verify(latex=tmp_path / "new" / "proof.tex", **CASES[name]())
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "proof.tex"]
@@ -101,6 +102,7 @@ def test_objects_display_as_mathematics():
     assert "| dissipation | fails |" in shown and r"\text{residual} = - {c}" in shown
 
 
+@pytest.mark.slow
 def test_the_derivation_page_is_current():
     page = ROOT / "docs" / "derivation.md"
     assert page.read_text(encoding="utf-8") == derivation.page(), "regenerate it: see its first line"

@@ -106,6 +106,7 @@ def test_a_copy_of_a_grid_is_the_grid_built_with_those_values():
 
 
 @pytest.mark.parametrize("options", [{}, {"preset": "real", "droop": 0.05, "voltages": True}])
+@pytest.mark.slow
 def test_every_parameter_is_followed_alone_or_refused(options):
     lines = [Line(1, 2, 0.1, shift=0.02, tap=1.05), Line(2, 3, 0.1), Line(2, 3, 0.2), Line(1, 3, 0.1)]
     buses = [Bus(1), Bus(2, 0.5, conductance=0.1), Bus(3, 0.4, slack=True)]

@@ -134,6 +134,7 @@ def test_kuramoto():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_another_switch_is_proved(function):
     switch = Switch(function - b, eta, offset=b)
     result = psigrid.verify(switch=switch)
@@ -141,6 +142,7 @@ def test_another_switch_is_proved(function):
     assert f"{switch.roots[1]:.6f}" in result.check("condition_III").finding
 
 
+@pytest.mark.slow
 def test_a_faulty_switch_fails_the_right_condition():
     def faults(*arguments, **more):
         return unproved(psigrid.verify(switch=Switch(*arguments, **more)))
@@ -161,6 +163,7 @@ def test_a_turn_of_the_switch_that_sampling_misses_voids_its_conditions():
     assert psigrid.verify(switch=switch).check("condition_I").verdict == "undecided"
 
 
+@pytest.mark.slow
 def test_rounding_in_the_potential_refutes_nothing():
     switch = Switch(0.123456789012345 * POLES + 9.87654321987654 * eta**6 - b, eta, offset=b)
     assert "fails" not in unproved(psigrid.verify(switch=switch)).values()
@@ -174,6 +177,7 @@ def test_a_users_system_is_simulated_and_exported(tmp_path):
     assert "well_rhs" in (tmp_path / "well.h").read_text()
 
 
+@pytest.mark.slow
 def test_an_extra_term_is_proved_and_not_passed_off_as_the_papers_equation():
     model = psigrid.model("ieee9")
     tied = model.with_energy(

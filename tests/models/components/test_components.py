@@ -241,6 +241,7 @@ def test_auto_falls_back_and_says_why(caplog):
         psigrid.simulate(model, "2-3", engine="native")
 
 
+@pytest.mark.slow
 def test_twin_rotors_with_no_damping_swing_for_ever():
     twins = [psigrid.Generator(1, 0.5, damping=0)] * 2
     network = psigrid.Network([psigrid.Bus(1, 1.0)], twins, [])

@@ -80,6 +80,7 @@ def test_one_network_gives_one_energy_in_every_format(name, tmp_path):
     assert psigrid.equilibrium(network).energy == pytest.approx(psigrid.equilibrium(FIVE).energy, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_matpower_files_give_what_octave_gets(shared):
     with (shared / "formats" / "expected.csv").open() as file:
         rows = list(csv.DictReader(file))
@@ -104,6 +105,7 @@ def test_matpower_files_give_what_octave_gets(shared):
         ("kundur.raw", "kundur_gencls.dyr"),
     ],
 )
+@pytest.mark.slow
 def test_other_files_have_a_stable_operating_point(shared, case, dynamics):
     folder = shared / "formats"
     assert psigrid.equilibrium(folder / case, dynamics=dynamics and folder / dynamics).stable

@@ -43,6 +43,7 @@ def test_single_removals_match_the_reference(name, engine):
 
 @pytest.mark.parametrize("engine", [ENGINES[1], pytest.param("idas", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", SINGLES)
+@pytest.mark.slow
 def test_trajectories_are_physical_and_end_at_the_level(name, engine):
     grid = model(*name.split("_"))
     levels = {
@@ -168,6 +169,7 @@ def test_drifting_islands_turn_apart_at_their_own_frequencies(engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.slow
 def test_a_slow_passage_near_a_fold_is_not_settled(engine):
     buses = [psigrid.Bus(1), psigrid.Bus(2, 1.0), psigrid.Bus(3)]
     lines = [psigrid.Line(1, 2, 0.2), psigrid.Line(1, 3, 0.2), psigrid.Line(2, 3, 0.2)]
@@ -211,6 +213,7 @@ def test_a_stalled_run_is_retried_and_then_reported(monkeypatch):
     assert {row.cascades for row in swept.rows} == {None}
 
 
+@pytest.mark.slow
 def test_an_extra_term_runs_on_idas_and_leaves_with_a_split():
     plain, stiffness = model("ieee14"), sp.Symbol("k")
     grid = plain.with_energy(stiffness * (1 - sp.cos(plain.angle(2) - plain.angle(3))), {stiffness: 2.0})
@@ -227,6 +230,7 @@ def test_an_extra_term_runs_on_idas_and_leaves_with_a_split():
 
 
 @needs_compiler
+@pytest.mark.slow
 def test_another_switch_runs_alike_on_both_engines():
     s, c = sp.symbols("s c")
     switch = psigrid.Switch((1 / s - 1 / (1 - s)) / 20 + sp.exp(3 * s) / 2 - c, s, offset=c, rate=25)

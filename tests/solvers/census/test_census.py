@@ -46,6 +46,7 @@ def test_rings(nodes, counts):
     assert max(point.residual for point in result.equilibria) < 1e-12
 
 
+@pytest.mark.slow
 def test_the_four_ring_has_one_continuum():
     result = psigrid.census(kuramoto(nx.cycle_graph(4)), budget=500)
     assert result.degenerate
@@ -80,6 +81,7 @@ def test_two_buses():
         assert angle == pytest.approx(critical if point.critical else normal, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_ieee14_holds_the_levels_and_each_index_counts_unstable_modes():
     model = psigrid.model("ieee14", inertia=3, damping=0.7)
     result = psigrid.census(model, budget=400)

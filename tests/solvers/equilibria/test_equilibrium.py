@@ -101,6 +101,7 @@ def test_no_level_is_an_answer_with_a_reason():
 
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("seed", [4, 5])
+@pytest.mark.slow
 def test_levels_agree_with_fsolve_on_a_separate_residual(seed, engine):
     grid = psigrid.model(random_network(seed))
     sets = [s for size in (1, 2) for s in indexed(grid.network).topology.connected_removals(size)]

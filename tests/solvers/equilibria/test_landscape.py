@@ -38,6 +38,7 @@ def test_the_whole_14_bus_landscape_and_its_reach(cli, tmp_path):
 
 
 @pytest.mark.parametrize(("size", "reach"), [(2, True), pytest.param(7, False, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_casadi_gives_the_same_counts(size, reach):
     counts = psigrid.landscape(model("ieee14"), size, reach=reach, engine="idas").by_size
     for key in COUNTS if reach else ("connected", "stable"):

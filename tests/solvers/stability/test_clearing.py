@@ -88,6 +88,7 @@ def test_it_says_when_the_estimate_is_no_lower_bound():
     assert "--load-damping" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_screening_ranks_every_bus(cli, tmp_path):
     done = cli(
         "clearing",

@@ -99,6 +99,7 @@ def stiff_triangle():
 
 
 @pytest.mark.parametrize("engine", ["idas", "auto"])
+@pytest.mark.slow
 def test_the_ramp_goes_on_when_a_removed_line_lets_go(engine):
     result = psigrid.loadability(stiff_triangle(), "1-2", engine=engine)
     assert (result.factor, result.limiting_line) == (pytest.approx(0.8457, abs=5e-5), "2-3")

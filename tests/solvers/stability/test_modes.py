@@ -124,6 +124,7 @@ def test_a_large_network_whose_rightmost_mode_is_far_from_zero():
     assert leading_real_part(model, jacobian) == pytest.approx(dense.real.max(), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_an_extra_term_in_a_frequency():
     plain = psigrid.model("ieee9")
     model = plain.with_energy(plain.frequency(2) ** 2)
