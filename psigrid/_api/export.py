@@ -24,6 +24,7 @@ from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import intact_state
 from psigrid.solvers.equilibria.operating_point import repeatable
+from psigrid.solvers.equilibria.outages import repeatable_capacities
 from psigrid.solvers.equilibria.starting_state import equilibrium_near, start_of
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.declaration import State
@@ -79,7 +80,8 @@ def export(
     require_name(name)
     folder, names = path_of(out, "out"), file_names(name, casadi=bool(casadi), fmu=bool(fmu))
     _require_replaceable(folder, names, force)
-    system = system_of(case, **options)
+    with repeatable_capacities():
+        system = system_of(case, **options)
     if isinstance(system, GridModel) and start is not None:
         raise InputError("A grid's operating point does not depend on a start; leave `start` out.")
     exported = (

@@ -10,7 +10,6 @@ from psigrid.models.components.line_functions import line_energy
 from psigrid.models.grid.sizing import SMALLEST_CAPACITY, Sizing
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.switch import Switch
-from psigrid.solvers import progress
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError, listing, positive
 
@@ -49,19 +48,14 @@ def _with_fixed_lines(network: IndexedNetwork, sizing: Sizing) -> Sizing:
 
 def by_outages(network: IndexedNetwork, switch: Switch, *, tight: bool) -> Sizing:
     from psigrid.solvers.equilibria.flows import Flows
+    from psigrid.solvers.equilibria.outages import most_stored
 
     network = network.at_status(switch.roots[2])
     flows, susceptance = Flows(network, switch), network.susceptance
     is_bridge = np.isin(np.arange(len(network.lines)), network.topology.bridges)
-    outages, done = np.flatnonzero(~is_bridge & ~network.fixed), 0
-    largest, flowless = line_energy(susceptance, flows.intact), list[str]()
-    for block, angles, found in flows.outages(outages):
-        energy = line_energy(susceptance[:, None], angles)
-        if tight:
-            energy[block, np.arange(len(block))] = 0
-        largest = np.maximum(largest, energy[:, found].max(axis=1, initial=0))
-        flowless += network.name_lines(block[~found].tolist())
-        progress.report("Capacities", done := done + len(block), len(outages))
+    stored = most_stored(flows, np.flatnonzero(~is_bridge & ~network.fixed))
+    largest = stored.in_service if tight else np.maximum(stored.in_service, stored.when_out)
+    flowless = list(network.name_lines(stored.flowless))
     for leg, parts in network.naming.legs.items():
         if not network.topology.stays_connected(parts):
             continue

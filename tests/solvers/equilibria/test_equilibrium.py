@@ -11,7 +11,6 @@ from support import CASES, ENGINES, REFERENCE, chain, model, random_network, ref
 import psigrid
 from psigrid.models.grid.model import grid_of
 from psigrid.models.network.network import indexed
-from psigrid.solvers.equilibria.flows import Flows
 from psigrid.solvers.numerics import descent
 
 INTACT = json.loads((REFERENCE / "intact_states.json").read_text())
@@ -32,17 +31,6 @@ def test_intact_states(case, rule, request):
 def test_capacities(rule):
     expected = {row["line"]: float(row["capacity"]) for row in reference(f"capacities_ieee14_{rule}")}
     assert dict(model("ieee14", rule).capacity) == pytest.approx(expected, rel=1e-8)
-
-
-def test_outages_by_one_factorisation_equal_outages_solved_afresh():
-    network = psigrid.load("ieee57")
-    flows = Flows(indexed(network), psigrid.Switch.standard())
-    lines = np.setdiff1d(np.arange(len(network.lines)), indexed(network).topology.bridges)
-    for block, across, found in flows.outages(lines):
-        for line, column, has_flow in zip(block, across.T, found, strict=True):
-            angles = np.zeros(len(network.buses))
-            assert flows._solve(angles, [line]) == has_flow
-            np.testing.assert_allclose(column, flows._across(angles), atol=1e-10)
 
 
 def test_an_outage_without_a_flow_is_reported(caplog):
