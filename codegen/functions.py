@@ -1,13 +1,14 @@
 """CasADi functions of an energy system. Each kind of term is one small kernel, looped over its indices."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
-import sympy as sp
 
-from psigrid.codegen.translate import Translator
+from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.arrays import Ints
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.terms import PINNED, Terms
@@ -50,6 +51,8 @@ class Expressions:
 
     def _evaluate(self, terms: Terms, expressions: Sequence[sp.Expr]) -> ca.MX:
         """A matrix with one row for each expression and one column for each term."""
+        from psigrid.codegen.translate import Translator
+
         if not expressions:
             return ca.MX(0, len(terms))
         kind = terms.kind

@@ -1,18 +1,20 @@
 """The line switch: η̇ = r (f(η) − λ)."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
+from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.arrays import Floats, frozen
 from psigrid.symbolic.declaration import parameter_values, require_declared, require_distinct, scalar
 from psigrid.symbolic.errors import InputError, listing, positive
+from psigrid.symbolic.memory import remembered
 from psigrid.symbolic.read_only import ReadOnlyDict
-from psigrid.symbolic.rewriting import array_function
 
 FAILURE_STATUS = 0.5
 TABLE_SIZE = 4096
@@ -75,9 +77,9 @@ class Switch:
         self._check_potential()
 
     @classmethod
-    def standard(cls, a: float = 10.0, *, rate: float = 10.0) -> "Switch":
+    def standard(cls, a: float = 10.0, *, rate: float = 10.0) -> Switch:
         """The paper's switch, with b computed from `a`, and with the `rate` r."""
-        return _standard(positive(a, "The switch's parameter a"), rate)
+        return _standard(positive(a, "The switch's parameter a"), positive(rate, "The switch's rate"))
 
     @property
     def function(self) -> sp.Expr:
@@ -112,18 +114,20 @@ class Switch:
         return self._failed, self._critical, self._normal
 
     def __repr__(self) -> str:
-        return f"Switch({self._function}, {self._status}, {self._values})"
+        return f"Switch({self.function}, {self.status}, {self.parameters})"
 
     def _repr_latex_(self) -> str:
         from psigrid.symbolic.documents.latex import math
 
-        return f"$f({math(self._status)}) = {math(self._function)}$"
+        return f"$f({math(self.status)}) = {math(self.function)}$"
 
     def _numeric(self, expression: sp.Expr) -> Callable[[Any], Floats]:
+        from psigrid.symbolic.rewriting import array_function
+
         if unknown := sorted(str(call.func) for call in expression.atoms(sp.core.function.AppliedUndef)):
             raise InputError(f"The switch uses the unknown function {listing(unknown)}; write it out.")
-        function = array_function([self._status, *self._values], expression)
-        values = list(self._values.values())
+        function = array_function([self.status, *self.parameters], expression)
+        values = list(self.parameters.values())
 
         def evaluate(status: Any) -> Floats:
             with np.errstate(all="ignore"):
@@ -200,6 +204,7 @@ def on_arrays(switch: Switch, expression: sp.Expr) -> Callable[[Any], Floats]:
 
 
 @lru_cache(maxsize=16)
+@remembered
 def tripping_in(switch: Switch, time: float) -> Switch:
     """The switch whose η falls from its no-load status to ½ in this time, at 150% of rating."""
     points, weights = np.polynomial.legendre.leggauss(200)
@@ -211,6 +216,7 @@ def tripping_in(switch: Switch, time: float) -> Switch:
 
 
 @lru_cache(maxsize=16)
+@remembered
 def branch_tables(switch: Switch) -> Floats:
     """The two stable branches, on even grids in √(1 − λ) and 1/(1 + λ), in which they are smooth."""
     f, grid = on_arrays(switch, switch.function), np.linspace(0, 1, TABLE_SIZE + 1)
@@ -228,7 +234,7 @@ def branch_status(switch: Switch, loading: Floats, failed: Any) -> Floats:
 
 
 @cache
-def _standard(steepness: float, rate: float) -> Switch:
+def _declared(steepness: float) -> Switch:
     eta, a, b = sp.symbols("eta a b", positive=True)
     return Switch(
         (1 / eta - 1 / (1 - eta)) / a + a * eta**4 - b,
@@ -236,5 +242,34 @@ def _standard(steepness: float, rate: float) -> Switch:
         {a: steepness},
         offset=b,
         potential=(sp.log(eta) + sp.log(1 - eta)) / a + a * eta**5 / 5 - b * eta,
-        rate=rate,
     )
+
+
+class _Standard(Switch):
+    """It holds only numbers, so that it can be remembered. Its formulas are declared when asked for."""
+
+    def __init__(self, steepness: float, rate: float) -> None:
+        self._steepness, self._rate, self._fold = steepness, rate, _declared(steepness).fold
+        self._failed, self._critical, self._normal = _declared(steepness).roots
+
+    @property
+    def function(self) -> sp.Expr:
+        return _declared(self._steepness).function
+
+    @property
+    def potential(self) -> sp.Expr:
+        return _declared(self._steepness).potential
+
+    @property
+    def status(self) -> sp.Symbol:
+        return _declared(self._steepness).status
+
+    @property
+    def parameters(self) -> dict[sp.Symbol, float]:
+        return _declared(self._steepness).parameters
+
+
+@cache
+@remembered
+def _standard(steepness: float, rate: float) -> Switch:
+    return _Standard(steepness, rate)

@@ -1,13 +1,14 @@
 """An energy system as indexed terms: the form from which everything else is derived."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-import sympy as sp
-
+from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.arrays import Bools, Floats, frozen
 from psigrid.symbolic.terms import PINNED, Entries, Terms, group_by_kind
 
@@ -58,13 +59,13 @@ class Assembly:
         """Whether J is free of the states, so that J·H is the Jacobian everywhere."""
         return not any(entries.values.kind.states for entries in self.entries)
 
-    def with_values(self, values: Floats) -> "Assembly":
+    def with_values(self, values: Floats) -> Assembly:
         """The same system with other numbers. What was derived holds none, and is shared."""
         other = copy.copy(self)
         object.__setattr__(other, "values", frozen(values))
         return other
 
-    def extended(self, summands: Sequence[sp.Expr], values: Mapping[sp.Symbol, float]) -> "Assembly":
+    def extended(self, summands: Sequence[sp.Expr], values: Mapping[sp.Symbol, float]) -> Assembly:
         """This system with more summands in Ψ, and more parameters after its own."""
         if not summands and not values:
             return self

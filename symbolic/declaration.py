@@ -1,23 +1,25 @@
 """Checks a user's own Ψ and J, and turns them into an assembly."""
 
+from __future__ import annotations
+
 import logging
 import math
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-import sympy as sp
 
+from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.arrays import Floats, frozen
 from psigrid.symbolic.assembly import Assembly, Variable
 from psigrid.symbolic.errors import InputError, finite, listing, unknown
 from psigrid.symbolic.spelling_out import plain_symbol, spelled_out
 from psigrid.symbolic.terms import Entries, group_by_kind
 
-Parameters = Mapping[sp.Symbol, float | None] | Iterable[sp.Symbol]
+Parameters: TypeAlias = "Mapping[sp.Symbol, float | None] | Iterable[sp.Symbol]"
 State = Mapping[Any, float] | Sequence[float] | Floats
 
 

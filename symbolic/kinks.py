@@ -1,8 +1,10 @@
 """Derivatives across kinks: |x|³ is twice differentiable, though SymPy writes x² δ(x) into its curvature."""
 
+from __future__ import annotations
+
 from functools import lru_cache
 
-import sympy as sp
+from psigrid.symbolic import late_sympy as sp
 
 
 def _on_kink(expression: sp.Expr, argument: sp.Expr) -> sp.Expr:

@@ -1,9 +1,10 @@
 """Modellers' shorthand, written out: finite sums and products, and indexed symbols."""
 
+from __future__ import annotations
+
 from typing import Any
 
-import sympy as sp
-
+from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.errors import InputError
 
 _MOST_TERMS = 1_000_000

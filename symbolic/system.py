@@ -1,16 +1,16 @@
 """The energy system ẋ = J∇Ψ, as users see it."""
 
+from __future__ import annotations
+
 import copy
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any, Self, TypeVar
 
-import sympy as sp
-
+from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.declaration import Parameters, State, declare, symbols_in
 from psigrid.symbolic.read_only import ReadOnlyDict, ReadOnlyError
-from psigrid.symbolic.revaluing import revalued
 from psigrid.symbolic.spelling_out import plain_symbol
 
 System = TypeVar("System", bound="EnergySystem")
@@ -66,6 +66,8 @@ class EnergySystem:
 
             stiffer = spring.with_values({"k": 3.0})
         """
+        from psigrid.symbolic.revaluing import revalued
+
         return _holding(copy.copy(self), revalued(self._assembly, values))
 
     @property

@@ -1,13 +1,15 @@
 """Sums of a few kinds of term. Each kind is differentiated once, then placed by index."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-import sympy as sp
 from numpy.typing import ArrayLike
 
+from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.arrays import Ints, frozen
 from psigrid.symbolic.kinks import derivative
 
@@ -42,7 +44,7 @@ class Kind:
         return entries
 
     @cached_property
-    def unrounded(self) -> "Kind":
+    def unrounded(self) -> Kind:
         """With each float as the fraction that it is, so that differentiating rounds nothing."""
         fractions = {number: sp.Rational(number) for number in self.expression.atoms(sp.Float)}
         return replace(self, expression=self.expression.xreplace(fractions)) if fractions else self
@@ -57,9 +59,7 @@ class Terms:
     parameters: Ints
 
     @classmethod
-    def of(
-        cls, kind: Kind, states: Sequence[ArrayLike] = (), parameters: Sequence[ArrayLike] = ()
-    ) -> "Terms":
+    def of(cls, kind: Kind, states: Sequence[ArrayLike] = (), parameters: Sequence[ArrayLike] = ()) -> Terms:
         """From one column of indices, or one shared index, for each local symbol."""
         table = frozen(
             np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, (*states, *parameters)))), np.int64

@@ -1,22 +1,32 @@
 """The cascade model in absolute angles, which are sparse and suit islands. Solvers work in these."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import sympy as sp
 
-from psigrid.models.components.line_switch import SWITCH
-from psigrid.models.grid.gating import Gated
+from psigrid.models.grid.gates import Gates
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.regime import DEAD, FAILED, HELD, NORMAL, OPEN, LineModes, Regime
-from psigrid.models.grid.site_class import POWER, SiteClass, SiteFunction
+from psigrid.models.grid.site_function import SiteFunction
+from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 from psigrid.symbolic.assembly import Assembly
+from psigrid.symbolic.memory import remembered
+
+if TYPE_CHECKING:
+    from psigrid.models.grid.gating import Gated
+    from psigrid.models.grid.placement import Placement
+    from psigrid.models.grid.site_class import SiteClass
 
 
 def loading_of(lines: SiteClass) -> sp.Expr:
     """λ: the force on η of all but the switch itself, over W."""
+    from psigrid.models.components.line_switch import SWITCH
+
     status = lines.symbol("eta")
     pulls = (energy.diff(status) for name, energy in lines.energies.items() if name != SWITCH)
     return sp.Add(*pulls) / lines.symbol("W")
@@ -27,24 +37,69 @@ def _run(indices: Ints, after: int) -> slice:
     return slice(first, first + len(indices))
 
 
+class _Outline(NamedTuple):
+    frequency: slice
+    angle: slice
+    status: slice
+    state_sites: Ints
+    is_angle: Bools
+    start: Floats
+
+
+@remembered
+def _outline(model: Grid) -> _Outline:
+    placement, assembly = model.placement, model.placement.assembly
+    frequency, angle = _run(placement.index("generator", "omega"), 0), _run(placement.of_nodes("delta"), 0)
+    status = _run(placement.index("line", "eta"), angle.stop)
+    return _Outline(frequency, angle, status, placement.state_sites, assembly.is_angle, assembly.start)
+
+
+class _LineFunction:
+    """A quantity of each line, from a state."""
+
+    def __init__(self, model: Grid, quantity: Callable[[SiteClass], sp.Expr]) -> None:
+        self._count, self._values = len(model.network.lines), model.placement.assembly.values
+        self._parts: list[tuple[Ints, SiteFunction]] = [
+            (lines.sites - len(model.network.power), lines.on_arrays(quantity(lines)))
+            for lines in model.placement.classes
+            if lines.on == "line"
+        ]
+
+    def __call__(self, state: Floats) -> Floats:
+        values = np.empty((*state.shape[:-1], self._count))
+        for lines, function in self._parts:
+            values[..., lines] = function(state, self._values)
+        return values
+
+
 class AbsoluteSystem:
-    """Every node has an angle and every line a status; the slices say where. Components add other states."""
+    """Every node has an angle and every line a status; the slices say where. Components add other states.
+
+    `placement` and `assembly` need SymPy. All else is remembered, so that a plain run can do without it.
+    """
 
     def __init__(self, model: Grid) -> None:
-        self.model, self.network, self.placement = model, model.network, model.placement
-        placement, network, self._nodes = self.placement, self.network, len(self.network.power)
-        self.size, self.is_angle = len(placement.state_sites), placement.assembly.is_angle
-        self.frequency = _run(placement.index("generator", "omega"), 0)
-        self.angle = _run(placement.of_nodes("delta"), 0)
-        self.status = _run(placement.index("line", "eta"), self.angle.stop)
+        self.model, self.network, self._nodes = model, model.network, len(model.network.power)
+        self.frequency, self.angle, self.status, self.state_sites, self.is_angle, self._start = _outline(
+            model
+        )
+        self.size, network = len(self.state_sites), self.network
         self.plain = np.flatnonzero(~self.is_angle)
         self.plain = self.plain[(self.plain < self.status.start) | (self.plain >= self.status.stop)]
         """The states that are neither angles nor statuses."""
         self.edges = np.concatenate([network.virtual_ends, network.ends])
         """The two nodes of each virtual line, then of each line."""
         self._site_nodes = np.concatenate([np.arange(self._nodes), network.ends[:, 0]])
-        self.state_nodes = self._site_nodes[placement.state_sites]
+        self.state_nodes = self._site_nodes[self.state_sites]
         """For each state a node of its island."""
+
+    @property
+    def identity(self) -> bytes | None:
+        return self.model.identity
+
+    @property
+    def placement(self) -> Placement:
+        return self.model.placement
 
     def to_paper(self, state: Floats) -> Floats:
         return np.delete(self.from_origin(state), self.angle.start, axis=-1)
@@ -58,7 +113,7 @@ class AbsoluteSystem:
 
     def flat_state(self, mode: LineModes) -> Floats:
         """The state at rest with no load."""
-        state = np.tile(self.placement.assembly.start, (*mode.shape[:-1], 1))
+        state = np.tile(self._start, (*mode.shape[:-1], 1))
         state[..., self.status][(mode == FAILED) | (mode == OPEN)] = self.model.switch.roots[0]
         return state
 
@@ -91,7 +146,7 @@ class AbsoluteSystem:
 
     def moving(self, regime: Regime) -> Bools:
         """The states that the dynamics may change."""
-        moving = self.acting(regime)[self.placement.state_sites]
+        moving = self.acting(regime)[self.state_sites]
         moving[self.status] = regime.mode < HELD
         return moving
 
@@ -101,26 +156,16 @@ class AbsoluteSystem:
         unknown[self.angle] &= regime.anchor != np.arange(len(regime.anchor))
         return unknown
 
-    def _by_line(self, quantity: Callable[[SiteClass], sp.Expr]) -> Callable[[Floats], Floats]:
-        classes = [lines for lines in self.placement.classes if lines.on == "line"]
-        functions: list[SiteFunction] = [lines.on_arrays(quantity(lines)) for lines in classes]
-
-        def evaluate(state: Floats) -> Floats:
-            values = np.empty((*state.shape[:-1], len(self.network.lines)))
-            for lines, function in zip(classes, functions, strict=True):
-                values[..., lines.sites - self._nodes] = function(state, self.placement.assembly.values)
-            return values
-
-        return evaluate
-
     @cached_property
+    @remembered
     def loading(self) -> Callable[[Floats], Floats]:
         """λ of each line, from a state."""
-        return self._by_line(loading_of)
+        return _LineFunction(self.model, loading_of)
 
     @cached_property
+    @remembered
     def _flows(self) -> Callable[[Floats], Floats]:
-        return self._by_line(lambda lines: lines.slope("delta_i"))
+        return _LineFunction(self.model, lambda lines: lines.slope("delta_i"))
 
     def flows(self, state: Floats, regime: Regime) -> Floats:
         """The power on each line, from its first bus to its second."""
@@ -139,8 +184,10 @@ class AbsoluteSystem:
         return values
 
     @cached_property
+    @remembered
     def drive(self) -> Floats:
         """How each entry of ∇Ψ changes with the P of its node."""
+        from psigrid.models.grid.site_class import POWER
 
         def forces(sites: SiteClass) -> dict[int, sp.Expr]:
             slopes = sites.terms.kind.gradient[: len(sites.own)] if sites.on != "line" else ()
@@ -149,6 +196,7 @@ class AbsoluteSystem:
         return self._by_state(forces)
 
     @cached_property
+    @remembered
     def drag(self) -> Floats:
         """How each entry of ∇Ψ changes with the speed of its island's frame."""
         return self._by_state(lambda sites: sites.drag)
@@ -162,7 +210,14 @@ class AbsoluteSystem:
 
     @cached_property
     def _gated(self) -> Gated:
+        from psigrid.models.grid.gating import Gated
+
         return Gated(self.placement, self.model.extra_energy, self.model.extra_values)
+
+    @cached_property
+    @remembered
+    def _gates(self) -> Gates:
+        return self._gated.gates
 
     @property
     def assembly(self) -> Assembly:
@@ -170,9 +225,9 @@ class AbsoluteSystem:
         return self._gated.assembly
 
     def parameters(self, regime: Regime, *, extras: bool = True) -> Floats:
-        return self._gated.parameters(regime, self.acting(regime), extras=extras)
+        return self._gates.parameters(regime, self.acting(regime), extras=extras)
 
     def term_anchors(self, regime: Regime) -> Ints:
         """For each term of Ψ, the island that it belongs to, or DEAD if it has left the equations."""
         anchors = np.where(self.acting(regime), regime.anchor[self._site_nodes], DEAD).astype(np.int64)
-        return anchors[self._gated.term_sites]
+        return anchors[self._gates.term_sites]

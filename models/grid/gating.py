@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
+from psigrid.models.grid.gates import Gates
 from psigrid.models.grid.placement import Placement
-from psigrid.models.grid.regime import DEAD, Regime
-from psigrid.symbolic.arrays import Bools, Floats, Ints, frozen
+from psigrid.symbolic.arrays import Ints, frozen
 from psigrid.symbolic.assembly import Variable
 from psigrid.symbolic.terms import Terms
 
@@ -26,15 +26,15 @@ class Gated:
     def __init__(self, placement: Placement, extra: sp.Expr, extra_values: Mapping[sp.Symbol, float]) -> None:
         plain, network = placement.assembly, placement.network
         nodes, sites = len(network.power), network.node_names + network.line_names
-        self._power = placement.of_nodes("P")
-        self._speeds = len(plain.parameters) + np.arange(nodes)
-        self._gates = len(plain.parameters) + nodes + np.arange(len(sites))
+        power = placement.of_nodes("P")
+        speeds = len(plain.parameters) + np.arange(nodes)
+        site_gates = len(plain.parameters) + nodes + np.arange(len(sites))
         placed = [
-            (_with(terms, _GATE * terms.kind.expression, _GATE, self._gates[own]), own)
+            (_with(terms, _GATE * terms.kind.expression, _GATE, site_gates[own]), own)
             for terms, own in placement.terms
         ]
         placed += [
-            (_with(c.terms, energy, _SPEED, self._speeds[c.sites]), c.sites)
+            (_with(c.terms, energy, _SPEED, speeds[c.sites]), c.sites)
             for c in placement.classes
             if (energy := c.frame_energy(_SPEED)) != 0
         ]
@@ -53,24 +53,16 @@ class Gated:
             [gate * summand for gate, summand in zip(gates, summands, strict=True)],
             {**extra_values, **dict.fromkeys(gates, 1.0)},
         )
-        self._extra_sites = _sites_of(placement, summands)
-        self._site_ends = np.vstack([np.column_stack([np.arange(nodes)] * 2), network.ends])
+        site_ends = np.vstack([np.column_stack([np.arange(nodes)] * 2), network.ends])
         extra_sites = [
             placement.state_sites[terms.states[:, -1]]
             if terms.kind.states
             else np.zeros(len(terms), np.int64)
             for terms in self.assembly.terms[len(placed) :]
         ]
-        self.term_sites = np.concatenate([*(own for _, own in placed), *extra_sites])
-
-    def parameters(self, regime: Regime, acting: Bools, *, extras: bool) -> Floats:
-        """An extra summand stays while all its states are in the equations, in one island."""
-        values = self.assembly.values.copy()
-        values[self._power], values[self._speeds], values[self._gates] = regime.power, regime.frame, acting
-        for position, sites in enumerate(self._extra_sites, len(values) - len(self._extra_sites)):
-            anchors = regime.anchor[self._site_ends[sites]]
-            values[position] = extras and acting[sites].all() and anchors.min() == anchors.max() != DEAD
-        return values
+        extras = [(own, site_ends[own]) for own in _sites_of(placement, summands)]
+        term_sites = np.concatenate([*(own for _, own in placed), *extra_sites])
+        self.gates = Gates(self.assembly.values, power, speeds, site_gates, extras, term_sites)
 
 
 def _in_absolute_angles(placement: Placement, extra: sp.Expr) -> list[sp.Expr]:

@@ -1,24 +1,30 @@
 """All that defines the cascade model of one network, as the solvers see it."""
 
+from __future__ import annotations
+
 import hashlib
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import sympy as sp
 
-from psigrid.models.components.paper import paper_components
-from psigrid.models.grid.attachment import Attached, attach
-from psigrid.models.grid.layout import Layout
-from psigrid.models.grid.placement import Placement
 from psigrid.models.grid.protection import Protection
 from psigrid.models.grid.sizing import Sizing
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.network import Network, indexed
 from psigrid.models.switch import Switch, on_arrays
+from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.arrays import Floats, frozen
 from psigrid.symbolic.assembly import Assembly
+from psigrid.symbolic.memory import digest, remembered
+
+if TYPE_CHECKING:
+    from psigrid.models.grid.attachment import Attached
+    from psigrid.models.grid.layout import Layout
+    from psigrid.models.grid.placement import Placement
+
+_MOST_LINES_REMEMBERED = 2000  # beyond this the entries are large, and start-up is a small share of a run
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +35,8 @@ class Grid:
     margin: float
     components: tuple[Attached, ...] = ()
     """Those beyond the paper's."""
-    extra_energy: sp.Expr = sp.S.Zero
+    extra_energy: sp.Expr = 0
+    """A plain zero if there is none, which needs no SymPy."""
     extra_values: dict[sp.Symbol, float] = field(default_factory=dict)
     protection: Protection = field(default_factory=Protection)
 
@@ -50,6 +57,10 @@ class Grid:
 
     @cached_property
     def placement(self) -> Placement:
+        from psigrid.models.components.paper import paper_components
+        from psigrid.models.grid.attachment import attach
+        from psigrid.models.grid.placement import Placement
+
         own = paper_components(self.network, self.switch, self.capacity)
         return Placement(
             self.network, [*(attach(component, self.network) for component in own), *self.components]
@@ -57,6 +68,8 @@ class Grid:
 
     @cached_property
     def layout(self) -> Layout:
+        from psigrid.models.grid.layout import Layout
+
         return Layout(self.placement)
 
     @cached_property
@@ -65,6 +78,18 @@ class Grid:
         return self.layout.assembly.extended(summands, self.extra_values)
 
     @cached_property
+    @remembered
+    def state_names(self) -> tuple[str, ...]:
+        """In the paper's coordinates."""
+        return tuple(state.name for state in self.assembly.states)
+
+    @cached_property
+    def identity(self) -> bytes | None:
+        """What its derivations are remembered under: every number and expression that it was given."""
+        return digest(self) if len(self.network.lines) <= _MOST_LINES_REMEMBERED else None
+
+    @cached_property
+    @remembered
     def fingerprint(self) -> str:
         """Tells models apart. Sweep folders store it, so what goes into it is part of their format."""
         network, switch = self.network, self.switch

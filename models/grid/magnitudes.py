@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from psigrid.models.components.voltages import NAMES
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.grid import Grid
 from psigrid.symbolic.arrays import Floats, Ints, Named
@@ -11,6 +10,10 @@ _COLLAPSED = 0.01
 
 
 def has_voltages(grid: Grid) -> bool:
+    if not grid.components:
+        return False
+    from psigrid.models.components.voltages import NAMES
+
     return set(NAMES) <= {component.name for component in grid.components}
 
 

@@ -1,17 +1,18 @@
 """The cascade model of one network, as users see it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from psigrid.models.grid.grid import Grid
-from psigrid.models.grid.revaluing import revalued_grid
 from psigrid.models.network.network import Network
 from psigrid.models.switch import Switch
+from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.arrays import Named
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.declaration import parameter_values, require_declared, require_distinct, scalar
@@ -66,7 +67,7 @@ class GridModel(EnergySystem):
         """The symbol η of a `line`."""
         return self.states[self._grid.layout.status[self._grid.network.find_line(line)]]
 
-    def with_values(self, values: Mapping[Any, float]) -> "GridModel":
+    def with_values(self, values: Mapping[Any, float]) -> GridModel:
         """A copy in which the parameters in `values`, given as symbols or names, have other numbers.
 
         Nothing is derived or compiled again. The first generator takes any change in the other P. All else
@@ -74,9 +75,11 @@ class GridModel(EnergySystem):
 
             stronger = model.with_values({"W_3-4": 0.06, "P_14": 0.2})
         """
+        from psigrid.models.grid.revaluing import revalued_grid
+
         return GridModel(revalued_grid(self._grid, values))
 
-    def with_energy(self, term: sp.Expr, parameters: Mapping[sp.Symbol, float] | None = None) -> "GridModel":
+    def with_energy(self, term: sp.Expr, parameters: Mapping[sp.Symbol, float] | None = None) -> GridModel:
         """A model whose Ψ has `term` added, in this model's symbols and in new `parameters`.
 
         The capacities stay. When the network splits, a summand whose states no longer lie in one live

@@ -1,16 +1,13 @@
 """Generators, buses or lines that have the same components, and so the same local equations."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property
 
-import numpy as np
 import sympy as sp
 
 from psigrid.models.grid.attachment import OwnState
-from psigrid.symbolic.arrays import Floats, Ints
-from psigrid.symbolic.rewriting import array_function
+from psigrid.models.grid.site_function import SiteFunction
+from psigrid.symbolic.arrays import Ints
 from psigrid.symbolic.terms import Terms
 
 POWER = sp.Symbol("P", real=True)
@@ -98,29 +95,5 @@ class SiteClass:
                 total += (speed * force) ** 2 / (2 * curvature)
         return total
 
-    def on_arrays(self, expression: sp.Expr) -> "SiteFunction":
+    def on_arrays(self, expression: sp.Expr) -> SiteFunction:
         return SiteFunction(self.terms, expression)
-
-
-@lru_cache(maxsize=256)
-def _compiled(symbols: tuple[sp.Symbol, ...], expression: sp.Expr) -> Callable[..., Any]:
-    if expression.is_Rational:
-        return lambda: float(expression)
-    return (lambda values: values) if expression.is_Symbol else array_function(symbols, expression)
-
-
-class SiteFunction:
-    """A local expression, at every site of a class."""
-
-    def __init__(self, terms: Terms, expression: sp.Expr) -> None:
-        self._terms, kind = terms, terms.kind
-        self._states = [i for i, symbol in enumerate(kind.states) if expression.has(symbol)]
-        self._parameters = [i for i, symbol in enumerate(kind.parameters) if expression.has(symbol)]
-        symbols = [*(kind.states[i] for i in self._states), *(kind.parameters[i] for i in self._parameters)]
-        self._function = _compiled(tuple(symbols), expression)
-
-    def __call__(self, x: Floats, p: Floats) -> Floats:
-        """The last axis runs over the sites; x may have axes before its own."""
-        states = (x[..., self._terms.states[:, i]] for i in self._states)
-        values = self._function(*states, *(p[self._terms.parameters[:, i]] for i in self._parameters))
-        return values + np.zeros((*x.shape[:-1], len(self._terms)))

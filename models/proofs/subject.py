@@ -33,14 +33,15 @@ def stand_in_sizing(lines: int) -> Sizing:
 
 def _in_fractions(model: Grid) -> Grid:
     """So that the model's own inverses and derivatives are not rounded."""
-    written = [model.extra_energy, *(e for c in model.components for e in (c.energy, *c.structure.values()))]
+    extra = sp.sympify(model.extra_energy)
+    written = [extra, *(e for c in model.components for e in (c.energy, *c.structure.values()))]
     if not any(expression.has(sp.Float) for expression in written):
         return model
     components = (
         c._replace(energy=exact(c.energy), structure={at: exact(e) for at, e in c.structure.items()})
         for c in model.components
     )
-    return replace(model, components=tuple(components), extra_energy=exact(model.extra_energy))
+    return replace(model, components=tuple(components), extra_energy=exact(extra))
 
 
 class SolverForm(NamedTuple):

@@ -13,9 +13,11 @@ from psigrid.models.network.notes import cautions, with_voltages
 from psigrid.models.network.unserved import check_sources
 from psigrid.models.readers.load import load
 from psigrid.symbolic.errors import InputError, listing, positive, unknown
+from psigrid.symbolic.memory import remembered
 
 if TYPE_CHECKING:
     from psigrid.models.components.component import Component
+    from psigrid.models.grid.attachment import Attached
     from psigrid.models.grid.grid import Grid
     from psigrid.models.grid.model import GridModel
     from psigrid.models.switch import Switch
@@ -27,16 +29,8 @@ Case: TypeAlias = Any
 FilePath: TypeAlias = str | os.PathLike[str]
 _log = logging.getLogger("psigrid")
 _RULES = ("n-1", "n-1-tight", "rating")
-_OF_THE_EQUATIONS = (
-    "switch",
-    "components",
-    "droop",
-    "governor_time",
-    "breakers",
-    "trip_time",
-    "lost_step",
-    "voltages",
-)
+_OF_COMPONENTS = ("components", "droop", "governor_time", "voltages")
+_OF_THE_EQUATIONS = (*_OF_COMPONENTS, "switch", "breakers", "trip_time", "lost_step")
 
 
 class CaseOptions(TypedDict, total=False):
@@ -176,9 +170,7 @@ def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
 
 def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
     """The second half of `model`, for callers that check their arguments before capacities are computed."""
-    from psigrid._api.components import further_components
     from psigrid._api.protection import protection_of, switch_of
-    from psigrid.models.grid.admission import admit
     from psigrid.models.grid.grid import Grid
     from psigrid.models.grid.model import GridModel, grid_of
 
@@ -186,14 +178,25 @@ def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
         return grid_of(case)
     switch, protection = switch_of(network.preset, options), protection_of(network.preset, options)
     network = at_status(network, switch.roots[2])
-    components = further_components(indexed(network), options)
+    components: tuple[Attached, ...] = ()
+    if any(options.get(name) is not None for name in _OF_COMPONENTS):
+        from psigrid._api.components import further_components
+
+        components = further_components(indexed(network), options)
     grid = Grid(network, switch, *_sized(network, switch, options), components, protection=protection)
     if options.get("voltages"):
         from psigrid._api.voltages import fitted_to_voltages
 
         grid = fitted_to_voltages(grid)
-    admit(grid.placement)
+    _admit(grid)
     return grid
+
+
+@remembered
+def _admit(grid: "Grid") -> None:
+    from psigrid.models.grid.admission import admit
+
+    admit(grid.placement)
 
 
 def _sized(network: Network, switch: "Switch", options: CaseOptions) -> tuple[Sizing, float]:

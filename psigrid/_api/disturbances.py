@@ -2,7 +2,6 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from psigrid.models.components.voltages import base_ratio
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.magnitudes import has_voltages
 from psigrid.models.network.indexed import IndexedNetwork, LineNames
@@ -84,6 +83,8 @@ def find_generator(network: IndexedNetwork, name: object) -> int:
 
 
 def shunt_of(grid: Grid, bus: object, reactance: float | None) -> Shunt:
+    from psigrid.models.components.voltages import base_ratio
+
     if not has_voltages(grid):
         raise InputError("A fault pulls voltages down, and this model has none; give --voltages.")
     unit = base_ratio(grid.network)

@@ -27,12 +27,9 @@ from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.network.indexed import LineNames
 from psigrid.models.network.network import Network, indexed
 from psigrid.solvers.cascades.disturbances import started_at
-from psigrid.solvers.cascades.free_run import run_to_rest
 from psigrid.solvers.cascades.moment import Moment, StallError
 from psigrid.solvers.cascades.runs import Cascades
-from psigrid.solvers.engines.idas import IdasEngine
 from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
-from psigrid.solvers.equilibria.starting_state import start_of
 from psigrid.symbolic.arrays import Named, frozen
 from psigrid.symbolic.declaration import State, require_inside, state_vector
 from psigrid.symbolic.errors import InputError, SolverError, listing, positive
@@ -155,9 +152,6 @@ def simulate(
         if remove or then or at or disturbances or hold or html or engine not in ("auto", "idas"):
             raise InputError(f"{system!r} is no grid: it has no lines, and runs on IDAS. Give it a `start`.")
         folder = output_folder(out)
-        tolerance = (
-            IdasEngine.default_tolerance if tolerance is None else positive(tolerance, "The tolerance")
-        )
         result, error = _free_run(system, start, positive(horizon, "The horizon"), tolerance, step)
     if folder:
         write_trajectory(result.trajectory, folder / "trajectory.csv")
@@ -217,9 +211,14 @@ def _cascade(
 
 
 def _free_run(
-    system: EnergySystem, start: State | None, horizon: float, tolerance: float, step: float | None
+    system: EnergySystem, start: State | None, horizon: float, tolerance: float | None, step: float | None
 ) -> tuple[Simulation, str]:
+    from psigrid.solvers.cascades.free_run import run_to_rest
+    from psigrid.solvers.engines.idas import IdasEngine
+    from psigrid.solvers.equilibria.starting_state import start_of
+
     assembly = assembly_of(system)
+    tolerance = IdasEngine.default_tolerance if tolerance is None else positive(tolerance, "The tolerance")
     run = run_to_rest(system, start_of(assembly, start), horizon, tolerance, step)
     states = Named([state.name for state in assembly.states], run.state)
     end, trajectory = float(run.time[-1]), Trajectory(frozen(run.time), frozen(run.energy), states)

@@ -61,7 +61,7 @@ def grid_trajectory(system: AbsoluteSystem, record: Recording) -> Trajectory:
     return Trajectory(
         time=frozen(record.time),
         energy=frozen(np.nansum(record.island_energy, axis=1)),
-        state=Named([state.name for state in system.model.assembly.states], system.to_paper(states)),
+        state=Named(system.model.state_names, system.to_paper(states)),
         frequency=Named(network.generator_names, states[:, system.frequency]),
         angle=Named(network.node_names, states[:, system.angle]),
         status=Named(network.line_names, states[:, system.status]),

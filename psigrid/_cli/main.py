@@ -11,7 +11,9 @@ import typer
 
 from psigrid._cli.display import reporting
 from psigrid._cli.spelling import spell_on
+from psigrid.codegen.cache import cache_folder
 from psigrid.symbolic.errors import InputError, SolverError
+from psigrid.symbolic.memory import remember_in
 
 COMMANDS = (
     "info equilibrium landscape verify simulate sweep rescue modes census barriers loadability"
@@ -83,6 +85,7 @@ def program() -> int:
         spell_on(stream)
     # Imports make many objects and no garbage; scanning them again and again slows short commands.
     gc.set_threshold(1_000_000)
+    remember_in(cache_folder)
     code = main()
     gc.freeze()
     return code

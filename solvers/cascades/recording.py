@@ -3,10 +3,12 @@
 import math
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 
 from psigrid.codegen.functions import Expressions
 from psigrid.codegen.runtime import Call, machine_code
+from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import DEAD, OPEN, Regime
 from psigrid.solvers import progress
 from psigrid.solvers.cascades.moment import Moment
@@ -14,6 +16,7 @@ from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.engines.protocol import Ending, Leg, Segment
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError
+from psigrid.symbolic.memory import remembered
 
 MOST_VALUES = 50_000_000
 _VALUES_BEFORE_THINNING = 10_000_000
@@ -57,6 +60,11 @@ def _graded(span: float, growth: float) -> Floats:
 
 def _within(times: Floats, start: float, end: float) -> Floats:
     return times[(times > start + 1e-9) & (times < end - 1e-9)]
+
+
+@remembered
+def _term_energies(system: AbsoluteSystem) -> ca.Function:
+    return Expressions(system.assembly).function("term_energies")
 
 
 class Recorder:
@@ -154,7 +162,7 @@ class Recorder:
     def finish(self) -> Recording:
         progress.report(_TASK, 1, 1)
         system, rows = self._system, self._rows
-        term_energies = Call(*machine_code(Expressions(system.assembly).function("term_energies")))
+        term_energies = Call(*machine_code(_term_energies(system)))
         regimes = {id(row.regime): row.regime for row in rows}
         anchors = sorted(
             {int(anchor) for regime in regimes.values() for anchor in np.unique(regime.anchor)} - {DEAD}

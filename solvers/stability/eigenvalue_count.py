@@ -128,7 +128,7 @@ def _grid_pencil(model: Grid, jacobian: Any) -> Pencil | None:
     states, origin = np.flatnonzero(source >= 0), system.angle.start
     factor, mass, damping = numbers[:, states]
     used_elsewhere: list[Any] = [sites.terms.states[:, len(sites.own) :] for sites in model.placement.classes]
-    extra = model.extra_energy.free_symbols
+    extra = sp.sympify(model.extra_energy).free_symbols
     used_elsewhere += [
         [i for i, symbol in enumerate(assembly.state_symbols if extra else ()) if symbol in extra]
     ]

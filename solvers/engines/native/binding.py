@@ -10,10 +10,10 @@ from psigrid.codegen.compiler import accepts, compiled
 from psigrid.codegen.functions import Expressions
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import LineModes, Regime
-from psigrid.solvers.engines.native.source import native_source
-from psigrid.solvers.engines.native.tables import Tables, fields, site_kernels
+from psigrid.solvers.engines.native.tables import Tables, fields
 from psigrid.solvers.engines.protocol import Leg, Minima, NoCompilerError, Segment
 from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.memory import remembered
 
 _LARGEST_WIDE = 5000  # states; beyond this, eight copies of everything no longer fit the processor's cache
 
@@ -47,6 +47,15 @@ def _addresses(*arrays: np.ndarray) -> list[ctypes.c_void_p]:
     return [ctypes.c_void_p(array.ctypes.data) for array in arrays]
 
 
+@remembered
+def _source_and_tables(system: AbsoluteSystem) -> tuple[str, Tables]:
+    from psigrid.solvers.engines.native.kernels import site_kernels
+    from psigrid.solvers.engines.native.source import native_source
+
+    kernels = site_kernels(system)
+    return native_source(kernels), Tables(system, kernels)
+
+
 class NativeEngine:
     """RODAS4 and Newton's method on generated kernels, for several problems at once in vector lanes."""
 
@@ -56,12 +65,12 @@ class NativeEngine:
     """How many steps it has tried so far, over all runs."""
 
     def __init__(self, system: AbsoluteSystem, *, wide: bool | None = None) -> None:
-        self.system, kernels = system, site_kernels(system)
-        self._tables = Tables(system, kernels)
+        self.system = system
+        source, self._tables = _source_and_tables(system)
         flags = ["-O2", "-fno-math-errno", "-ffp-contract=fast"]
         flags += ["-DWIDE"] * (system.size <= _LARGEST_WIDE if wide is None else wide)
         flags += ["-march=native"] * accepts(*flags, "-march=native")
-        if compiled(native_source(kernels), flags, self._load, lambda _: self._agrees_with_casadi()) is None:
+        if compiled(source, flags, self._load, lambda _: self._agrees_with_casadi()) is None:
             raise NoCompilerError("no working C compiler was found")
 
     def _load(self, path: object) -> ctypes.CDLL:

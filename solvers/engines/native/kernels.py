@@ -15,10 +15,10 @@ import sympy as sp
 
 from psigrid.codegen.lanes import PhasedKernel, Port
 from psigrid.codegen.translate import Translator
-from psigrid.models.grid.absolute import loading_of
+from psigrid.models.grid.absolute import AbsoluteSystem, loading_of
 from psigrid.models.grid.site_class import POWER, SiteClass
 from psigrid.solvers.engines.protocol import UnsuitedError
-from psigrid.symbolic.arrays import Bools
+from psigrid.symbolic.arrays import Bools, Ints
 from psigrid.symbolic.rewriting import in_half_angles
 
 Matrix = dict[tuple[int, int], ca.SX]
@@ -215,3 +215,20 @@ class SiteKernel:
 
 def _least(values: list[ca.SX]) -> ca.SX:
     return reduce(ca.fmin, values) if values else ca.SX(1)
+
+
+def site_kernels(system: AbsoluteSystem) -> list[SiteKernel]:
+    """A state is shared if another site's terms use it. A class eliminates those that it never shares."""
+    if system.model.extra_energy != 0:
+        raise UnsuitedError("it has an extra term in Ψ that is no component")
+    classes, is_shared = system.placement.classes, np.zeros(system.size, bool)
+    for sites in classes:
+        is_shared[sites.terms.states[:, len(sites.own) :]] = True
+
+    def locally(mask: Bools, states: Ints) -> Bools:
+        return np.asarray(mask[states].any(axis=0))
+
+    return [
+        SiteKernel(c, locally(is_shared, c.terms.states), locally(system.is_angle, c.terms.states))
+        for c in classes
+    ]

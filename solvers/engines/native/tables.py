@@ -2,7 +2,8 @@
 
 import ctypes
 import itertools
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import FAILED
 from psigrid.models.switch import branch_tables
 from psigrid.solvers.engines.native.elimination import plan_elimination
-from psigrid.solvers.engines.native.kernels import SiteKernel
 from psigrid.solvers.engines.protocol import UnsuitedError
-from psigrid.symbolic.arrays import Bools, Ints
+
+if TYPE_CHECKING:
+    from psigrid.solvers.engines.native.kernels import SiteKernel
 
 
 def fields(*groups: tuple[str, Any]) -> list[tuple[str, Any]]:
@@ -39,28 +41,10 @@ class _Model(ctypes.Structure):
     )
 
 
-def site_kernels(system: AbsoluteSystem) -> list[SiteKernel]:
-    """A state is shared if another site's terms use it. A class eliminates those that it never shares."""
-    if system.model.extra_energy != 0:
-        raise UnsuitedError("it has an extra term in Ψ that is no component")
-    classes, is_shared = system.placement.classes, np.zeros(system.size, bool)
-    for sites in classes:
-        is_shared[sites.terms.states[:, len(sites.own) :]] = True
-
-    def locally(mask: Bools, states: Ints) -> Bools:
-        return np.asarray(mask[states].any(axis=0))
-
-    return [
-        SiteKernel(c, locally(is_shared, c.terms.states), locally(system.is_angle, c.terms.states))
-        for c in classes
-    ]
-
-
 class Tables:
-    """`pointer` is valid while this lives."""
+    """It can be pickled until `pointer` is taken, which is valid while this lives."""
 
-    def __init__(self, system: AbsoluteSystem, kernels: list[SiteKernel]) -> None:
-        self._arrays: list[np.ndarray] = []
+    def __init__(self, system: AbsoluteSystem, kernels: list["SiteKernel"]) -> None:
         assembly, network = system.placement.assembly, system.network
         states = [kernel.sites.terms.states[:, kernel.order] for kernel in kernels]
         shared = np.unique(
@@ -76,24 +60,25 @@ class Tables:
             raise UnsuitedError("its network is too densely meshed")
         slots = np.split(np.array(plan.edge_slots), np.cumsum([len(own) for own in pairs])[:-1])
         at_rest = assembly.start, system.flat_state(np.full(len(network.lines), FAILED, np.int8))
-        self._classes = (_Sites * len(kernels))()
+        self._classes: list[tuple[Any, ...]] = []
         for position, (kernel, own) in enumerate(zip(kernels, states, strict=True)):
             parameters = np.hstack(
                 [assembly.values[kernel.sites.terms.parameters], *(x[own] for x in at_rest)]
             )
-            indices = self._keep(np.int32, kernel.sites.sites, own, slots[position])
-            numbers = self._keep(float, parameters, np.zeros((len(own), kernel.code.constants)))
-            self._classes[position] = _Sites(len(own), *indices, *numbers)
+            indices = _copies(np.int32, kernel.sites.sites, own, slots[position])
+            numbers = _copies(float, parameters, np.zeros((len(own), kernel.code.constants)))
+            self._classes.append((len(own), *indices, *numbers))
 
         bounded = np.flatnonzero(np.isfinite(assembly.lower) | np.isfinite(assembly.upper))
-        self._model = _Model(
+        self._sizes = (
             *(system.size, len(network.power), len(network.lines), system.angle.start, system.status.start),
             *(len(shared), len(plan.slot_rows), len(system.links), len(system.plain), len(bounded)),
-            ctypes.addressof(self._classes),
-            *self._keep(np.int32, system.links, shared[plan.pivots], plan.column_ends),
-            *self._keep(np.int32, shared[plan.slot_rows], shared[plan.slot_columns], plan.update_slots),
-            *self._keep(np.int32, system.plain, bounded, system.placement.state_sites),
-            *self._keep(
+        )
+        self._arrays = (
+            *_copies(np.int32, system.links, shared[plan.pivots], plan.column_ends),
+            *_copies(np.int32, shared[plan.slot_rows], shared[plan.slot_columns], plan.update_slots),
+            *_copies(np.int32, system.plain, bounded, system.placement.state_sites),
+            *_copies(
                 float,
                 assembly.lower,
                 assembly.upper,
@@ -102,11 +87,16 @@ class Tables:
                 system.drag,
                 system.model.capacity,
             ),
-            *self._keep(float, *branch_tables(system.model.switch)),
+            *_copies(float, *branch_tables(system.model.switch)),
         )
-        self.pointer = ctypes.byref(self._model)
 
-    def _keep(self, kind: type, *arrays: Any) -> list[int]:
-        copies: list[np.ndarray] = [np.array(array, kind, order="C") for array in arrays]
-        self._arrays += copies
-        return [copy.ctypes.data for copy in copies]
+    @cached_property
+    def pointer(self) -> Any:
+        sites = (_Sites(count, *(own.ctypes.data for own in arrays)) for count, *arrays in self._classes)
+        self._sites = (_Sites * len(self._classes))(*sites)
+        addresses = ctypes.addressof(self._sites), *(array.ctypes.data for array in self._arrays)
+        return ctypes.byref(_Model(*self._sizes, *addresses))
+
+
+def _copies(kind: type, *arrays: Any) -> list[np.ndarray]:
+    return [np.array(array, kind, order="C") for array in arrays]
