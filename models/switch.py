@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from psigrid.symbolic.read_only import ReadOnlyDict
 FAILURE_STATUS = 0.5
 TABLE_SIZE = 4096
 _OVERLOAD = 1.5**2
+_FIXED = "A switch cannot be changed; build another Switch with other parameters."
 
 
 def _bisect(excess: Callable[[Floats], Floats], low: Any, high: Any, halvings: int = 70) -> Any:
@@ -95,9 +96,7 @@ class Switch:
 
     @property
     def parameters(self) -> dict[sp.Symbol, float]:
-        return ReadOnlyDict(
-            self._values, "A switch cannot be changed; build another Switch with other parameters."
-        )
+        return ReadOnlyDict(self._values, _FIXED)
 
     @property
     def rate(self) -> float:
@@ -233,40 +232,46 @@ def branch_status(switch: Switch, loading: Floats, failed: Any) -> Floats:
     return np.where(failed, np.interp(TABLE_SIZE / (1 + loading), grid, tables[1]), normal)
 
 
+class _Formulas(NamedTuple):
+    function: sp.Expr
+    potential: sp.Expr
+    status: sp.Symbol
+    steepness: sp.Symbol
+    offset: sp.Symbol
+
+
 @cache
-def _declared(steepness: float) -> Switch:
+def _papers() -> _Formulas:
     eta, a, b = sp.symbols("eta a b", positive=True)
-    return Switch(
-        (1 / eta - 1 / (1 - eta)) / a + a * eta**4 - b,
-        eta,
-        {a: steepness},
-        offset=b,
-        potential=(sp.log(eta) + sp.log(1 - eta)) / a + a * eta**5 / 5 - b * eta,
-    )
+    function = (1 / eta - 1 / (1 - eta)) / a + a * eta**4 - b
+    potential = (sp.log(eta) + sp.log(1 - eta)) / a + a * eta**5 / 5 - b * eta
+    return _Formulas(function, potential, eta, a, b)
 
 
 class _Standard(Switch):
-    """It holds only numbers, so that it can be remembered. Its formulas are declared when asked for."""
+    """It holds only numbers, so that it can be remembered."""
 
     def __init__(self, steepness: float, rate: float) -> None:
-        self._steepness, self._rate, self._fold = steepness, rate, _declared(steepness).fold
-        self._failed, self._critical, self._normal = _declared(steepness).roots
+        function, potential, eta, a, b = _papers()
+        solved = Switch(function, eta, {a: steepness}, offset=b, potential=potential)
+        self._steepness, self._offset, self._rate = steepness, solved.parameters[b], rate
+        self._fold, (self._failed, self._critical, self._normal) = solved.fold, solved.roots
 
     @property
     def function(self) -> sp.Expr:
-        return _declared(self._steepness).function
+        return _papers().function
 
     @property
     def potential(self) -> sp.Expr:
-        return _declared(self._steepness).potential
+        return _papers().potential
 
     @property
     def status(self) -> sp.Symbol:
-        return _declared(self._steepness).status
+        return _papers().status
 
     @property
     def parameters(self) -> dict[sp.Symbol, float]:
-        return _declared(self._steepness).parameters
+        return ReadOnlyDict({_papers().steepness: self._steepness, _papers().offset: self._offset}, _FIXED)
 
 
 @cache

@@ -11,10 +11,11 @@ import sympy as sp
 import psigrid
 from psigrid import Bus, Generator, InputError, Line, Network
 from psigrid._api.subjects import subject_of
+from psigrid.models.components import paper
 from psigrid.models.components.line import B, delta_i, delta_j, eta
 from psigrid.models.components.paper import paper_components
 from psigrid.models.components.rotor import D, M, delta, omega
-from psigrid.models.grid import grid, layout
+from psigrid.models.grid import layout
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.model import grid_of
 from psigrid.models.grid.site_class import SiteClass
@@ -50,7 +51,7 @@ def break_component(monkeypatch, name, change):
     def broken(*arguments):
         return [replace(c, **change(c)) if c.name == name else c for c in paper_components(*arguments)]
 
-    monkeypatch.setattr(grid, "paper_components", broken)
+    monkeypatch.setattr(paper, "paper_components", broken)
 
 
 def energy(change):
