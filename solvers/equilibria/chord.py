@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psigrid.models.components.line import line_flow
+from psigrid.models.components.line_functions import line_flow
 from psigrid.solvers.equilibria.flows import Flows
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 

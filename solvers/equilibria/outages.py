@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from psigrid.models.components.line import line_energy
+from psigrid.models.components.line_functions import line_energy
 from psigrid.solvers import progress
 from psigrid.solvers.equilibria.chord import Chord
 from psigrid.solvers.equilibria.flows import Flows
