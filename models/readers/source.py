@@ -12,6 +12,7 @@ from psigrid.symbolic.errors import InputError
 # A line number, or words such as "row 3 of bus" where the input has no lines.
 Place = int | str | None
 
+FORMATS = "give a MATPOWER or PSAT .m, a .mat, a PSS/E .raw, or a psigrid or pandapower .json file"
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -165,7 +165,7 @@ class Recorder:
         term_energies = Call(*machine_code(_term_energies(system)))
         regimes = {id(row.regime): row.regime for row in rows}
         anchors = sorted(
-            {int(anchor) for regime in regimes.values() for anchor in np.unique(regime.anchor)} - {DEAD}
+            {anchor for regime in regimes.values() for anchor in regime.anchor.tolist()} - {DEAD}
         )
         states = np.array([row.state for row in rows])
         loading, energies = system.loading(states), np.empty((len(rows), len(anchors)))
