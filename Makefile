@@ -41,7 +41,7 @@ lint: $(VENV)/.extra-dev
 	$(BIN)/ruff format --check .
 	MYPY=$(abspath $(BIN))/mypy sh .ci/typecheck
 
-benchmarks: $(VENV)/.installed
+benchmarks: $(VENV)/.extra-benchmarks
 	$(BIN)/python benchmarks/run.py
 
 clean:

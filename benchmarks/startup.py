@@ -18,10 +18,10 @@ from measuring import print_rows
 
 LIBRARIES = {
     "SymPy": ("sympy", "mpmath"),
-    "Typer": ("typer", "pydantic", "pydantic_core"),
     "NumPy": ("numpy",),
     "CasADi": ("casadi",),
     "SciPy": ("scipy",),
+    "Click": ("click",),
     "Rich": ("rich",),
 }
 OWN, PYTHON = "importing psigrid and the standard library", "starting Python"

@@ -1,24 +1,33 @@
-from typing import Annotated, Any
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
-from typer import Option
+import click
 
 import psigrid
 from psigrid._cli.display import print_json, print_report
-from psigrid._cli.options import Case, Json, Out, Remove, case_options, lines, run_options
+from psigrid._cli.options import (
+    case_argument,
+    case_options,
+    json_option,
+    lines,
+    out_option,
+    remove_option,
+    run_options,
+)
 from psigrid.symbolic.errors import SolverError
 
 
-@case_options
+@click.command
+@case_argument
+@remove_option
+@click.option("--lines", "chosen", multiple=True, metavar="LINES", help="Only these lines.  [default: all]")
+@out_option
+@json_option
 @run_options
+@case_options
 def barriers(
-    case: Case,
-    remove: Remove = None,
-    chosen: Annotated[
-        list[str] | None, Option("--lines", metavar="LINES", help="Only these lines.  [default: all]")
-    ] = None,
-    out: Out = None,
-    as_json: Json = False,
-    **options: Any,
+    case: str, remove: Sequence[str], chosen: Sequence[str], out: Path | None, as_json: bool, **options: Any
 ) -> None:
     """Rank the lines by the energy that it takes to trip each."""
     result = psigrid.barriers(case, lines(remove), lines=lines(chosen), out=out, **options)

@@ -1,38 +1,46 @@
 import dataclasses
 import json
 import logging
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Any
 
-from typer import Option
+import click
 
 import psigrid
 from psigrid._cli.display import print_json, print_report
-from psigrid._cli.options import Case, Json, Out, case_options
+from psigrid._cli.options import case_argument, case_options, json_option, out_option
 from psigrid.symbolic.errors import InputError
 
 _log = logging.getLogger("psigrid")
 _FIRST_OF_TOO_MANY = 1000
 
 
+@click.command
+@case_argument
+@click.option(
+    "--max-index", type=int, metavar="K", help="Only equilibria of index K or less.  [default: all]"
+)
+@click.option(
+    "--budget",
+    type=int,
+    metavar="N",
+    help="The most starts to try, which also scales a proof's work.  [default: 4000, fewer if large]",
+)
+@click.option("--seed", default=0, metavar="N", help="Seed of the random starts.")
+@click.option(
+    "--stream", is_flag=True, help="Print each equilibrium as a line of JSON, however many there are."
+)
+@out_option
+@json_option
 @case_options
 def census(
-    case: Case,
-    max_index: Annotated[
-        int | None, Option(metavar="K", help="Only equilibria of index K or less.  [default: all]")
-    ] = None,
-    budget: Annotated[
-        int | None,
-        Option(
-            metavar="N",
-            help="The most starts to try, which also scales a proof's work.  [default: 4000, fewer if large]",
-        ),
-    ] = None,
-    seed: Annotated[int, Option(help="Seed of the random starts.")] = 0,
-    stream: Annotated[
-        bool, Option("--stream", help="Print each equilibrium as a line of JSON, however many there are.")
-    ] = False,
-    out: Out = None,
-    as_json: Json = False,
+    case: str,
+    max_index: int | None,
+    budget: int | None,
+    seed: int,
+    stream: bool,
+    out: Path | None,
+    as_json: bool,
     **options: Any,
 ) -> None:
     """Find equilibria, stable or not, with the index of each."""

@@ -1,40 +1,50 @@
-from typing import Annotated, Any
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
-from typer import Option
+import click
 
 import psigrid
 from psigrid._cli.display import print_json, print_report
 from psigrid._cli.options import (
-    Case,
-    FaultReactance,
-    Jobs,
-    Json,
-    Out,
-    Scheduler,
+    case_argument,
     case_options,
     cluster,
+    fault_reactance_option,
+    jobs_option,
+    json_option,
     lines,
+    out_option,
     run_options,
+    scheduler_option,
 )
 from psigrid.symbolic.errors import SolverError
 
 
-@case_options
+@click.command
+@case_argument
+@click.option(
+    "--fault", multiple=True, metavar="BUS", help="The faulted bus, or several.  [default: each in turn]"
+)
+@click.option("--open", "opened", multiple=True, metavar="LINES", help="Open these to clear the fault.")
+@fault_reactance_option
+@click.option("--longest", default=1.0, metavar="SECONDS", help="The longest fault to try.")
+@out_option
+@json_option
+@jobs_option
+@scheduler_option
 @run_options
+@case_options
 def clearing(
-    case: Case,
-    fault: Annotated[
-        list[str] | None, Option(metavar="BUS", help="The faulted bus, or several.  [default: each in turn]")
-    ] = None,
-    opened: Annotated[
-        list[str] | None, Option("--open", metavar="LINES", help="Open these to clear the fault.")
-    ] = None,
-    fault_reactance: FaultReactance = None,
-    longest: Annotated[float, Option(metavar="SECONDS", help="The longest fault to try.")] = 1.0,
-    out: Out = None,
-    as_json: Json = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    case: str,
+    fault: Sequence[str],
+    opened: Sequence[str],
+    fault_reactance: float | None,
+    longest: float,
+    out: Path | None,
+    as_json: bool,
+    jobs: int | None,
+    scheduler: str | None,
     **options: Any,
 ) -> None:
     """Find how long a fault may last before step is lost.

@@ -1,18 +1,20 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Argument
+import click
 
 import psigrid
 from psigrid._cli.display import print_json, print_report
-from psigrid._cli.options import Case, Json, case_options
-
-Target = Annotated[Path, Argument(metavar="FILE.json", help="The file to write.", show_default=False)]
+from psigrid._cli.options import PATH, case_argument, case_options, json_option
 
 
+@click.command
+@case_argument
+@click.argument("file", metavar="FILE.json", type=PATH)
+@json_option
 @case_options
-def convert(case: Case, file: Target, as_json: Json = False, **options: Any) -> None:
-    """Write a case in psigrid's own JSON format."""
+def convert(case: str, file: Path, as_json: bool, **options: Any) -> None:
+    """Write a case in psigrid's own JSON format, as FILE.json."""
     result = psigrid.convert(case, file, **options)
     if as_json:
         print_json(result, notes=result.network.notes)

@@ -1,22 +1,20 @@
-from typing import Annotated, Any
+from collections.abc import Sequence
+from typing import Any
 
-from typer import Option
+import click
 
 import psigrid
 from psigrid._cli.display import print_json, print_report
-from psigrid._cli.options import Case, Json, Remove, case_options, lines
+from psigrid._cli.options import case_argument, case_options, json_option, lines, remove_option
 
 
+@click.command
+@case_argument
+@remove_option
+@click.option("--certify", is_flag=True, help="Prove that the state exists, or that none does.")
+@json_option
 @case_options
-def equilibrium(
-    case: Case,
-    remove: Remove = None,
-    certify: Annotated[
-        bool, Option("--certify", help="Prove that the state exists, or that none does.")
-    ] = False,
-    as_json: Json = False,
-    **options: Any,
-) -> None:
+def equilibrium(case: str, remove: Sequence[str], certify: bool, as_json: bool, **options: Any) -> None:
     """Find the stable state, intact or with lines removed."""
     result = psigrid.equilibrium(case, lines(remove), certify=certify, **options)
     if as_json:

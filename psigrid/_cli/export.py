@@ -1,29 +1,24 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Option
+import click
 
 import psigrid
 from psigrid._cli.display import print_json, print_report
-from psigrid._cli.options import Case, Json, case_options
+from psigrid._cli.options import PATH, case_argument, case_options, json_option
 
 
+@click.command
+@case_argument
+@click.option("--name", required=True, metavar="NAME", help="A C identifier: the prefix of every symbol.")
+@click.option("--out", type=PATH, required=True, metavar="DIR", help="Write the files to this folder.")
+@click.option("--casadi", is_flag=True, help="Add CasADi's calling convention and a MEX entry point.")
+@click.option("--fmu", is_flag=True, help="Add NAME.fmu, an FMI 2.0 unit for model exchange.")
+@click.option("--force", is_flag=True, help="Overwrite files that were edited, or that no export wrote.")
+@json_option
 @case_options
 def export(
-    case: Case,
-    name: Annotated[
-        str, Option("--name", metavar="NAME", help="A C identifier: the prefix of every symbol.")
-    ],
-    out: Annotated[Path, Option(metavar="DIR", help="Write the files to this folder.")],
-    casadi: Annotated[
-        bool, Option("--casadi", help="Add CasADi's calling convention and a MEX entry point.")
-    ] = False,
-    fmu: Annotated[bool, Option("--fmu", help="Add NAME.fmu, an FMI 2.0 unit for model exchange.")] = False,
-    force: Annotated[
-        bool, Option("--force", help="Overwrite files that were edited, or that no export wrote.")
-    ] = False,
-    as_json: Json = False,
-    **options: Any,
+    case: str, name: str, out: Path, casadi: bool, fmu: bool, force: bool, as_json: bool, **options: Any
 ) -> None:
     """Write the model as C functions that need only libm."""
     result = psigrid.export(case, name, out, force=force, casadi=casadi, fmu=fmu, **options)

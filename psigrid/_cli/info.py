@@ -1,12 +1,19 @@
+from pathlib import Path
 from typing import Any
+
+import click
 
 import psigrid
 from psigrid._cli.display import print_json, print_report
-from psigrid._cli.options import Case, Json, Out, case_options
+from psigrid._cli.options import case_argument, case_options, json_option, out_option
 
 
+@click.command
+@case_argument
+@out_option
+@json_option
 @case_options
-def info(case: Case, out: Out = None, as_json: Json = False, **options: Any) -> None:
+def info(case: str, out: Path | None, as_json: bool, **options: Any) -> None:
     """Summarise a case. With --out, draw it."""
     result = psigrid.info(case, out=out, **options)
     network = result.network

@@ -1,25 +1,48 @@
 import dataclasses
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Any
 
-from typer import Option
+import click
 
 import psigrid
 from psigrid._cli.display import fail_on, print_json, print_report
-from psigrid._cli.options import Case, Jobs, Json, MaxSets, Out, Scheduler, case_options, cluster, run_options
+from psigrid._cli.options import (
+    case_argument,
+    case_options,
+    cluster,
+    jobs_option,
+    json_option,
+    max_sets_option,
+    out_option,
+    run_options,
+    scheduler_option,
+)
 
 
-@case_options
+@click.command
+@case_argument
+@click.option(
+    "--max-removals", type=int, required=True, metavar="K", help="The largest number of lines removed."
+)
+@click.option("--reach", is_flag=True, help="Also simulate which levels are reached.")
+@click.option("--certify", is_flag=True, help="Prove each level, and each absence of one.")
+@max_sets_option(5_000_000)
+@out_option
+@json_option
+@jobs_option
+@scheduler_option
 @run_options
+@case_options
 def landscape(
-    case: Case,
-    max_removals: Annotated[int, Option(metavar="K", help="The largest number of lines removed.")],
-    reach: Annotated[bool, Option("--reach", help="Also simulate which levels are reached.")] = False,
-    certify: Annotated[bool, Option("--certify", help="Prove each level, and each absence of one.")] = False,
-    max_sets: MaxSets = 5_000_000,
-    out: Out = None,
-    as_json: Json = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    case: str,
+    max_removals: int,
+    reach: bool,
+    certify: bool,
+    max_sets: int,
+    out: Path | None,
+    as_json: bool,
+    jobs: int | None,
+    scheduler: str | None,
     **options: Any,
 ) -> None:
     """Find the energy level of every connected set of removals."""

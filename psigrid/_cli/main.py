@@ -5,9 +5,8 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from typing import Annotated
 
-import typer
+import click
 
 from psigrid._cli.display import reporting
 from psigrid._cli.spelling import spell_on
@@ -21,29 +20,26 @@ COMMANDS = (
 )
 
 
-def _version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print("psigrid", version("psigrid"))
-        raise typer.Exit
+class _InGivenOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
 
 
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    """Equation-based modelling of cascading failures in power grids."""
-
-
-def _application(wanted: str = "") -> typer.Typer:
-    """With the `wanted` command alone if there is one of that name, since each takes time to build."""
-    settings = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
-    app = typer.Typer(add_completion=False, rich_markup_mode=None, callback=_root, context_settings=settings)
-    for name in [wanted] if wanted in COMMANDS.split() else COMMANDS.split():
-        app.command(name)(getattr(importlib.import_module(f"psigrid._cli.{name}"), name))
-    return app
+def _application(wanted: str = "") -> click.Group:
+    """With the `wanted` command alone if there is one of that name, since each takes time to import."""
+    names = [wanted] if wanted in COMMANDS.split() else COMMANDS.split()
+    group = _InGivenOrder(
+        commands=[getattr(importlib.import_module(f"psigrid._cli.{name}"), name) for name in names],
+        help="Equation-based modelling of cascading failures in power grids.",
+        context_settings={
+            "help_option_names": ["-h", "--help"],
+            "max_content_width": 110,
+            "show_default": True,
+        },
+    )
+    return click.version_option(
+        package_name="psigrid", message="psigrid %(version)s", help="Show the version."
+    )(group)
 
 
 def _complain(message: object, code: int) -> int:
@@ -56,10 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         with reporting():
-            return (
-                typer.main.get_command(_application(words[0])).main(words, "psigrid", standalone_mode=False)
-                or 0
-            )
+            return _application(words[0]).main(words, "psigrid", standalone_mode=False) or 0
     except InputError as error:
         return _complain(error, 2)
     except SolverError as error:
@@ -68,12 +61,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _complain(f"{error.filename or 'A file'} cannot be used: {error.strerror or error}.", 2)
     except MemoryError:
         return _complain("Out of memory; ask for less, or use fewer --jobs.", 1)
-    except (KeyboardInterrupt, typer.Abort):
+    except (KeyboardInterrupt, click.Abort):
         return 130
-    except Exception as error:
-        # Typer has no public name for the base of its usage errors.
-        if not hasattr(error, "format_message"):
-            raise
+    except click.ClickException as error:
         return _complain(f"{error.format_message()} See --help.", 2)
 
 

@@ -1,26 +1,32 @@
-from typing import Annotated, Any
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
-from typer import Option
+import click
 
 import psigrid
 from psigrid._cli.display import print_json, print_report
-from psigrid._cli.options import Case, Json, Out, Remove, case_options, lines
+from psigrid._cli.options import case_argument, case_options, json_option, lines, out_option, remove_option
 from psigrid.symbolic.errors import InputError, finite
 
 
+@click.command
+@case_argument
+@remove_option
+@click.option(
+    "--count", type=int, metavar="N", help="Only the N rightmost.  [default: all, or 10 above 1000 states]"
+)
+@click.option("--band", metavar="LOW:HIGH", help="Only the oscillations in this band, in Hz, such as 0.1:2.")
+@out_option
+@json_option
 @case_options
 def modes(
-    case: Case,
-    remove: Remove = None,
-    count: Annotated[
-        int | None, Option(metavar="N", help="Only the N rightmost.  [default: all, or 10 above 1000 states]")
-    ] = None,
-    band: Annotated[
-        str | None,
-        Option(metavar="LOW:HIGH", help="Only the oscillations in this band, in Hz, such as 0.1:2."),
-    ] = None,
-    out: Out = None,
-    as_json: Json = False,
+    case: str,
+    remove: Sequence[str],
+    count: int | None,
+    band: str | None,
+    out: Path | None,
+    as_json: bool,
     **options: Any,
 ) -> None:
     """Find how the stable state oscillates, and who swings against whom."""

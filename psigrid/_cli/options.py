@@ -3,26 +3,34 @@
 import contextlib
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Argument, Option
+import click
 
 from psigrid.symbolic.errors import InputError
 
-CASE_HELP = "A built-in case (ieee9, ieee14, ieee39, ieee57, pegase89, ieee118) or a file."
-Case = Annotated[str, Argument(metavar="CASE", help=CASE_HELP, show_default=False)]
-Json = Annotated[bool, Option("--json", help="Print one JSON object instead of a table.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Write result files to this folder.")]
-Remove = Annotated[list[str] | None, Option(metavar="LINES", help="Lines to remove, such as 2-3,4-5.")]
-FaultReactance = Annotated[
-    float | None, Option(metavar="X", help="The reactance of a fault.  [default: 0.0001]")
-]
-Jobs = Annotated[int | None, Option(help="Worker processes.  [default: all cores]")]
-MaxSets = Annotated[int, Option(help="Refuse more sets of removals than this.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+Command = Callable[..., None]
+
+PATH = click.Path(path_type=Path)
+_CASE_HELP = "CASE is a built-in case (ieee9, ieee14, ieee39, ieee57, pegase89, ieee118) or a file."
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object instead of a table."
+)
+out_option = click.option("--out", type=PATH, metavar="DIR", help="Write result files to this folder.")
+remove_option = click.option(
+    "--remove", multiple=True, metavar="LINES", help="Lines to remove, such as 2-3,4-5."
+)
+fault_reactance_option = click.option(
+    "--fault-reactance", type=float, metavar="X", help="The reactance of a fault.  [default: 0.0001]"
+)
+jobs_option = click.option("--jobs", type=int, metavar="N", help="Worker processes.  [default: all cores]")
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."
+)
 
 _CASE_OPTIONS = {
     "preset": (str, "NAME", "paper (default), or real for a utility's data. Other options beat it."),
@@ -39,7 +47,7 @@ _CASE_OPTIONS = {
     "droop": (float, "R", "Give every generator a governor with this droop, such as 0.05."),
     "governor_time": (float, "SECONDS", "The governors' time constant.  [default: 0.5]"),
     "voltages": (bool, None, "Give every bus a voltage magnitude, as in a lossless AC power flow."),
-    "dynamics": (Path, "FILE", "Generator data: a CSV table or a PSS/E .dyr file."),
+    "dynamics": (PATH, "FILE", "Generator data: a CSV table or a PSS/E .dyr file."),
     "largest_piece": (bool, None, "Keep only the largest piece of a disconnected case."),
     "parallel": (str, "RULE", "Parallel circuits: merge (paper) or separate (real), as 7-8#1 and 7-8#2."),
     "transformers": (str, "RULE", "plain (paper), or exact (real): with their taps and phase shifts."),
@@ -68,25 +76,29 @@ _RUN_OPTIONS = {
 }
 
 
-def _adding(table: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def case_argument(command: Command) -> Command:
+    command.__doc__ = f"{inspect.getdoc(command)}\n\n{_CASE_HELP}"
+    return click.argument("case")(command)
+
+
+def max_sets_option(default: int) -> Callable[[Command], Command]:
+    return click.option(
+        "--max-sets", default=default, metavar="N", help="Refuse more sets of removals than this."
+    )
+
+
+def _adding(table: dict[str, Any]) -> Callable[[Command], Command]:
     """A decorator that adds the table's options to a command. Those given arrive in its `**options`."""
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+    def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def with_options(**arguments: Any) -> None:
-            command(
-                **{name: value for name, value in arguments.items() if name not in table or value is not None}
-            )
+            absent = {name for name in table if arguments[name] is None or arguments[name] is False}
+            command(**{name: value for name, value in arguments.items() if name not in absent})
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
-        for name, (kind, metavar, text) in table.items():
-            option = Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
-            annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
-            own.append(
-                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-            )
-        with_options.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
-        with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+        for name, (kind, metavar, text) in reversed(table.items()):
+            form = {"is_flag": True} if kind is bool else {"type": kind, "metavar": metavar}
+            click.option(f"--{name.replace('_', '-')}", help=text, **form)(with_options)
         return with_options
 
     return decorate
@@ -96,9 +108,9 @@ case_options = _adding(_CASE_OPTIONS)
 run_options = _adding(_RUN_OPTIONS)
 
 
-def lines(values: list[str] | None) -> str:
+def lines(values: Sequence[str]) -> str:
     """An option that may be repeated, as one list of lines."""
-    return ",".join(values or ())
+    return ",".join(values)
 
 
 @contextlib.contextmanager

@@ -1,29 +1,33 @@
+from collections.abc import Sequence
 from typing import Any
+
+import click
 
 import psigrid
 from psigrid._cli.display import fail_on, print_json, print_report
 from psigrid._cli.options import (
-    Case,
-    Jobs,
-    Json,
-    Remove,
-    Scheduler,
+    case_argument,
     case_options,
     cluster,
+    jobs_option,
+    json_option,
     lines,
+    remove_option,
     run_options,
+    scheduler_option,
 )
 
 
-@case_options
+@click.command
+@case_argument
+@remove_option
+@json_option
+@jobs_option
+@scheduler_option
 @run_options
+@case_options
 def rescue(
-    case: Case,
-    remove: Remove = None,
-    as_json: Json = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    **options: Any,
+    case: str, remove: Sequence[str], as_json: bool, jobs: int | None, scheduler: str | None, **options: Any
 ) -> None:
     """Find the extra removals that shrink or prevent a cascade."""
     with cluster(scheduler) as executor:

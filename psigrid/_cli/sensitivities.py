@@ -1,31 +1,43 @@
-from typing import Annotated, Any
+from collections.abc import Sequence
+from typing import Any
 
-from typer import Option
+import click
 
 import psigrid
 from psigrid._cli.display import print_json, print_report
-from psigrid._cli.options import Case, Json, Remove, case_options, lines
+from psigrid._cli.options import case_argument, case_options, json_option, lines, remove_option
 
 
+@click.command
+@case_argument
+@click.option(
+    "--of",
+    default="energy",
+    metavar="WHAT",
+    help="energy, loadability, barrier, or a state such as delta_14.",
+)
+@remove_option
+@click.option(
+    "--line",
+    default="",
+    metavar="NAME",
+    help="The line whose barrier is meant.  [default: the lowest]",
+    show_default=False,
+)
+@click.option(
+    "--only",
+    default="",
+    metavar="LETTERS",
+    help="Rank only these parameters, such as W,B.",
+    show_default=False,
+)
+@click.option(
+    "--top", type=click.IntRange(min=1), default=10, metavar="N", help="Rows in the table. --json has all."
+)
+@json_option
 @case_options
 def sensitivities(
-    case: Case,
-    of: Annotated[
-        str, Option(metavar="WHAT", help="energy, loadability, barrier, or a state such as delta_14.")
-    ] = "energy",
-    remove: Remove = None,
-    line: Annotated[
-        str,
-        Option(
-            metavar="NAME", help="The line whose barrier is meant.  [default: the lowest]", show_default=False
-        ),
-    ] = "",
-    only: Annotated[
-        str, Option(metavar="LETTERS", help="Rank only these parameters, such as W,B.", show_default=False)
-    ] = "",
-    top: Annotated[int, Option(min=1, help="Rows in the table. --json has all.")] = 10,
-    as_json: Json = False,
-    **options: Any,
+    case: str, of: str, remove: Sequence[str], line: str, only: str, top: int, as_json: bool, **options: Any
 ) -> None:
     """Rank the parameters by their effect: which line to upgrade."""
     result = psigrid.sensitivities(case, of, lines(remove), line=line, only=only, **options)

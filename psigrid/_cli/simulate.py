@@ -1,15 +1,25 @@
-from collections.abc import Iterator
-from typing import Annotated, Any
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
 
-from typer import Option
+import click
 
 import psigrid
 from psigrid._cli.display import print_json, print_report
-from psigrid._cli.options import Case, FaultReactance, Json, Out, Remove, case_options, lines, run_options
+from psigrid._cli.options import (
+    case_argument,
+    case_options,
+    fault_reactance_option,
+    json_option,
+    lines,
+    out_option,
+    remove_option,
+    run_options,
+)
 from psigrid.symbolic.errors import InputError, finite
 
 
-def _timed(values: list[str]) -> dict[float, str]:
+def _timed(values: Sequence[str]) -> dict[float, str]:
     timed: dict[float, str] = {}
     for value in values:
         text, colon, names = value.partition(":")
@@ -21,10 +31,10 @@ def _timed(values: list[str]) -> dict[float, str]:
 
 
 def _parts(
-    option: str, values: list[str] | None, example: str, optional: int = 0
+    option: str, values: Sequence[str], example: str, optional: int = 0
 ) -> Iterator[tuple[float, list[str]]]:
     """The time in each value of an option, and the parts that follow it."""
-    for value in values or ():
+    for value in values:
         time, *rest = parts = value.split(":")
         if not (all(parts) and 0 <= example.count(":") - len(rest) <= optional):
             raise InputError(f"{option} {value} is not of the form of {option} {example}; see --help.")
@@ -32,11 +42,11 @@ def _parts(
 
 
 def _disturbances(
-    faults: list[str] | None,
+    faults: Sequence[str],
     reactance: float | None,
-    trips: list[str] | None,
-    steps: list[str] | None,
-    reclosings: list[str] | None,
+    trips: Sequence[str],
+    steps: Sequence[str],
+    reclosings: Sequence[str],
 ) -> Iterator[Any]:
     if reactance is not None and not faults:
         raise InputError("--fault-reactance needs a fault; give --fault too, as in --fault 0:7:0.1.")
@@ -51,44 +61,45 @@ def _disturbances(
         yield psigrid.Reclosing(names, at=time)
 
 
-@case_options
+@click.command
+@case_argument
+@remove_option
+@click.option(
+    "--then", multiple=True, metavar="LINES", help="Remove these once the grid has settled. Repeatable."
+)
+@click.option("--at", multiple=True, metavar="TIME:LINES", help="Remove these at a given time. Repeatable.")
+@click.option(
+    "--fault",
+    multiple=True,
+    metavar="TIME:BUS:SECONDS[:LINES]",
+    help="A fault, cleared by opening LINES. Needs --voltages.",
+)
+@fault_reactance_option
+@click.option("--trip", multiple=True, metavar="TIME:GENERATOR", help="Trip a generator, as in 1.5:g2.")
+@click.option("--load-step", multiple=True, metavar="TIME:BUS:MW", help="Change a bus's load by MW.")
+@click.option("--reclose", multiple=True, metavar="TIME:LINES", help="Close these lines again.")
+@click.option("--hold", multiple=True, metavar="LINES", help="Keep these closed whatever their loading.")
+@click.option("--step", type=float, metavar="SECONDS", help="Record the trajectory at even steps.")
+@out_option
+@click.option("--html", is_flag=True, help="With --out, also write a page that replays the run.")
+@json_option
 @run_options
+@case_options
 def simulate(
-    case: Case,
-    remove: Remove = None,
-    then: Annotated[
-        list[str] | None, Option(metavar="LINES", help="Remove these once the grid has settled. Repeatable.")
-    ] = None,
-    at: Annotated[
-        list[str] | None, Option(metavar="TIME:LINES", help="Remove these at a given time. Repeatable.")
-    ] = None,
-    fault: Annotated[
-        list[str] | None,
-        Option(
-            metavar="TIME:BUS:SECONDS[:LINES]", help="A fault, cleared by opening LINES. Needs --voltages."
-        ),
-    ] = None,
-    fault_reactance: FaultReactance = None,
-    trip: Annotated[
-        list[str] | None, Option(metavar="TIME:GENERATOR", help="Trip a generator, as in 1.5:g2.")
-    ] = None,
-    load_step: Annotated[
-        list[str] | None, Option(metavar="TIME:BUS:MW", help="Change a bus's load by MW.")
-    ] = None,
-    reclose: Annotated[
-        list[str] | None, Option(metavar="TIME:LINES", help="Close these lines again.")
-    ] = None,
-    hold: Annotated[
-        list[str] | None, Option(metavar="LINES", help="Keep these closed whatever their loading.")
-    ] = None,
-    step: Annotated[
-        float | None, Option(metavar="SECONDS", help="Record the trajectory at even steps.")
-    ] = None,
-    out: Out = None,
-    html: Annotated[
-        bool, Option("--html", help="With --out, also write a page that replays the run.")
-    ] = False,
-    as_json: Json = False,
+    case: str,
+    remove: Sequence[str],
+    then: Sequence[str],
+    at: Sequence[str],
+    fault: Sequence[str],
+    fault_reactance: float | None,
+    trip: Sequence[str],
+    load_step: Sequence[str],
+    reclose: Sequence[str],
+    hold: Sequence[str],
+    step: float | None,
+    out: Path | None,
+    html: bool,
+    as_json: bool,
     **options: Any,
 ) -> None:
     """Remove lines or disturb the grid, and follow the cascade.
@@ -96,13 +107,13 @@ def simulate(
     Each option that takes a TIME may be repeated, in any mix.
     """
     disturbances = list(_disturbances(fault, fault_reactance, trip, load_step, reclose))
-    if not (disturbances or at or lines([*(remove or ()), *(then or ())]).strip(", ")):
+    if not (disturbances or at or lines([*remove, *then]).strip(", ")):
         raise InputError("No line is removed; name one, as in --remove 2-3, or give another disturbance.")
     result = psigrid.simulate(
         case,
         lines(remove),
-        then=then or (),
-        at=_timed(at or []),
+        then=then,
+        at=_timed(at),
         disturbances=disturbances,
         hold=lines(hold),
         step=step,

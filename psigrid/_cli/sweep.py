@@ -1,38 +1,56 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Option
+import click
 
 import psigrid
 from psigrid._cli.display import fail_on, print_json, print_report
-from psigrid._cli.options import Case, Jobs, Json, MaxSets, Out, Scheduler, case_options, cluster, run_options
+from psigrid._cli.options import (
+    PATH,
+    case_argument,
+    case_options,
+    cluster,
+    jobs_option,
+    json_option,
+    max_sets_option,
+    out_option,
+    run_options,
+    scheduler_option,
+)
 
 _MOST_RANKED = 100
 
 
-@case_options
+@click.command
+@case_argument
+@click.option("--order", default=1, metavar="N", help="Lines in each set: 1, 2, or with --sample any number.")
+@click.option("--sample", type=int, metavar="N", help="Draw N sets at random, and give confidence intervals.")
+@click.option("--seed", default=0, metavar="N", help="The same seed draws the same sample.")
+@click.option("--outages", type=PATH, metavar="FILE", help="Your own sets, one such as 2-3,4-5 on each line.")
+@click.option(
+    "--bridges/--no-bridges",
+    default=None,
+    help="Also sweep sets that split the network, as --preset real does.",
+)
+@max_sets_option(2_000_000)
+@out_option
+@json_option
+@jobs_option
+@scheduler_option
 @run_options
+@case_options
 def sweep(
-    case: Case,
-    order: Annotated[int, Option(help="Lines in each set: 1, 2, or with --sample any number.")] = 1,
-    sample: Annotated[
-        int | None, Option(metavar="N", help="Draw N sets at random, and give confidence intervals.")
-    ] = None,
-    seed: Annotated[int, Option(help="The same seed draws the same sample.")] = 0,
-    outages: Annotated[
-        Path | None, Option(metavar="FILE", help="Your own sets, one such as 2-3,4-5 on each line.")
-    ] = None,
-    bridges: Annotated[
-        bool | None,
-        Option(
-            "--bridges/--no-bridges", help="Also sweep sets that split the network, as --preset real does."
-        ),
-    ] = None,
-    max_sets: MaxSets = 2_000_000,
-    out: Out = None,
-    as_json: Json = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    case: str,
+    order: int,
+    sample: int | None,
+    seed: int,
+    outages: Path | None,
+    bridges: bool | None,
+    max_sets: int,
+    out: Path | None,
+    as_json: bool,
+    jobs: int | None,
+    scheduler: str | None,
     **options: Any,
 ) -> None:
     """Simulate many outages and rank the worst. With --out, it can be resumed."""

@@ -1,26 +1,24 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
 import psigrid
 from psigrid._cli.display import print_json, print_report
-from psigrid._cli.options import CASE_HELP, Json, case_options
+from psigrid._cli.options import PATH, case_options, json_option
 
 
+@click.command
+@click.argument("case", required=False)
+@click.option("--as-printed", is_flag=True, help="Try the paper's formulas as printed.")
+@click.option("--latex", type=PATH, metavar="FILE", help="Write a LaTeX document.")
+@json_option
 @case_options
-def verify(
-    case: Annotated[
-        str | None, typer.Argument(metavar="[CASE]", help=f"{CASE_HELP} Without it: any network.")
-    ] = None,
-    as_printed: Annotated[
-        bool, typer.Option("--as-printed", help="Try the paper's formulas as printed.")
-    ] = False,
-    latex: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a LaTeX document.")] = None,
-    as_json: Json = False,
-    **options: Any,
-) -> None:
-    """Prove the derivation symbolically, and check the compiled code against it."""
+def verify(case: str | None, as_printed: bool, latex: Path | None, as_json: bool, **options: Any) -> None:
+    """Prove the derivation symbolically, and check the compiled code against it.
+
+    CASE is a built-in case or a file. Without it, the proofs are for any network.
+    """
     result = psigrid.verify(case, as_printed=as_printed, latex=latex, **options)
     if as_json:
         from psigrid.symbolic.proofs.checks import plain
@@ -29,4 +27,4 @@ def verify(
     else:
         print_report(result)
     if not result.holds:
-        raise typer.Exit(1)
+        click.get_current_context().exit(1)

@@ -113,7 +113,7 @@ def test_every_imported_package_is_declared_with_a_lower_bound():
 
 
 @pytest.mark.parametrize("words", ["info", "convert ieee9"])
-def test_the_installed_typer_reports_a_missing_argument(cli, words):
+def test_a_missing_argument_is_reported(cli, words):
     result = cli(*words.split())
     assert result.code == 2 and "Missing argument" in result.err
 

@@ -5,7 +5,6 @@ import inspect
 import json
 
 import pytest
-import typer
 from support import ROOT
 
 import psigrid
@@ -31,7 +30,7 @@ def test_classes_keep_their_attributes(name):
 
 
 def test_flags_and_case_options_stay():
-    commands = typer.main.get_command(_application()).commands
+    commands = _application().commands
     for name, flags in RELEASED["flags"].items():
         assert set(flags.split()) <= {flag for parameter in commands[name].params for flag in parameter.opts}
     assert set(RELEASED["case_options"].split()) <= CaseOptions.__annotations__.keys()
