@@ -1,5 +1,6 @@
 """Buses, generators and lines. Powers are per unit on the network's base."""
 
+import math
 import numbers
 import re
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from psigrid.models.network.presets import Assumed
 from psigrid.symbolic.errors import InputError, finite, positive
 
 BusName = int | str
+_WHOLE = int | numbers.Integral
 
 PAPER_DEFAULTS = {
     "inertia": Assumed(5.0),
@@ -21,7 +23,7 @@ PAPER_DEFAULTS = {
 
 def _bus_name(name: object) -> BusName:
     """Names are plain words, so that they can stand in a line's name, a CSV cell or a formula."""
-    if isinstance(name, int | numbers.Integral) and int(name) >= 0:
+    if isinstance(name, _WHOLE) and int(name) >= 0:
         return int(name)
     if isinstance(name, str) and re.fullmatch(r"0|[1-9][0-9]{0,17}", name):
         return int(name)
@@ -40,16 +42,20 @@ def _set(component: object, **fields: object) -> None:
 
 def _check(component: object, owner: str, check: Callable[[Any, str], float], **words: str) -> None:
     """Make plain numbers of the fields named by `words`. An assumed value stays marked as such."""
+    surely_above = -math.inf if check is finite else 0.0
     for name, word in words.items():
         value = getattr(component, name)
-        number = check(value, f"The {word} of {owner}")
         if type(value) is not float and not isinstance(value, Assumed):
-            object.__setattr__(component, name, number)
+            object.__setattr__(component, name, check(value, f"The {word} of {owner}"))
+        elif not surely_above < value < math.inf:
+            # Only here is a message worded: a large case has a million numbers.
+            check(value, f"The {word} of {owner}")
 
 
 def _check_present(component: object, owner: str, check: Callable[[Any, str], float], **words: str) -> None:
-    present = {name: word for name, word in words.items() if getattr(component, name) is not None}
-    _check(component, owner, check, **present)
+    for name, word in words.items():
+        if getattr(component, name) is not None:
+            _check(component, owner, check, **{name: word})
 
 
 def not_negative(value: Any, what: str) -> float:
@@ -163,8 +169,9 @@ class Line:
     circuits: ClassVar[tuple["Line", ...]] = ()
 
     def __post_init__(self) -> None:
-        first = _bus_name(self.start)
-        start, end = sorted((first, _bus_name(self.end)), key=lambda n: (isinstance(n, str), n))
+        start, end = _bus_name(self.start), _bus_name(self.end)
+        if is_reversed := (isinstance(end, str), end) < (isinstance(start, str), start):
+            start, end = end, start
         if start == end:
             raise InputError(f"A line joins bus {start} to itself; remove it or correct one end.")
         owner = f"line {start}-{end}"
@@ -172,7 +179,7 @@ class Line:
         _check(self, owner, positive, tap="tap", end_tap="tap")
         _check_present(self, owner, positive, rating="rating")
         _set(self, start=start, end=end)
-        if start != first:
+        if is_reversed:
             _set(self, tap=self.end_tap, end_tap=self.tap, shift=0.0 - self.shift)
 
     @property

@@ -4,7 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from psigrid.symbolic.arrays import Ints
+
+_MANY_NODES = 20_000  # beyond this, SciPy's search repays its import
 
 Candidates = list[tuple[int, int]]
 """Edges that could be removed next, each with its bit vector reduced by those removed so far."""
@@ -31,10 +35,15 @@ class Topology:
 
     def __init__(self, nodes: int, ends: Ints, fixed: Iterable[int] = ()) -> None:
         self.edges, self._fixed = len(ends), frozenset(fixed)
-        self._neighbours: list[list[tuple[int, int]]] = [[] for _ in range(nodes)]
-        for edge, (start, end) in enumerate(ends.tolist()):
-            self._neighbours[start].append((end, edge))
-            self._neighbours[end].append((start, edge))
+        self._nodes, self._ends = nodes, ends
+
+    @cached_property
+    def _neighbours(self) -> list[list[tuple[int, int]]]:
+        neighbours: list[list[tuple[int, int]]] = [[] for _ in range(self._nodes)]
+        for edge, (start, end) in enumerate(self._ends.tolist()):
+            neighbours[start].append((end, edge))
+            neighbours[end].append((start, edge))
+        return neighbours
 
     def _tree(self, root: int, without: frozenset[int]) -> dict[int, tuple[int, int]]:
         """Each node that `root` reaches, with the node and edge that lead to it, breadth first."""
@@ -52,10 +61,18 @@ class Topology:
     def piece(self, root: int, without: Iterable[int] = ()) -> list[int]:
         return sorted(self._tree(root, frozenset(without)))
 
+    def _is_connected(self) -> bool:
+        import scipy
+
+        graph = scipy.sparse.coo_array((np.ones(self.edges), self._ends.T), shape=(self._nodes,) * 2)
+        return scipy.sparse.csgraph.connected_components(graph, directed=False)[0] == 1
+
     def pieces(self, without: Iterable[int] = ()) -> list[list[int]]:
         """The connected components, largest first."""
         removed, seen, pieces = frozenset(without), set[int](), []
-        for node in range(len(self._neighbours)):
+        if self._nodes > _MANY_NODES and not removed and self._is_connected():
+            return [list(range(self._nodes))]
+        for node in range(self._nodes):
             if node not in seen:
                 pieces.append(self.piece(node, removed))
                 seen.update(pieces[-1])
@@ -83,7 +100,7 @@ class Topology:
     def most_removals(self) -> int:
         """The size of the largest removal that keeps the graph connected."""
         if not self._fixed:
-            return self.edges - len(self._neighbours) + 1
+            return self.edges - self._nodes + 1
         size, candidates = 0, self._removable()
         while candidates:
             size, candidates = size + 1, _after(candidates.pop()[1], candidates)

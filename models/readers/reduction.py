@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from psigrid.models.network.checks import graph_of
 from psigrid.models.network.network import Network
 from psigrid.models.network.presets import Assumed
-from psigrid.models.network.records import Bus, Generator, Line
+from psigrid.models.network.records import PAPER_DEFAULTS, Bus, Generator, Line
 from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow, counted
 from psigrid.symbolic.errors import InputError, listing
 
@@ -109,20 +109,36 @@ def _pieces(buses: list[BusRow], branches: list[BranchRow]) -> list[list[BusRow]
     return [[buses[position] for position in piece] for piece in graph.pieces()]
 
 
-def _fields(row: Any, *but: str) -> dict[str, Any]:
-    skipped = ("place", "in_service", *but)
-    return {name: value for name, value in row._asdict().items() if value is not None and name not in skipped}
-
-
 def _bus(row: BusRow) -> Bus:
-    return Bus(**_fields(row))
+    return Bus(
+        row.name,
+        row.load,
+        load_damping=PAPER_DEFAULTS["load_damping"] if row.load_damping is None else row.load_damping,
+        slack=row.slack,
+        reactive_load=row.reactive_load,
+        conductance=row.conductance,
+        susceptance=row.susceptance,
+    )
 
 
 def _generator(row: GeneratorRow) -> Generator:
     # Only a .dyr file needs the base, and refuses a faulty one then.
     faulty = ["base"] if not 0 < (row.base or 0) < math.inf else []
-    return Generator(**{"output": Assumed(0.0), **_fields(row, "machine", *faulty), **row.machine})
+    skipped = ("place", "in_service", "machine", *faulty)
+    given = {
+        name: value for name, value in row._asdict().items() if value is not None and name not in skipped
+    }
+    return Generator(**{"output": Assumed(0.0), **given, **row.machine})
 
 
 def _line(row: BranchRow) -> Line:
-    return Line(**_fields(row))
+    return Line(
+        row.start,
+        row.end,
+        row.reactance,
+        rating=row.rating,
+        tap=row.tap,
+        end_tap=row.end_tap,
+        shift=row.shift,
+        charging=row.charging,
+    )

@@ -11,6 +11,7 @@ from support import chain
 
 import psigrid
 from psigrid import Bus, Generator, InputError, Line, Network
+from psigrid.models.network import topology
 from psigrid.models.network.network import indexed
 from psigrid.models.network.topology import Topology
 
@@ -110,3 +111,11 @@ def test_a_missing_bus_is_not_taken_for_the_generator_of_its_number():
     assert state.frequency[2] == state.frequency["g2"]
     with pytest.raises(KeyError):
         state.angle[2]
+
+
+@pytest.mark.parametrize("cut", [False, True])
+def test_the_pieces_of_a_large_graph(cut, monkeypatch):
+    monkeypatch.setattr(topology, "_MANY_NODES", 0)
+    ends = np.array([(3, 0), (1, 4), (2, 1), *[(2, 3)] * (not cut)])
+    assert topology.Topology(5, ends).pieces() == ([[1, 2, 4], [0, 3]] if cut else [[0, 1, 2, 3, 4]])
+    assert len(topology.Topology(5, ends).pieces([0])) == 2 + cut

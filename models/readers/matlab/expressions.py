@@ -183,6 +183,11 @@ class _Reader:
         return kind == ","
 
     def table(self) -> Matrix:
+        if whole := self.peek().table:
+            self.take()
+            self.expect("]")
+            self.budget.spend(whole.values.size)
+            return whole
         rows: list[tuple[int, Matrix | str]] = []
         while not self.accept("]"):
             first = self.peek()

@@ -3,15 +3,19 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from psigrid.models.readers import limits
+from psigrid.models.readers.matlab.values import Matrix
 from psigrid.models.readers.source import Source
 
 
 class Token(NamedTuple):
-    kind: str  # number, name, string, row (of plain numbers), or the symbol itself
+    kind: str  # number, name, string, row or table (of plain numbers), or the symbol itself
     text: str
     line: int
     spaced: bool  # inside brackets, a space before a token can begin a new element
+    table: Matrix | None = None
 
 
 Statement = list[Token]
@@ -23,6 +27,10 @@ _ROW = re.compile(
     r"[ \t]*+,?+[ \t]*+(?:;?+\n|;|(?=[\]%]))",
     re.ASCII,
 )
+# So is a whole table that has a row on each line and nothing else, if NumPy finds only numbers in it.
+_TABLE = re.compile(r"[ \t]*+\n((?:[-+.0-9eEInf \t]++;?+\n){8,}+)[ \t]*+(?=\])")
+# Nothing in a cell array is ever read, and a large case names every bus in one.
+_NAMES = re.compile(r"[ \t]*+\n(?:[ \t]*+'[^'\n]*+';?+\n)++")
 _TOKEN = re.compile(
     r"""(?P<space>[ \t\f\v\xa0]++)
     |(?P<continuation>\.\.\.[^\n]*+\n?)
@@ -48,7 +56,20 @@ def statements(text: str, source: Source) -> list[Statement]:
     while position < len(text):
         if (steps := steps + 1) > limits.TOKENS:
             raise source.error(line, f"more than the limit of {limits.TOKENS:,} rows and symbols; use .mat.")
-        starts_row = opened and opened[-1].kind == "[" and tokens[-1].kind in ("[", ";", "row")
+        latest = tokens[-1].kind if tokens else ""
+        if latest == "{" and (names := _NAMES.match(text, position)):
+            tokens.append(Token("string", "''", line, True))
+            position, line = names.end(), line + names[0].count("\n")
+            continue
+        if (
+            latest == "["
+            and (block := _TABLE.match(text, position))
+            and (table := _table(block[1], line + 1))
+        ):
+            tokens.append(Token("table", "", line + 1, True, table))
+            position, line, steps = block.end(), line + 1 + len(table.values), steps + len(table.values)
+            continue
+        starts_row = opened and opened[-1].kind == "[" and latest in ("[", ";", "row")
         if starts_row and (row := _ROW.match(text, position)):
             tokens.append(Token("row", row[1], line, True))
             position = row.end()
@@ -85,6 +106,17 @@ def statements(text: str, source: Source) -> list[Statement]:
             f"{line - text.endswith(chr(10))}), so the table is truncated; restore its end.",
         )
     return [*found, tokens] if tokens else found
+
+
+def _table(text: str, first_line: int) -> Matrix | None:
+    """None if a row is blank, ragged or a sum, such as 1 - 2. Those need the slow way."""
+    rows = text.replace(";", "").splitlines()
+    if not all(map(str.strip, rows)):
+        return None
+    try:
+        return Matrix(np.loadtxt(rows, ndmin=2), first_line + np.arange(len(rows)))
+    except ValueError:
+        return None
 
 
 def _end_of_gap(kind: str, text: str, match: re.Match[str], line: int, source: Source) -> int:

@@ -63,6 +63,36 @@ def test_values_are_matlabs(code, expected):
 
 
 @pytest.mark.parametrize(
+    ("row", "expected"),
+    [
+        ("\t1 -2.5e1\t+.5;", [[1, -25, 0.5]]),
+        ("5. -Inf 1E-2", [[5, -math.inf, 0.01]]),
+        ("1 - 2 3 4;", [[-1, 3, 4]]),
+        ("1-2 3 4;", [[-1, 3, 4]]),
+        ("n 1 f;", [[7, 1, 8]]),
+        (" ", []),
+    ],
+)
+def test_a_long_table_has_matlabs_values_and_knows_its_lines(row, expected):
+    code = (
+        "n = 7; f = 8; names = {\n'a]';\n'b'\n'it''s';\n};\nx = [\n"
+        + row
+        + "\n"
+        + "1 2 3;\n" * 9
+        + "];\ny = 1"
+    )
+    variables = follow(code, Source("a.m")).variables
+    assert variables.get("x").known.tolist() == expected + [[1, 2, 3]] * 9
+    assert variables.get("x").lines.tolist() == list(range(8 - len(expected), 17))
+    assert variables.get("y").start == 18
+
+
+def test_a_ragged_row_of_a_long_table_is_named():
+    unknown = follow("x = [\n" + "1 2 3;\n" * 9 + "1 2;\n];", Source("a.m")).variables.get("x")
+    assert "ragged" in unknown.cause and unknown.line == 11
+
+
+@pytest.mark.parametrize(
     "statement",
     [
         "mpc = scale_load(2, mpc);",
