@@ -30,8 +30,9 @@ def sparse_lu(matrix: Any, pivot_threshold: float = 0.0) -> Any:
     if not np.isfinite(matrix.data).all():
         return None
     try:
+        # A grid's factors are too sparse for the usual wide panels and padded supernodes.
         return scipy.sparse.linalg.splu(
-            matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=pivot_threshold, options={"SymmetricMode": True}
+            matrix, "MMD_AT_PLUS_A", pivot_threshold, relax=1, panel_size=2, options={"SymmetricMode": True}
         )
     except RuntimeError:
         return None

@@ -40,8 +40,11 @@ def leading_real_part(system: EnergySystem, jacobian: Any) -> float:
     if jacobian.shape[0] > LARGEST_QUICK_DENSE:
         from psigrid.solvers.stability.eigenvalue_count import pencil_of
         from psigrid.solvers.stability.rightmost import rightmost
+        from psigrid.solvers.stability.slowest import slowest_decay
 
         if (pencil := pencil_of(system, jacobian)) is not None:
+            if (slowest := slowest_decay(pencil)) is not None:
+                return slowest
             return max(float(value.real) for value, _ in rightmost(jacobian, pencil, 1))
     return float(np.linalg.eigvals(_dense(jacobian)).real.max())
 

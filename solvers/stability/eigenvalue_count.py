@@ -45,9 +45,12 @@ class Pencil:
             return -self.reach
         return -float((self.damping[heavy] / self.mass[heavy]).min()) / 2
 
+    def at(self, s: float) -> Any:
+        return self.stiffness + sparse.diags_array(s * (s * self.mass + self.damping))
+
     def count_right_of(self, s: float) -> int:
         """The number of eigenvalues of J·H above s, for s right of the edge."""
-        factors = symmetric_factors(self.stiffness + sparse.diags_array(s * (s * self.mass + self.damping)))
+        factors = symmetric_factors(self.at(s))
         if factors is None:
             raise SolverError(f"The eigenvalues right of {s:g} could not be counted.")
         # The common turn of all angles is an eigenvalue 0 of the pencil that J·H does not have.
