@@ -42,6 +42,17 @@ def _scatter(shape: tuple[int, int], parts: Sequence[tuple[Ints, Ints, ca.MX]]) 
     return ca.MX(pattern, ca.densify(ca.mtimes(ca.MX.ones(adder), values)))
 
 
+def kernel_of(terms: Terms, expressions: Sequence[sp.Expr]) -> ca.Function:
+    """The expressions, from a column of states and one of parameters for each term."""
+    from psigrid.codegen.translate import Translator
+
+    kind = terms.kind
+    x, p = ca.SX.sym("x", len(kind.states)), ca.SX.sym("p", len(kind.parameters))
+    translate = Translator(dict(zip(kind.states + kind.parameters, x.elements() + p.elements(), strict=True)))
+    kernel = ca.Function("kernel", [x, p], [ca.densify(ca.vertcat(*map(translate, expressions)))])
+    return kernel.map(len(terms))
+
+
 class Expressions:
     """Ψ, ∇Ψ, J, J∇Ψ, H and J·H as CasADi expressions in the symbols `x` and `p`."""
 
@@ -51,17 +62,10 @@ class Expressions:
 
     def _evaluate(self, terms: Terms, expressions: Sequence[sp.Expr]) -> ca.MX:
         """A matrix with one row for each expression and one column for each term."""
-        from psigrid.codegen.translate import Translator
 
         if not expressions:
             return ca.MX(0, len(terms))
-        kind = terms.kind
-        x, p = ca.SX.sym("x", len(kind.states)), ca.SX.sym("p", len(kind.parameters))
-        translate = Translator(
-            dict(zip(kind.states + kind.parameters, x.elements() + p.elements(), strict=True))
-        )
-        kernel = ca.Function("kernel", [x, p], [ca.densify(ca.vertcat(*map(translate, expressions)))])
-        return kernel.map(len(terms))(_gather(self.x, terms.states), _gather(self.p, terms.parameters))
+        return kernel_of(terms, expressions)(_gather(self.x, terms.states), _gather(self.p, terms.parameters))
 
     @cached_property
     def term_energies(self) -> ca.MX:

@@ -29,6 +29,7 @@ from psigrid.solvers.equilibria.starting_state import (
     state_or_reason,
 )
 from psigrid.solvers.numerics.descent import Finding
+from psigrid.solvers.numerics.termwise import evaluator_of
 from psigrid.solvers.stability.eigenmodes import (
     LARGEST_QUICK_DENSE,
     TooManyStatesError,
@@ -131,7 +132,7 @@ def _jacobian(evaluator: Evaluator, state: Floats) -> Any:
 
 
 def _judged(system: EnergySystem, state: Floats) -> Equilibrium:
-    evaluator = Evaluator(assembly_of(system))
+    evaluator = evaluator_of(assembly_of(system))
     energy = evaluator.energy(state)
     jacobian = _jacobian(evaluator, state)
     if not np.isfinite(energy + jacobian.sum()):

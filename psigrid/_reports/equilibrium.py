@@ -33,7 +33,8 @@ def _figures(result: Equilibrium) -> Table:
 
 def _most_loaded(result: Equilibrium) -> Table:
     loading, flows, shares = (
-        dict[str, float](own or {}) for own in (result.loading, result.flows_mw, result.percent_of_rating)
+        dict(zip(own.names, own.array.tolist(), strict=True)) if own else {}
+        for own in (result.loading, result.flows_mw, result.percent_of_rating)
     )
     in_service = [line for line in loading if line in flows and line not in result.removed]
     rows = [

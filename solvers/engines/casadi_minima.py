@@ -1,5 +1,7 @@
 """A grid's stable states through CasADi. This serves any components and any extra term."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from psigrid.codegen.functions import Expressions
@@ -10,18 +12,27 @@ from psigrid.models.switch import FAILURE_STATUS, branch_status, on_arrays
 from psigrid.solvers.engines.protocol import AT_A_BOUND, SETTLED_DISTANCE, SETTLED_ENERGY, Minima
 from psigrid.solvers.numerics.descent import Finding, Slope, descend
 from psigrid.solvers.numerics.rootfinding import RootFinder
+from psigrid.solvers.numerics.termwise import LARGEST_GENERATED, Termwise
 from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.assembly import Assembly
 
 
 class _AtABoundError(Exception):
     """The descent has run a state into its bound, as when a voltage collapses."""
 
 
+def _energy_function(assembly: Assembly) -> Callable[[Floats, Floats], float]:
+    if len(assembly.states) > LARGEST_GENERATED:
+        return Termwise(assembly).energy
+    call = Call(*machine_code(Expressions(assembly).function("energy")))
+    return lambda x, p: call(x, p)[0][0]
+
+
 class CasadiMinima:
     def __init__(self, system: AbsoluteSystem) -> None:
         self._system, self._switch = system, system.model.switch
         self._roots = RootFinder(system.assembly, most_iterations=12)
-        self._energy = Call(*machine_code(Expressions(system.assembly).function("energy")))
+        self._energy = _energy_function(system.assembly)
         self._function = on_arrays(self._switch, self._switch.function)
 
     def minimise(self, starts: Floats, modes: LineModes) -> Minima:
@@ -34,7 +45,7 @@ class CasadiMinima:
             except _AtABoundError:
                 minima.verdict[row] = Finding.SLIPS
             if minima.verdict[row] == Finding.STABLE:
-                minima.energy[row] = self._energy(state, self._system.parameters(regime))[0][0]
+                minima.energy[row] = self._energy(state, self._system.parameters(regime))
         return minima
 
     def _metric(self, flat: Floats, regime: Regime) -> Floats:
@@ -58,7 +69,7 @@ class CasadiMinima:
                 raise _AtABoundError
             # Read from ∂Ψ/∂η, the loading includes the pull of any extra term.
             state[system.status] = status
-            pull = self._roots.slopes(state, parameters)[0][system.status]
+            pull = self._roots.gradient(state, parameters)[system.status]
             loading = self._function(status) + pull / system.model.capacity
             status[switching] = branch_status(self._switch, loading, failed)[switching]
             state[system.status], overloaded[:] = status, normal & (loading >= 1)
@@ -70,32 +81,53 @@ class CasadiMinima:
             x = state[system.plain]
             return step[system.plain] / np.minimum(np.maximum(1, np.abs(x)), np.minimum(x - lower, upper - x))
 
-        verdict = descend(
-            state,
-            linearise,
-            self._roots.pattern,
-            self._metric(flat, regime),
-            lambda x: system.link_angles(x) * in_service,
-            other_changes,
-        )
+        def line_angles(state: Floats) -> Floats:
+            return system.link_angles(state) * in_service
+
+        metric = self._metric(flat, regime)
+        verdict = descend(state, linearise, self._roots.pattern, metric, line_angles, other_changes)
         if verdict is not Finding.STABLE:
             return verdict
         if overloaded.any():
             return Finding.OVERLOADED
-        state[system.status] = status
-        root = self._stable_root(state, regime, parameters)
+        root = self._root_by_descent(state, regime, parameters, metric) if self._roots.is_large else None
+        if root is None:
+            state[system.status] = status
+            root = self._stable_root(state, regime, parameters)
         if root is None or np.abs(system.link_angles(root - state)).max() > 1e-3:
             return Finding.UNCONVERGED
         state[:] = root
         return Finding.STABLE
 
+    def _root_by_descent(
+        self, end: Floats, regime: Regime, parameters: Floats, metric: Floats
+    ) -> Floats | None:
+        """Spares a large system the rootfinder. The descent's last step was Newton's, so its `end` is mostly
+        a root already. Where a status was only estimated, as for a negative B, it goes on with η free.
+        """
+        system, roots, root, unknown = self._system, self._roots, end.copy(), self._system.unknown(regime)
+        if not roots.is_root(root, parameters, unknown):
+            descend(
+                root,
+                lambda x: Slope._make([*roots.slopes(x, parameters), unknown]),
+                roots.pattern,
+                metric,
+                lambda x: system.link_angles(x) * system.in_service(regime),
+                lambda _, step: step[~system.is_angle],
+            )
+            if not roots.is_root(root, parameters, unknown):
+                return None
+        return root if self._is_stable(root, regime, parameters) else None
+
     def _stable_root(self, start: Floats, regime: Regime, parameters: Floats) -> Floats | None:
-        unknown = self._system.unknown(regime)
-        if (root := self._roots.solve(start, parameters, unknown)) is None:
-            return None
+        root = self._roots.solve(start, parameters, self._system.unknown(regime))
+        return root if root is not None and self._is_stable(root, regime, parameters) else None
+
+    def _is_stable(self, root: Floats, regime: Regime, parameters: Floats) -> bool:
+        hessian, unknown = self._roots.slopes(root, parameters)[1], self._system.unknown(regime)
         on_branch = (root[self._system.status] < FAILURE_STATUS) == (regime.mode == FAILED)
-        minimum = self._roots.pattern.factor(self._roots.slopes(root, parameters)[1], unknown) is not None
-        return root if minimum and on_branch[regime.mode < HELD].all() else None
+        is_minimum = self._roots.pattern.factor(hessian, unknown) is not None
+        return is_minimum and bool(on_branch[regime.mode < HELD].all())
 
     def settled(self, state: Floats, regime: Regime, parameters: Floats) -> Floats | None:
         """The stable equilibrium at which `state` has settled, if it has."""

@@ -45,7 +45,9 @@ def can_hold(system: AbsoluteSystem) -> Bools:
 
 def letting_go(system: AbsoluteSystem, modes: LineModes) -> tuple[Ints, LineModes]:
     """Rows of `modes`, each with some of its failed lines that can hold opened, in every way if few."""
-    holding = (modes == FAILED) & can_hold(system)
+    holding = modes == FAILED
+    if holding.any():
+        holding &= can_hold(system)
     rows, opened = [], []
     for row in np.flatnonzero(holding.any(axis=1)).tolist():
         lines = np.flatnonzero(holding[row]).tolist()

@@ -1,5 +1,8 @@
 """The one Newton's method for critical points of Ψ: CasADi's rootfinder, with a safeguard."""
 
+from functools import cached_property
+from typing import Any, NamedTuple
+
 import casadi as ca
 import numpy as np
 
@@ -7,6 +10,7 @@ from psigrid.codegen.functions import Expressions
 from psigrid.codegen.runtime import Call, machine_code, require_values, silence
 from psigrid.solvers.numerics.linear import SymmetricPattern
 from psigrid.solvers.numerics.root_test import BACKWARD_ERROR, is_root, sizes
+from psigrid.solvers.numerics.termwise import LARGEST_GENERATED, Termwise
 from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.assembly import Assembly
 
@@ -54,6 +58,13 @@ class Unbounded:
         return x, slope, bend
 
 
+class _Generated(NamedTuple):
+    newton: Call
+    slopes: Call
+    equations: ca.Function
+    options: dict[str, Any]
+
+
 class RootFinder:
     """Solves ∇Ψ = 0 by Newton's method, with the Hessian that SymPy derived. One thread at a time.
 
@@ -63,7 +74,20 @@ class RootFinder:
     def __init__(self, assembly: Assembly, most_iterations: int = 100, *, compiled: bool = True) -> None:
         require_values(assembly)
         self._assembly, self._coordinates = assembly, Unbounded(assembly)
-        size, model = len(assembly.states), Expressions(assembly)
+        self._most_iterations, self._compiled = most_iterations, compiled
+        self._row_calls: dict[int, tuple[Call, Call]] = {}
+        self.is_large = len(assembly.states) > LARGEST_GENERATED
+        """If so, Newton's method costs much to set up, and that is put off until it is first run."""
+        self._termwise = Termwise(assembly) if self.is_large else None
+        if self._termwise:
+            places = self._termwise.hessian_places
+        else:
+            places = self._generated.slopes.function.sparsity_out(1).get_triplet()
+        self.pattern = SymmetricPattern(len(assembly.states), *(np.asarray(at, np.int64) for at in places))
+
+    @cached_property
+    def _generated(self) -> _Generated:
+        size, model = len(self._assembly.states), Expressions(self._assembly)
         slopes = ca.Function("slopes", [model.x, model.p], [model.gradient, model.hessian])
         u, settings = ca.MX.sym("u", size), ca.MX.sym("settings", model.p.numel() + 3 * size)
         # A weight scales a row to about 1. A weight of zero replaces the row by "this state stays".
@@ -80,30 +104,33 @@ class RootFinder:
         )
         equations = ca.Function("equations", [u, settings], [residual])
         linearised = ca.Function("jac_g_x", [u, settings], [jacobian, residual])
-        if compiled:
+        if self._compiled:
             slopes, linearised = machine_code(slopes, linearised)
-        options = {"max_iter": most_iterations, "abstol": 0, "abstolStep": 1e-13, "error_on_fail": False}
-        self._newton = Call(
-            ca.rootfinder("root", "fast_newton", equations, options | {"jacobian_function": linearised})
-        )
-        self._slopes = Call(slopes)
-        self._row_calls: dict[int, tuple[Call, Call]] = {}
-        self._problem = equations, options | {"jacobian_function": linearised}
-        rows, columns = (np.array(indices, np.int64) for indices in slopes.sparsity_out(1).get_triplet())
-        self.pattern = SymmetricPattern(size, rows, columns)
+        options = {
+            "max_iter": self._most_iterations,
+            "abstol": 0,
+            "abstolStep": 1e-13,
+            "error_on_fail": False,
+        }
+        options["jacobian_function"] = linearised
+        newton = ca.rootfinder("root", "fast_newton", equations, options)
+        return _Generated(Call(newton), Call(slopes), equations, options)
 
     def slopes(self, x: Floats, p: Floats) -> list[Floats]:
         """∇Ψ, and the values of H at the places of `pattern`."""
-        return self._slopes(x, p)
+        return (self._termwise or self._generated).slopes(x, p)
+
+    def gradient(self, x: Floats, p: Floats) -> Floats:
+        return self._termwise.gradient(x, p) if self._termwise else self.slopes(x, p)[0]
 
     def _in_rows(self, count: int) -> tuple[Call, Call]:
         """Newton's method, stopping as soon as the residual is small, and the slopes, for this many rows."""
         if count not in self._row_calls:
-            equations, options = self._problem
+            _, slopes, equations, options = self._generated
             newton = ca.rootfinder(
                 "near", "fast_newton", equations, options | {"abstol": BACKWARD_ERROR / 10}
             )
-            self._row_calls[count] = Call(newton.map(count)), Call(self._slopes.function.map(count))
+            self._row_calls[count] = Call(newton.map(count)), Call(slopes.function.map(count))
         return self._row_calls[count]
 
     def solve_near(self, starts: Floats, p: Floats, unknown: Bools) -> Floats:
@@ -112,7 +139,10 @@ class RootFinder:
         Each new number of rows takes a moment to prepare.
         """
         (count, size), (newton, slopes) = starts.shape, self._in_rows(len(starts))
-        p, settings = np.broadcast_to(p, (count, p.shape[-1])), np.zeros((count, self._problem[0].nnz_in(1)))
+        p, settings = (
+            np.broadcast_to(p, (count, p.shape[-1])),
+            np.zeros((count, self._generated.equations.nnz_in(1))),
+        )
         with np.errstate(all="ignore"), silence():
             # The weights only say when to stop, so the first row's will do for all.
             scale = self.pattern.times(
@@ -149,11 +179,10 @@ class RootFinder:
 
     def _run(self, start: Floats, p: Floats, weight: Floats, tether: Floats) -> Floats:
         """CasADi reports success even on a NaN residual, so its own status is ignored."""
+        newton = self._generated.newton
         try:
             with silence():
-                (u,) = self._newton(
-                    self._coordinates.encode(start), np.concatenate([p, weight, tether, start])
-                )
+                (u,) = newton(self._coordinates.encode(start), np.concatenate([p, weight, tether, start]))
         except RuntimeError:
             u = np.full_like(start, np.nan)
         return np.where(weight == 0, start, self._coordinates.decode(u))
