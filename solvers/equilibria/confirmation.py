@@ -11,15 +11,24 @@ from psigrid.models.grid.regime import OPEN, Regime
 from psigrid.solvers.engines.protocol import Engine, Minima
 from psigrid.solvers.equilibria.levels import Removal, line_modes
 from psigrid.solvers.numerics.descent import Finding
-from psigrid.solvers.numerics.rootfinding import RootFinder
+from psigrid.solvers.numerics.near_roots import NearRoots
+from psigrid.solvers.numerics.rootfinding import NewtonProblem
+from psigrid.symbolic.memory import remembered
 
 _SAME = 1e-7
 _STATES_AT_ONCE = 3000
 
 
+@remembered
+def _problem(system: AbsoluteSystem) -> NewtonProblem:
+    return NewtonProblem.of(system.assembly)
+
+
 @lru_cache(maxsize=2)
-def _finder(system: AbsoluteSystem, thread: int) -> RootFinder:
-    return RootFinder(system.assembly, most_iterations=4)
+def _finder(system: AbsoluteSystem, width: int, thread: int) -> NearRoots:
+    problem = _problem(system)
+    problem.compile()
+    return NearRoots(problem, width)
 
 
 def confirmed(engine: Engine, removals: Sequence[Removal], minima: Minima) -> Minima:
@@ -27,8 +36,8 @@ def confirmed(engine: Engine, removals: Sequence[Removal], minima: Minima) -> Mi
     system, stable = engine.system, np.flatnonzero(minima.verdict == Finding.STABLE)
     if engine.name != "native" or not stable.size:
         return minima
-    intact, finder = Regime.intact(system.network), _finder(system, threading.get_ident())
     width = max(1, _STATES_AT_ONCE // system.size)
+    intact, finder = Regime.intact(system.network), _finder(system, width, threading.get_ident())
     for first in range(0, len(stable), width):
         # The last batch is filled up with repeats.
         rows = np.resize(stable[first : first + width], width)
@@ -39,6 +48,6 @@ def confirmed(engine: Engine, removals: Sequence[Removal], minima: Minima) -> Mi
             np.array([*map(system.parameters, regimes)]),
             np.array([*map(system.unknown, regimes)]),
         )
-        roots = finder.solve_near(states, parameters, unknown)
+        roots = finder.solve(states, parameters, unknown)
         minima.verdict[rows[~(np.abs(roots - states).max(axis=1) <= _SAME)]] = Finding.UNCONVERGED
     return minima

@@ -1,27 +1,36 @@
 """The one test of whether ∇Ψ is zero at a state, for one state or a batch of them."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from psigrid.solvers.numerics.linear import SymmetricPattern
 from psigrid.symbolic.arrays import Bools, Floats
-from psigrid.symbolic.assembly import Assembly
 
 BACKWARD_ERROR = 1e-12
 FAR = 1e3
 """Beyond this size, rounding a state may matter more than Ψ's own features."""
 
 
-def sizes(assembly: Assembly, x: Floats) -> Floats:
+class Ranges(Protocol):
+    """The open range of each state, as an Assembly has it."""
+
+    @property
+    def lower(self) -> Floats: ...
+
+    @property
+    def upper(self) -> Floats: ...
+
+
+def sizes(ranges: Ranges, x: Floats) -> Floats:
     """Each state's order of size. Near a bound it is less, since H may have a pole there."""
-    room = np.minimum(x - assembly.lower, assembly.upper - x)
+    room = np.minimum(x - ranges.lower, ranges.upper - x)
     return np.minimum(np.maximum(1, np.abs(x)), room + 1e-3 * np.abs(x))
 
 
 def is_root(
-    assembly: Assembly,
+    ranges: Ranges,
     pattern: SymmetricPattern,
     x: Floats,
     gradient: Floats,
@@ -38,7 +47,7 @@ def is_root(
     A far state counts at its full size only if `hessian_at` shows that H is steady round it.
     """
     with np.errstate(all="ignore"):
-        size = sizes(assembly, x)
+        size = sizes(ranges, x)
         scale = pattern.times(np.abs(hessian), np.minimum(size, FAR))
         if hessian_at is not None and (far := size > FAR).any():
             # A sine far from zero is not steady: there any slope would pass for rounding.
@@ -49,5 +58,5 @@ def is_root(
         allowed = BACKWARD_ERROR * scale + rounding
         small = (np.abs(gradient) <= allowed) & np.isfinite(allowed)
     small = small if unknown is None else small | ~unknown
-    inside = (assembly.lower < x) & (x < assembly.upper)
+    inside = (ranges.lower < x) & (x < ranges.upper)
     return (small & inside).all(axis=-1) & np.isfinite(hessian).all(axis=-1)

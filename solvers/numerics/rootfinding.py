@@ -9,7 +9,7 @@ import numpy as np
 from psigrid.codegen.functions import Expressions
 from psigrid.codegen.runtime import Call, machine_code, require_values, silence
 from psigrid.solvers.numerics.linear import SymmetricPattern
-from psigrid.solvers.numerics.root_test import BACKWARD_ERROR, is_root, sizes
+from psigrid.solvers.numerics.root_test import Ranges, is_root, sizes
 from psigrid.solvers.numerics.termwise import LARGEST_GENERATED, Termwise
 from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.assembly import Assembly
@@ -21,8 +21,8 @@ _LEAST_STIFFNESS, _FIRST_STIFFNESS, _MOST_STIFFNESS = 1e-12, 1e-3, 1e4
 class Unbounded:
     """Coordinates u in which no step can leave a state's range: u = ln(η/(1−η)) for a status."""
 
-    def __init__(self, assembly: Assembly) -> None:
-        self._lower, self._upper = assembly.lower, assembly.upper
+    def __init__(self, ranges: Ranges) -> None:
+        self._lower, self._upper = ranges.lower, ranges.upper
         above, below = np.isfinite(self._lower), np.isfinite(self._upper)
         self._between, self._one_sided = np.flatnonzero(above & below), np.flatnonzero(above ^ below)
         self._sign = np.where(above, 1.0, -1.0)[self._one_sided]
@@ -58,11 +58,47 @@ class Unbounded:
         return x, slope, bend
 
 
+class NewtonProblem:
+    """∇Ψ = 0 in unbounded coordinates. It holds no expression, and can be pickled until it is compiled."""
+
+    def __init__(self, slopes: ca.Function, lower: Floats, upper: Floats) -> None:
+        self.slopes, self.lower, self.upper = slopes, lower, upper
+        size, parameters = len(lower), slopes.nnz_in(1)
+        u, settings = ca.MX.sym("u", size), ca.MX.sym("settings", parameters + 3 * size)
+        # A weight scales a row to about 1. A weight of zero replaces the row by "this state stays".
+        # The tether is a spring that ties each state to its anchor.
+        p, (weight, tether, anchor) = settings[:parameters], ca.vertsplit(settings[parameters:], size)
+        x, slope, _ = Unbounded(self).symbolic(u)
+        gradient, hessian = slopes(x, p)
+        residual = ca.densify(weight * gradient + tether * (x - anchor))
+        jacobian = ca.diag(weight) @ hessian @ ca.diag(slope * (weight != 0)) + ca.diag(
+            tether * slope + (weight == 0)
+        )
+        self.equations = ca.Function("equations", [u, settings], [residual])
+        self._linearised = ca.Function("jac_g_x", [u, settings], [jacobian, residual])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickled apart, the three functions would no longer share their code.
+        return NewtonProblem, (self.slopes, self.lower, self.upper)
+
+    @classmethod
+    def of(cls, assembly: Assembly) -> "NewtonProblem":
+        model = Expressions(assembly)
+        slopes = ca.Function("slopes", [model.x, model.p], [model.gradient, model.hessian])
+        return cls(slopes, assembly.lower, assembly.upper)
+
+    def compile(self) -> None:
+        self.slopes, self._linearised = machine_code(self.slopes, self._linearised)
+
+    def rootfinder(self, most_iterations: int, small_residual: float = 0.0) -> ca.Function:
+        stopping = {"max_iter": most_iterations, "abstol": small_residual, "abstolStep": 1e-13}
+        options = stopping | {"error_on_fail": False, "jacobian_function": self._linearised}
+        return ca.rootfinder("root", "fast_newton", self.equations, options)
+
+
 class _Generated(NamedTuple):
     newton: Call
     slopes: Call
-    equations: ca.Function
-    options: dict[str, Any]
 
 
 class RootFinder:
@@ -75,7 +111,6 @@ class RootFinder:
         require_values(assembly)
         self._assembly, self._coordinates = assembly, Unbounded(assembly)
         self._most_iterations, self._compiled = most_iterations, compiled
-        self._row_calls: dict[int, tuple[Call, Call]] = {}
         self.is_large = len(assembly.states) > LARGEST_GENERATED
         """If so, Newton's method costs much to set up, and that is put off until it is first run."""
         self._termwise = Termwise(assembly) if self.is_large else None
@@ -87,34 +122,10 @@ class RootFinder:
 
     @cached_property
     def _generated(self) -> _Generated:
-        size, model = len(self._assembly.states), Expressions(self._assembly)
-        slopes = ca.Function("slopes", [model.x, model.p], [model.gradient, model.hessian])
-        u, settings = ca.MX.sym("u", size), ca.MX.sym("settings", model.p.numel() + 3 * size)
-        # A weight scales a row to about 1. A weight of zero replaces the row by "this state stays".
-        # The tether is a spring that ties each state to its anchor.
-        p, (weight, tether, anchor) = (
-            settings[: model.p.numel()],
-            ca.vertsplit(settings[model.p.numel() :], size),
-        )
-        x, slope, _ = self._coordinates.symbolic(u)
-        gradient, hessian = slopes(x, p)
-        residual = ca.densify(weight * gradient + tether * (x - anchor))
-        jacobian = ca.diag(weight) @ hessian @ ca.diag(slope * (weight != 0)) + ca.diag(
-            tether * slope + (weight == 0)
-        )
-        equations = ca.Function("equations", [u, settings], [residual])
-        linearised = ca.Function("jac_g_x", [u, settings], [jacobian, residual])
+        problem = NewtonProblem.of(self._assembly)
         if self._compiled:
-            slopes, linearised = machine_code(slopes, linearised)
-        options = {
-            "max_iter": self._most_iterations,
-            "abstol": 0,
-            "abstolStep": 1e-13,
-            "error_on_fail": False,
-        }
-        options["jacobian_function"] = linearised
-        newton = ca.rootfinder("root", "fast_newton", equations, options)
-        return _Generated(Call(newton), Call(slopes), equations, options)
+            problem.compile()
+        return _Generated(Call(problem.rootfinder(self._most_iterations)), Call(problem.slopes))
 
     def slopes(self, x: Floats, p: Floats) -> list[Floats]:
         """∇Ψ, and the values of H at the places of `pattern`."""
@@ -122,40 +133,6 @@ class RootFinder:
 
     def gradient(self, x: Floats, p: Floats) -> Floats:
         return self._termwise.gradient(x, p) if self._termwise else self.slopes(x, p)[0]
-
-    def _in_rows(self, count: int) -> tuple[Call, Call]:
-        """Newton's method, stopping as soon as the residual is small, and the slopes, for this many rows."""
-        if count not in self._row_calls:
-            _, slopes, equations, options = self._generated
-            newton = ca.rootfinder(
-                "near", "fast_newton", equations, options | {"abstol": BACKWARD_ERROR / 10}
-            )
-            self._row_calls[count] = Call(newton.map(count)), Call(slopes.function.map(count))
-        return self._row_calls[count]
-
-    def solve_near(self, starts: Floats, p: Floats, unknown: Bools) -> Floats:
-        """`solve` for rows of starts that should be roots already, which costs far less. A failure is NaN.
-
-        Each new number of rows takes a moment to prepare.
-        """
-        (count, size), (newton, slopes) = starts.shape, self._in_rows(len(starts))
-        p, settings = (
-            np.broadcast_to(p, (count, p.shape[-1])),
-            np.zeros((count, self._generated.equations.nnz_in(1))),
-        )
-        with np.errstate(all="ignore"), silence():
-            # The weights only say when to stop, so the first row's will do for all.
-            scale = self.pattern.times(
-                np.abs(self.slopes(starts[0], p[0])[1]), sizes(self._assembly, starts[0])
-            )
-            settings[:, : p.shape[1]] = p
-            settings[:, p.shape[1] : p.shape[1] + size] = np.where(scale > 0, 1 / scale, 1) * unknown
-            (u,) = newton(self._coordinates.encode(starts).ravel(), settings.ravel())
-            x = np.where(unknown, self._coordinates.decode(u.reshape(count, size)), starts)
-            gradient, hessian = (values.reshape(count, -1) for values in slopes(x.ravel(), p.ravel()))
-        return np.where(
-            is_root(self._assembly, self.pattern, x, gradient, hessian, unknown)[:, None], x, np.nan
-        )
 
     def is_root(
         self, x: Floats, p: Floats, unknown: Bools | None = None, rounding: Floats | float = 0.0

@@ -23,12 +23,15 @@ SIMULATE = "simulate ieee14 --remove 2-3 --json"
     [
         SIMULATE,
         "simulate ieee39 --preset real --remove 2-3 --trip 1:g2 --json",
+        "landscape ieee14 --max-removals 3 --jobs 2 --json",
+        "sweep ieee14 --order 2 --jobs 2 --json",
     ],
 )
 def test_a_warm_command_gives_the_same_answer_without_sympy(cli, command, tmp_path):
-    cold, warm = (
-        run(*command.split(), PSIGRID_CACHE=str(tmp_path), PYTHONPROFILEIMPORTTIME="1") for _ in range(2)
-    )
+    settings = {"PSIGRID_CACHE": str(tmp_path), "PYTHONPROFILEIMPORTTIME": "1"}
+    cold, stored = run(*command.split(), **settings), set(tmp_path.rglob("*"))
+    warm = run(*command.split(), **settings)
+    assert set(tmp_path.rglob("*")) == stored
     assert [bool(re.search(r"\| +sympy$", own.stderr, re.MULTILINE)) for own in (cold, warm)] == [True, False]
     assert cold.stdout == warm.stdout == cli(*command.split()).out != ""
 
