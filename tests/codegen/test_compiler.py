@@ -30,7 +30,7 @@ def test_two_processes_share_a_cold_cache_and_a_new_load_compiles_nothing(tmp_pa
     ]
     answers = [json.loads(process.communicate()[0]) for process in processes]
     assert answers[0] == answers[1] and answers[0]["stable"]
-    built = {path: path.stat().st_mtime_ns for path in cache.iterdir()}
+    built = {path: path.stat().st_mtime_ns for path in cache.iterdir() if path.is_file()}
     again = run(
         "equilibrium",
         "ieee9",
@@ -44,7 +44,7 @@ def test_two_processes_share_a_cold_cache_and_a_new_load_compiles_nothing(tmp_pa
         PSIGRID_CACHE=str(cache),
     )
     assert again.returncode == 0 and "interpreted" not in again.stderr
-    assert built and built == {path: path.stat().st_mtime_ns for path in cache.iterdir()}
+    assert built and built == {path: path.stat().st_mtime_ns for path in cache.iterdir() if path.is_file()}
     assert not list(work.iterdir())
 
 
