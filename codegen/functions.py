@@ -11,7 +11,7 @@ import numpy as np
 from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.arrays import Ints
 from psigrid.symbolic.assembly import Assembly
-from psigrid.symbolic.terms import PINNED, Terms
+from psigrid.symbolic.terms import PINNED, Kind, Terms
 
 NAMES = ("energy", "gradient", "rhs", "hessian", "jacobian")
 
@@ -42,15 +42,13 @@ def _scatter(shape: tuple[int, int], parts: Sequence[tuple[Ints, Ints, ca.MX]]) 
     return ca.MX(pattern, ca.densify(ca.mtimes(ca.MX.ones(adder), values)))
 
 
-def kernel_of(terms: Terms, expressions: Sequence[sp.Expr]) -> ca.Function:
-    """The expressions, from a column of states and one of parameters for each term."""
+def kernel_of(kind: Kind, expressions: Sequence[sp.Expr]) -> ca.Function:
+    """The expressions at one term, from its states and its parameters."""
     from psigrid.codegen.translate import Translator
 
-    kind = terms.kind
     x, p = ca.SX.sym("x", len(kind.states)), ca.SX.sym("p", len(kind.parameters))
     translate = Translator(dict(zip(kind.states + kind.parameters, x.elements() + p.elements(), strict=True)))
-    kernel = ca.Function("kernel", [x, p], [ca.densify(ca.vertcat(*map(translate, expressions)))])
-    return kernel.map(len(terms))
+    return ca.Function("kernel", [x, p], [ca.densify(ca.vertcat(*map(translate, expressions)))])
 
 
 class Expressions:
@@ -65,7 +63,8 @@ class Expressions:
 
         if not expressions:
             return ca.MX(0, len(terms))
-        return kernel_of(terms, expressions)(_gather(self.x, terms.states), _gather(self.p, terms.parameters))
+        kernel = kernel_of(terms.kind, expressions)
+        return kernel.map(len(terms))(_gather(self.x, terms.states), _gather(self.p, terms.parameters))
 
     @cached_property
     def term_energies(self) -> ca.MX:

@@ -12,6 +12,7 @@ from psigrid.symbolic.errors import InputError, finite, positive
 
 BusName = int | str
 _WHOLE = int | numbers.Integral
+_PLAIN = frozenset([float, Assumed])
 
 PAPER_DEFAULTS = {
     "inertia": Assumed(5.0),
@@ -42,20 +43,22 @@ def _set(component: object, **fields: object) -> None:
 
 def _check(component: object, owner: str, check: Callable[[Any, str], float], **words: str) -> None:
     """Make plain numbers of the fields named by `words`. An assumed value stays marked as such."""
-    surely_above = -math.inf if check is finite else 0.0
     for name, word in words.items():
         value = getattr(component, name)
+        number = check(value, f"The {word} of {owner}")
         if type(value) is not float and not isinstance(value, Assumed):
-            object.__setattr__(component, name, check(value, f"The {word} of {owner}"))
-        elif not surely_above < value < math.inf:
-            # Only here is a message worded: a large case has a million numbers.
-            check(value, f"The {word} of {owner}")
+            object.__setattr__(component, name, number)
+
+
+def _are_plain(signed: tuple[Any, ...], above_zero: tuple[Any, ...]) -> bool:
+    """Whether `_check` would pass these as they are. It takes far longer, and a large case has a million."""
+    values = signed + above_zero
+    return _PLAIN.issuperset(map(type, values)) and math.isfinite(sum(values)) and min(above_zero) > 0
 
 
 def _check_present(component: object, owner: str, check: Callable[[Any, str], float], **words: str) -> None:
-    for name, word in words.items():
-        if getattr(component, name) is not None:
-            _check(component, owner, check, **{name: word})
+    present = {name: word for name, word in words.items() if getattr(component, name) is not None}
+    _check(component, owner, check, **present)
 
 
 def not_negative(value: Any, what: str) -> float:
@@ -88,6 +91,10 @@ class Bus:
     susceptance: float = 0.0
 
     def __post_init__(self) -> None:
+        signed = self.load, self.reactive_load, self.conductance, self.susceptance
+        is_named = type(self.name) is int and self.name >= 0
+        if is_named and type(self.slack) is bool and _are_plain(signed, (self.load_damping,)):
+            return
         owner = f"bus {self.name}"
         _set(self, name=_bus_name(self.name), slack=_flag(self.slack, f"slack of {owner}"))
         _check(self, owner, finite, load="load", reactive_load="reactive load")
@@ -174,11 +181,14 @@ class Line:
             start, end = end, start
         if start == end:
             raise InputError(f"A line joins bus {start} to itself; remove it or correct one end.")
-        owner = f"line {start}-{end}"
-        _check(self, owner, finite, reactance="reactance", shift="phase shift", charging="charging")
-        _check(self, owner, positive, tap="tap", end_tap="tap")
-        _check_present(self, owner, positive, rating="rating")
-        _set(self, start=start, end=end)
+        rating = () if self.rating is None else (self.rating,)
+        if not _are_plain((self.reactance, self.shift, self.charging), (self.tap, self.end_tap, *rating)):
+            owner = f"line {start}-{end}"
+            _check(self, owner, finite, reactance="reactance", shift="phase shift", charging="charging")
+            _check(self, owner, positive, tap="tap", end_tap="tap")
+            _check_present(self, owner, positive, rating="rating")
+        if start is not self.start or end is not self.end:
+            _set(self, start=start, end=end)
         if is_reversed:
             _set(self, tap=self.end_tap, end_tap=self.tap, shift=0.0 - self.shift)
 

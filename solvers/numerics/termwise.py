@@ -4,6 +4,7 @@ Generated C holds every index as text. For a large system, writing that takes lo
 dozen evaluations do, even if the library is already in the cache.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,22 @@ from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.terms import PINNED, Terms
 
 LARGEST_GENERATED = 2000  # states
+_WIDEST_BUNDLE = 32
+
+
+class _Kernel:
+    """Expressions at every term of one kind. Terms go in bundles, since a call costs more than a term."""
+
+    def __init__(self, terms: Terms, expressions: Sequence[Any]) -> None:
+        width = min(_WIDEST_BUNDLE, 1 + len(terms) // 4)
+        bundles = math.ceil(len(terms) / width)
+        self._terms, self._size, self._filled = terms, len(terms) * len(expressions), bundles * width
+        self._call = Call(kernel_of(terms.kind, expressions).map(width).expand().map(bundles))
+
+    def __call__(self, x: Floats, p: Floats) -> Floats:
+        # The last bundle is filled up with repeats.
+        given = x[self._terms.states], p[self._terms.parameters]
+        return self._call(*(np.resize(rows, self._filled * rows.shape[1]) for rows in given))[0][: self._size]
 
 
 class _Sum:
@@ -27,7 +44,7 @@ class _Sum:
     def __init__(self, size: int, parts: Sequence[tuple[Terms, Sequence[Any], Ints, Ints]]) -> None:
         parts = [part for part in parts if part[2].size]
         self._size = size
-        self._calls = [(terms, Call(kernel_of(terms, expressions))) for terms, expressions, *_ in parts]
+        self._kernels = [_Kernel(terms, expressions) for terms, expressions, *_ in parts]
         rows = np.concatenate([np.empty(0, np.int64), *(part[2].ravel() for part in parts)])
         columns = np.concatenate([np.empty(0, np.int64), *(part[3].ravel() for part in parts)])
         self._kept = (rows != PINNED) & (columns != PINNED)
@@ -37,8 +54,7 @@ class _Sum:
     def values(self, x: ArrayLike, p: Floats) -> Floats:
         """Column by column, as CasADi has them."""
         padded = np.append(x, 0.0)  # PINNED is the last index
-        parts = (call(padded[t.states].ravel(), p[t.parameters].ravel())[0] for t, call in self._calls)
-        summands = np.concatenate([np.empty(0), *parts])[self._kept]
+        summands = np.concatenate([np.empty(0), *(kernel(padded, p) for kernel in self._kernels)])[self._kept]
         return np.bincount(self._slots, summands, len(self.rows)).astype(float, copy=False)
 
     def vector(self, x: ArrayLike, p: Floats) -> Floats:
