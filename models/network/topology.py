@@ -1,6 +1,6 @@
 """Which removals split a graph. Sweeps ask this so often that general graph routines are too slow."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -66,6 +66,23 @@ class Topology:
 
         graph = scipy.sparse.coo_array((np.ones(self.edges), self._ends.T), shape=(self._nodes,) * 2)
         return scipy.sparse.csgraph.connected_components(graph, directed=False)[0] == 1
+
+    def smaller_side(self, first: int, second: int, without: Container[int]) -> list[int]:
+        """The nodes of the smaller piece, or none if the two are joined. It searches from both, in turns."""
+        queues, sides = ([first], [second]), {first: 0, second: 1}
+        for position in range(len(self._neighbours)):
+            for side, queue in enumerate(queues):
+                if position == len(queue):
+                    return queue
+                for other, edge in self._neighbours[queue[position]]:
+                    if edge in without:
+                        continue
+                    if other not in sides:
+                        sides[other] = side
+                        queue.append(other)
+                    elif sides[other] != side:
+                        return []
+        return []
 
     def pieces(self, without: Iterable[int] = ()) -> list[list[int]]:
         """The connected components, largest first."""

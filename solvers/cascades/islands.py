@@ -12,6 +12,8 @@ from psigrid.solvers.cascades.balancing import RULES
 from psigrid.symbolic.arrays import Floats, Ints
 from psigrid.symbolic.errors import InputError, SolverError, unknown
 
+_FEW = 6  # lines out; for more, a search is quicker than the test of their cycles
+
 
 def island_rule(network: IndexedNetwork, given: str | None) -> str:
     """The rule that was given, or else the preset's."""
@@ -20,7 +22,7 @@ def island_rule(network: IndexedNetwork, given: str | None) -> str:
     return given or ("limits" if network.preset == "real" else "rebalance")
 
 
-def island_nodes(network: IndexedNetwork, regime: Regime, buses: Sequence[int]) -> Ints:
+def island_nodes(network: IndexedNetwork, regime: Regime, buses: Sequence[int] | Ints) -> Ints:
     """The generators on these buses that have not tripped, then the buses, as nodes."""
     generators = len(network.generators)
     member = np.zeros(len(network.power), bool)
@@ -44,7 +46,9 @@ def _drift(system: AbsoluteSystem, power: Floats, nodes: Ints) -> float:
     return float(-imbalance / damping)
 
 
-def formed(system: AbsoluteSystem, regime: Regime, islands: Sequence[Sequence[int]], rule: str) -> Regime:
+def formed(
+    system: AbsoluteSystem, regime: Regime, islands: Sequence[Sequence[int] | Ints], rule: str
+) -> Regime:
     """The regime in which these sets of buses are islands of their own."""
     network = system.network
     mode, power, frame, anchor = regime.editable()
@@ -68,18 +72,22 @@ def after_loss(
     lost = [line for line in lost if mode[line] != OPEN]
     mode[lost] = system.model.protection.out_mode
     regime = regime._replace(mode=mode)
-    if not regime.anchor.any() and network.topology.stays_connected(out):
+    if len(out) <= _FEW and not regime.anchor.any() and network.topology.stays_connected(out):
         return regime
 
-    pieces: list[set[int]] = []
-    for start, end in (network.ends[lost] - len(network.generators)).tolist():
-        piece = next((known for known in pieces if start in known), None) or set(
-            network.topology.piece(start, out)
-        )
-        if end not in piece:
-            pieces += [] if piece in pieces else [piece]
-            pieces += [] if any(end in known for known in pieces) else [set(network.topology.piece(end, out))]
-    return formed(system, regime, [list(piece) for piece in pieces], rule)
+    blocked, generators = set(out).difference(lost), len(network.generators)
+    labels, split = regime.anchor[generators:], set[int]()
+    for line, (start, end) in zip(lost, (network.ends[lost] - generators).tolist(), strict=True):
+        blocked.add(line)
+        if labels[start] == labels[end] and (cut_off := network.topology.smaller_side(start, end, blocked)):
+            labels, fresh = labels.copy(), len(regime.anchor) + line
+            split |= {int(labels[start]), fresh}
+            labels[cut_off] = fresh
+    return (
+        formed(system, regime, [np.flatnonzero(labels == label) for label in split], rule)
+        if split
+        else regime
+    )
 
 
 def after_trip(system: AbsoluteSystem, regime: Regime, generators: Sequence[int], rule: str) -> Regime:
