@@ -29,6 +29,11 @@ INLINE vec absolute(vec x) { return (vec)((mask)x & INT64_MAX); }
 INLINE vec smaller(vec x, vec y) { return choose((mask)(y < x), y, x); }
 INLINE vec larger(vec x, vec y) { return choose((mask)(y > x), y, x); }
 
+INLINE vec square_root(vec x) {
+    EACH_LANE(lane) x[lane] = sqrt(x[lane]);
+    return x;
+}
+
 INLINE int any(mask which) {
     int64_t found = 0;
     EACH_LANE(lane) found |= which[lane];

@@ -14,7 +14,7 @@ from psigrid.codegen.runtime import Evaluator
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.regime import DEAD, NORMAL, OPEN, Regime
 from psigrid.models.switch import FAILURE_STATUS
-from psigrid.solvers.cascades import islands, slipping
+from psigrid.solvers.cascades import islands, separation, slipping
 from psigrid.solvers.cascades.collapse import at_a_bound, collapse_of
 from psigrid.solvers.cascades.moment import Moment, StallError
 from psigrid.solvers.cascades.slipping import SlipWatch
@@ -23,6 +23,9 @@ from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import intact_state
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError, SolverError, positive
+
+_BRIEF_HORIZON = 10.0  # s; one this short asks what has happened by then, as `simulate` would answer
+_PAUSES_BEFORE_SEPARATING = 2  # in a row; islands that are soon at rest cost less together
 
 Result = TypeVar("Result")
 Run = Generator[Segment, Leg, Result]
@@ -95,14 +98,12 @@ class Cascades:
     def lose(self, moment: Moment, lost: list[int], *, removed: bool) -> Moment:
         out, state = (*moment.out, *lost), moment.state.copy()
         regime = islands.after_loss(self.system, moment.regime, out, lost, self.island_rule)
-        status = state[self.system.status]
+        status, gone = state[self.system.status], np.array(out, int)
         # A failed line that leaves the equations would otherwise stay on record at η = ½.
-        reset = [
-            line
-            for line in out
-            if regime.mode[line] == OPEN or (line in lost and (removed or status[line] >= FAILURE_STATUS))
-        ]
-        status[reset] = self.model.switch.roots[0]
+        status[gone[regime.mode[gone] == OPEN]] = self.model.switch.roots[0]
+        status[[line for line in lost if removed or status[line] >= FAILURE_STATUS]] = (
+            self.model.switch.roots[0]
+        )
         return moment._replace(state=state, regime=regime, out=out)
 
     def follow(
@@ -112,11 +113,25 @@ class Cascades:
         *,
         to_first_failure: bool = False,
         observer: Observer | None = None,
+        hurried: bool = False,
     ) -> Run[Moment]:
-        """Run until the run has ended, or else until the given time: by default, a horizon from now."""
+        """Run until the run has ended, or else until the given time: by default, a horizon from now.
+
+        A `hurried` run ends at its equilibrium once it is sure to get there, so its last time means nothing.
+        """
+        step_size, pauses, may_separate = 0.0, 0, hurried and not to_first_failure
         until = moment.time + self.horizon if until is None else until
         while not moment.has_ended and moment.time < until:
-            segment = Segment(moment.time, until, moment.state, moment.regime, faults=moment.faults)
+            segment = Segment(
+                moment.time,
+                until,
+                moment.state,
+                moment.regime,
+                faults=moment.faults,
+                stops_when_safe=hurried and self.horizon > _BRIEF_HORIZON,
+                may_pause=observer is None,
+                step_size=step_size,
+            )
             watch = moment.watch
             if watch is not None:
                 segment = segment._replace(until=min(until, watch.end), wants_lowest=True)
@@ -124,6 +139,7 @@ class Cascades:
             if watch is not None and watch.steady.any():
                 segment = segment._replace(regime=slipping.without(self.system, moment.regime, watch.steady))
             leg = yield segment
+            step_size, pauses = leg.step_size, (pauses + 1) * (leg.ending == Ending.PAUSED)
             if observer:
                 observer.record(segment, leg)
             moment = moment._replace(time=leg.time, state=leg.state, settled=leg.ending == Ending.SETTLED)
@@ -142,7 +158,23 @@ class Cascades:
                 moment = self._with_slips(moment, is_new=leg.ending == Ending.SLIP)
                 if to_first_failure and (moment.regime.anchor[: len(self.network.generators)] == DEAD).any():
                     break
+            if may_separate and pauses == _PAUSES_BEFORE_SEPARATING:
+                end = yield from self._island_by_island(moment, until)
+                if end is not None:
+                    return end
         return moment
+
+    def _island_by_island(self, moment: Moment, until: float) -> Run[Moment | None]:
+        """None if there is only one, or if one collapses, since that ends the others' runs too."""
+        if len(running := separation.running_islands(moment)) < 2:
+            return None
+        ends = []
+        for nodes in running:
+            end = yield from self.follow(separation.alone(self.system, moment, nodes), until, hurried=True)
+            if end.collapse:
+                return None
+            ends.append((nodes, end))
+        return separation.joined(self.system, moment, ends)
 
     def _fallen(self, moment: Moment) -> list[int]:
         """The lines that go now. Those within a microsecond of each other go together, the lowest first."""
@@ -201,8 +233,10 @@ class Cascades:
             return moment._replace(collapse=collapse)
         raise StallError(moment)
 
-    def after(self, moment: Moment, lines: Sequence[int], *, to_first_failure: bool = False) -> Run[Moment]:
-        return self.follow(self.remove(moment, lines), to_first_failure=to_first_failure)
+    def after(
+        self, moment: Moment, lines: Sequence[int], *, to_first_failure: bool = False, hurried: bool = False
+    ) -> Run[Moment]:
+        return self.follow(self.remove(moment, lines), to_first_failure=to_first_failure, hurried=hurried)
 
     def largest_island(self, moment: Moment) -> int:
         """C′."""

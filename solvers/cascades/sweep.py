@@ -62,6 +62,7 @@ class Sweeper:
 
     def _prepare(self, outages: Iterable[Removal]) -> None:
         cascades, new = self.cascades, sorted(set(outages) - self._singles.keys())
+        # Not hurried: the times of what a second outage causes count from the first.
         ends = cascades.complete([cascades.after(cascades.start, outage) for outage in new])
         self._singles.update(zip(new, ends, strict=True))
         new = [outage for outage in new if cascades.network.topology.stays_connected(outage)]
@@ -75,10 +76,14 @@ class Sweeper:
     def _one_by_one(self, first: Removal, second: Removal) -> Run[End]:
         if isinstance(middle := self._singles[first], SolverError):
             raise middle
-        return self._end((yield from self.cascades.after(middle, second)), earlier_ended=middle.has_ended)
+        return self._end(
+            (yield from self.cascades.after(middle, second, hurried=True)), earlier_ended=middle.has_ended
+        )
 
     def _together(self, outages: Outages) -> Run[End]:
-        return self._end((yield from self.cascades.after(self.cascades.start, lines_of(outages))))
+        return self._end(
+            (yield from self.cascades.after(self.cascades.start, lines_of(outages), hurried=True))
+        )
 
     def _schedules(self, first: Removal, second: Removal) -> list[Run[End]]:
         return [

@@ -52,6 +52,12 @@ class Segment(NamedTuple):
     wants_lowest: bool = False
     faults: tuple[Shunt, ...] = ()
     """Only the FaultedEngine takes these."""
+    stops_when_safe: bool = False
+    """The engine may call it settled as soon as it can prove that it will settle with no event."""
+    may_pause: bool = False
+    """The engine may hand it back unfinished, so that a long segment does not keep others waiting."""
+    step_size: float = 0.0
+    """That of the leg before, if it paused."""
 
 
 class Ending(IntEnum):
@@ -60,6 +66,7 @@ class Ending(IntEnum):
     SETTLED = 2
     STALLED = 3  # the integrator could not go on
     SLIP = 4  # the angle across a link in service has just passed half a turn
+    PAUSED = 5
 
 
 class Leg(NamedTuple):
@@ -72,6 +79,7 @@ class Leg(NamedTuple):
     """The states at those of the segment's sample times that were passed."""
     lowest: Floats | None = None
     """If it was wanted, the lowest status that each line had."""
+    step_size: float = 0.0
 
 
 class Engine(Protocol):

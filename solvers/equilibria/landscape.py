@@ -89,7 +89,7 @@ def _reach(
             for position, state in enumerate(known[parent].states):
                 moment = Moment(0.0, state, regime, parent)
                 steps.append((removal, line == removal[-1] and position == known[parent].in_order))
-                runs.append(cascades.after(moment, [line], to_first_failure=True))
+                runs.append(cascades.after(moment, [line], to_first_failure=True, hurried=True))
 
     reached: dict[Removal, Reach] = {}
     errors, spoiled = {}, set()

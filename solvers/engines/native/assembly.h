@@ -66,6 +66,29 @@ static void solve_shared(const Model *model, const Matrix *matrix, vec *restrict
     for (int slot = slots - 1; slot >= 0; slot--) x[columns[slot]] -= off[slot] * x[rows[slot]];
 }
 
+/* The entries of the inverse that lie on the pattern of the factor, by Takahashi's recurrence. */
+static void invert_on_pattern(const Model *model, const Matrix *factored, const Matrix *inverse) {
+    const int32_t *rows = model->slot_rows, *updates = model->update_slots;
+    const vec *multiplier = factored->off;
+    vec *diagonal = inverse->diagonal, *off = inverse->off;
+    for (int column = 0, first = 0; column < model->shared; first = model->column_ends[column++])
+        updates += (int64_t)(model->column_ends[column] - first) * (model->column_ends[column] - first - 1) / 2;
+    for (int column = model->shared - 1; column >= 0; column--) {
+        const int first = column ? model->column_ends[column - 1] : 0, end = model->column_ends[column];
+        const int32_t *pair = updates -= (int64_t)(end - first) * (end - first - 1) / 2;
+        vec own = factored->diagonal[model->pivots[column]];
+        for (int slot = first; slot < end; slot++) off[slot] = -multiplier[slot] * diagonal[rows[slot]];
+        for (int slot = first; slot < end; slot++) {
+            for (int other = slot + 1; other < end; other++, pair++) {
+                off[slot] -= multiplier[other] * off[*pair];
+                off[other] -= multiplier[slot] * off[*pair];
+            }
+            own -= multiplier[slot] * off[slot];
+        }
+        diagonal[model->pivots[column]] = own;
+    }
+}
+
 INLINE void recover(const int kind, const Model *model, const Matrix *matrix, vec *x, const int is_newton) {
     vec *saved = matrix->saved[kind];
     EACH_SITE(kind) {

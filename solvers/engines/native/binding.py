@@ -1,7 +1,9 @@
 """The native engine, as Python sees it."""
 
 import ctypes
+import time
 from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,23 +11,24 @@ import numpy as np
 from psigrid.codegen.compiler import accepts, compiled
 from psigrid.codegen.functions import Expressions
 from psigrid.models.grid.absolute import AbsoluteSystem
-from psigrid.models.grid.regime import LineModes, Regime
-from psigrid.solvers.engines.native.tables import Tables, fields
+from psigrid.models.grid.regime import DEAD, LineModes, Regime
+from psigrid.solvers.engines.native.batch import Batch, batch_of, legs_of, typed
+from psigrid.solvers.engines.native.part import Part
+from psigrid.solvers.engines.native.safe_region import Bound, bound_of
+from psigrid.solvers.engines.native.tables import Tables, tables_of, words
 from psigrid.solvers.engines.protocol import Leg, Minima, NoCompilerError, Segment
-from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.memory import remembered
 
-_LARGEST_WIDE = 5000  # states; beyond this, eight copies of everything no longer fit the processor's cache
+_STARTS_WIDE = 5000  # states
+_LARGEST_WIDE = 50_000  # states; eight lanes take 2 kB for each
+_NARROW_LANES = 2
+_WORTH_COMPILING = 1.0  # seconds spent at the width that suits less
+_SMALLEST_DIVIDED = 100  # states; below this, making a part costs more than it saves
 
 
-class _Segments(ctypes.Structure):
-    _fields_ = fields(
-        ("count", ctypes.c_int64),
-        ("modes powers frames anchors states durations endings lowest sample_times samples", ctypes.c_void_p),
-        ("wants_lowest sample_count samples_taken", ctypes.c_int64),
-        ("tolerance", ctypes.c_double),
-        ("steps", ctypes.c_int64),
-    )
+class _Tally(ctypes.Structure):
+    _fields_ = tuple((name, ctypes.c_int64) for name in ("samples", "steps", "lane_steps"))
 
 
 class Probe(NamedTuple):
@@ -38,11 +41,6 @@ class Probe(NamedTuple):
     loading: Floats
 
 
-def _typed(regime: Sequence[Any]) -> list[np.ndarray]:
-    kinds = np.int8, float, float, np.int32
-    return [np.ascontiguousarray(array, kind) for array, kind in zip(regime, kinds, strict=True)]
-
-
 def _addresses(*arrays: np.ndarray) -> list[ctypes.c_void_p]:
     return [ctypes.c_void_p(array.ctypes.data) for array in arrays]
 
@@ -53,41 +51,60 @@ def _source_and_tables(system: AbsoluteSystem) -> tuple[str, Tables]:
     from psigrid.solvers.engines.native.source import native_source
 
     kernels = site_kernels(system)
-    return native_source(kernels), Tables(system, kernels)
+    return native_source(kernels), tables_of(system, kernels)
 
 
 class NativeEngine:
-    """RODAS4 and Newton's method on generated kernels, for several problems at once in vector lanes."""
+    """Rodas5P and Newton's method on generated kernels, for several problems at once in vector lanes."""
 
     name = "native"
     default_tolerance = 1e-6
-    steps = 0
-    """How many steps it has tried so far, over all runs."""
+    _library: ctypes.CDLL
+    steps = lane_steps = 0
+    """How many steps it has tried so far, over all runs; and how many its lanes had room for."""
 
     def __init__(self, system: AbsoluteSystem, *, wide: bool | None = None) -> None:
-        self.system = system
-        source, self._tables = _source_and_tables(system)
-        flags = ["-O2", "-fno-math-errno", "-ffp-contract=fast"]
-        flags += ["-DWIDE"] * (system.size <= _LARGEST_WIDE if wide is None else wide)
-        flags += ["-march=native"] * accepts(*flags, "-march=native")
-        if compiled(source, flags, self._load, lambda _: self._agrees_with_casadi()) is None:
+        """By default it changes between two lanes and the processor's full width, as suits the work."""
+        self.system, (self._source, self._tables) = system, _source_and_tables(system)
+        self._part = lru_cache(maxsize=8)(self._part_of)
+        self._libraries: dict[bool, ctypes.CDLL] = {}
+        self._patience = _WORTH_COMPILING if wide is None and system.size <= _LARGEST_WIDE else np.inf
+        if not self._compile(wide=system.size <= _STARTS_WIDE if wide is None else wide):
             raise NoCompilerError("no working C compiler was found")
+
+    def _compile(self, *, wide: bool) -> bool:
+        flags = ["-O2", "-fno-math-errno", "-ffp-contract=fast", *["-DWIDE"] * wide]
+        flags += ["-march=native"] * accepts(*flags, "-march=native")
+        if compiled(self._source, flags, self._load, lambda _: self._agrees_with_casadi()) is not None:
+            self._libraries[wide] = self._library
+        elif self._libraries:
+            (self._library,) = self._libraries.values()
+        return wide in self._libraries
 
     def _load(self, path: object) -> ctypes.CDLL:
         self._library = ctypes.CDLL(str(path))
         self._library.prepare(self._tables.pointer)
         return self._library
 
-    def _call(self, name: str, *arguments: Any) -> None:
-        if not getattr(self._library, name)(self._tables.pointer, *arguments):
+    def _call(self, name: str, count: int, tables: Tables, *arguments: Any) -> None:
+        """Two lanes suit a lone problem, and give the same digits. The second library is built late."""
+        wide, start = count > _NARROW_LANES, time.perf_counter()
+        self._library = self._libraries.get(wide, self._library)
+        if not getattr(self._library, name)(tables.pointer, *arguments):
             raise MemoryError
+        if wide not in self._libraries:
+            self._patience -= time.perf_counter() - start
+            if self._patience < 0:
+                self._patience = np.inf
+                self._compile(wide=wide)
 
     def probe(self, state: Floats, regime: Regime, sigma: float) -> Probe:
-        given = *_typed(regime), np.array(state, float), np.array([sigma], float)
+        given = *typed(regime), np.array(state, float), np.array([sigma], float)
         energy, force, stage, loading = results = [
             np.zeros(n) for n in (1, len(state), len(state), len(regime.mode))
         ]
-        self._call("probe", *_addresses(*given, *results))
+        if not self._library.probe(self._tables.pointer, *_addresses(*given, *results)):
+            raise MemoryError
         return Probe(float(energy[0]), -force, stage, loading)
 
     def _agrees_with_casadi(self) -> bool:
@@ -117,40 +134,55 @@ class NativeEngine:
         return all(np.abs(gap).max() <= 1e-7 * np.max(size) for gap, size in gaps)
 
     def minimise(self, starts: Floats, modes: LineModes) -> Minima:
-        count, regime = len(starts), _typed(Regime.intact(self.system.network)._replace(mode=modes))
+        count, regime = len(starts), typed(Regime.intact(self.system.network)._replace(mode=modes))
         minima = Minima(np.zeros(count, np.int64), np.array(starts, float, order="C"), np.zeros(count))
         self._call(
             "minimise",
+            count,
+            self._tables,
             ctypes.c_int64(count),
             *_addresses(*regime, minima.state, minima.verdict, minima.energy),
         )
         return minima
+
+    @cached_property
+    def _bound(self) -> Bound | None:
+        return bound_of(self.system)
+
+    def _part_of(self, nodes: bytes) -> Part:
+        return Part(self._tables, self.system.network.ends, np.frombuffer(nodes, bool))
+
+    def _integrate(self, batch: Batch, part: Part | None, tolerance: float) -> int:
+        """Returns how many samples were taken."""
+        bound = self._bound if batch.stops_when_safe.any() else None
+        bound = part.bound(bound) if part and bound else bound
+        queue = words(len(batch.states), batch.lowest.shape[1] > 0, len(batch.samples), *batch)
+        tally, tables = _Tally(), part.tables if part else self._tables
+        arguments = queue, bound and words(*bound), ctypes.c_double(tolerance), ctypes.byref(tally)
+        self._call("advance", len(batch.states), tables, *arguments)
+        self.steps += tally.steps
+        self.lane_steps += tally.lane_steps
+        return int(tally.samples)
+
+    def _groups(self, live: Bools) -> list[Bools]:
+        """The segments that share a part, or none if all need the whole. Small ones go by themselves."""
+        if self.system.size < _SMALLEST_DIVIDED or live.all():
+            return []
+        is_small = 4 * live.sum(axis=1) <= live.shape[1]
+        if not is_small.any() and live.any(axis=0).mean() > 0.8:
+            return []
+        return [group for group in (is_small, ~is_small) if group.any()]
 
     def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Leg]:
         if len(segments) != 1 and any(segment.samples is not None for segment in segments):
             return [leg for segment in segments for leg in self.advance([segment], tolerance)]
         if not segments:
             return []
-        times, untils, states, regimes, wanted, wants_lowest, _ = zip(*segments, strict=True)
-        ends, spans = np.array(states, float), np.subtract(untils, times, dtype=float)
-        durations, endings = spans.copy(), np.zeros(len(segments), np.int64)
-        sample_times = np.empty(0) if wanted[0] is None else wanted[0] - times[0]
-        lowest = np.empty((len(segments), len(regimes[0].mode) * any(wants_lowest)))
-        samples = np.empty((len(sample_times), self.system.size))
-        arrays = (
-            *_typed([*zip(*regimes, strict=True)]),
-            ends,
-            durations,
-            endings,
-            lowest,
-            sample_times,
-            samples,
-        )
-        queue = _Segments(len(segments), *_addresses(*arrays), any(wants_lowest), len(samples), 0, tolerance)
-        self._call("advance", ctypes.byref(queue))
-        self.steps += queue.steps
-        recorded = None if wanted[0] is None else samples[: queue.samples_taken].copy()
-        stops = np.where(durations == spans, untils, times + durations).tolist()
-        lows = lowest if any(wants_lowest) else [None] * len(segments)
-        rows = zip(endings.tolist(), stops, ends, lows, strict=True)
-        return [Leg(ending, stop, end, recorded, low) for ending, stop, end, low in rows]
+        batch = batch_of(segments)
+        if not (groups := self._groups(live := batch.anchors != DEAD)):
+            samples = self._integrate(batch, None, tolerance)
+        for rows in map(np.flatnonzero, groups):
+            part = self._part(live[rows].any(axis=0).tobytes())
+            samples = self._integrate(own := part.take(batch, rows), part, tolerance)
+            part.put(batch, rows, own)
+        return legs_of(segments, batch, samples)

@@ -29,8 +29,7 @@ static mask steady_statuses(const Model *model, const Descents *work, mask which
     for (int line = 0; line < model->lines; line++) {
         const mask normal = regime.normal[line];
         vec loading = work->newton.loading[line], steady = {0};
-        vec place = larger(splat(0), 1 - loading);
-        EACH_LANE(lane) place[lane] = sqrt(place[lane]);
+        vec place = square_root(larger(splat(0), 1 - loading));
         place = choose(normal, place, 1 / (1 + larger(splat(0), loading)));
         place = smaller(splat(TABLE_SIZE), larger(splat(0), TABLE_SIZE * place));
         EACH_LANE(lane) {

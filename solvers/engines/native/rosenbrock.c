@@ -1,26 +1,36 @@
-/* One step of RODAS4 (Hairer and Wanner, Solving Ordinary Differential Equations II, section VI.4).
+/* One step of Rodas5P (G. Steinebach, BIT Numerical Mathematics 63, 27, 2023): order 5, with an estimate of order 4.
 
    Each stage solves (sigma - J H) k = J grad + history, with sigma = 1/(GAMMA h), in the form of kernels.py. */
-#define STAGES 6
-#define GAMMA 0.25
+#define STAGES 8
+#define ORDER 5
+#define GAMMA 0.21193756319429014
+#define WEIGHTED_STAGES 6 /* each later one starts from the state of the one before, plus its k */
 
-static const double STATE_WEIGHTS[STAGES][STAGES - 1] = {
+static const double STATE_WEIGHTS[WEIGHTED_STAGES][WEIGHTED_STAGES - 1] = {
     {0},
-    {1.544},
-    {0.9466785280815826, 0.2557011698983284},
-    {3.314825187068521, 2.896124015972201, 0.9986419139977817},
-    {1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950},
-    {1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950, 1}};
+    {3},
+    {2.849394379747939, 0.45842242204463923},
+    {-6.954028509809101, 2.489845061869568, -10.358996098473584},
+    {2.8029986275628964, 0.5072464736228206, -0.3988312541770524, -0.04721187230404641},
+    {-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256, 0.030198172008377946}};
 static const double HISTORY_WEIGHTS[STAGES][STAGES - 1] = {
     {0},
-    {-5.6688},
-    {-2.430093356833875, -0.2063599157091915},
-    {-0.1073529058151375, -9.594562251023355, -20.47028614809616},
-    {7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160},
-    {8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054}};
-static const double DENSE_WEIGHTS[2][STAGES - 1] = {
-    {10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662},
-    {-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872}};
+    {-14.155112264123755},
+    {-17.97296035885952, -2.859693295451294},
+    {147.12150275711716, -1.41221402718213, 71.68940251302358},
+    {165.43517024871676, -0.4592823456491126, 42.90938336958603, -5.961986721573306},
+    {24.854864614690072, -3.0009227002832186, 47.4931110020768, 5.5814197821558125, -0.6610691825249471},
+    {30.91273214028599, -3.1208243349937974, 77.79954646070892, 34.28646028294783, -19.097331116725623,
+     -28.087943162872662},
+    {37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047, -40.06618937091002,
+     -54.66780262877968, -9.48861652309627}};
+static const double DENSE_WEIGHTS[3][STAGES] = {
+    {25.948786856663858, -2.5579724845846235, 10.433815404888879, -2.3679251022685204, 0.524948541321073,
+     1.1241088310450404, 0.4272876194431874, -0.17202221070155493},
+    {-9.91568850695171, -0.9689944594115154, 3.0438037242978453, -24.495224566215796, 20.176138334709044,
+     15.98066361424651, -6.789040303419874, -6.710236069923372},
+    {11.419903575922262, 2.8879645146136994, 72.92137995996029, 80.12511834622643, -52.072871366152654,
+     -59.78993625266729, -0.15582684282751913, 4.883087185713722}};
 
 typedef struct {
     Regime regime;
@@ -48,7 +58,7 @@ static Stepper take_stepper(const Model *model, Arena *arena) {
 }
 
 INLINE vec combine(const Stepper *s, const double *weights, const int stage, size_t index, vec sum) {
-#pragma GCC unroll 5
+#pragma GCC unroll 8
     for (int earlier = 0; earlier < stage; earlier++) sum += weights[earlier] * s->k[earlier][index];
     return sum;
 }
@@ -58,7 +68,8 @@ INLINE void stage_forward(const int kind, const Model *model, const Stepper *s, 
     EACH_SITE(kind) {
         const mask acting = s->regime.acting[sites.numbers[n]];
         EACH(i, 0, shape.own) {
-            site.x[i] = combine(s, STATE_WEIGHTS[stage], stage, at[i], s->state[at[i]]);
+            site.x[i] = stage < WEIGHTED_STAGES ? combine(s, STATE_WEIGHTS[stage % WEIGHTED_STAGES], stage, at[i], s->state[at[i]])
+                                                : s->trial[at[i]] + s->k[stage - 1][at[i]];
             site.history[i] = stage ? inverse_step * combine(s, HISTORY_WEIGHTS[stage], stage, at[i], -splat(0)) : splat(0);
             site.tilt[i] = s->regime.tilt[at[i]];
             site.pin[i] = s->regime.pin[at[i]];
@@ -70,7 +81,7 @@ INLINE void stage_forward(const int kind, const Model *model, const Stepper *s, 
         }
         stage_forward_kernel(kind, &site, constants, saved + n * shape.saved);
         *room = smaller(*room, site.least[0]);
-        EACH(i, stage == STAGES - 1 ? 0 : shape.eliminated, shape.own) s->trial[at[i]] = site.x[i];
+        EACH(i, stage >= WEIGHTED_STAGES - 1 ? 0 : shape.eliminated, shape.own) s->trial[at[i]] = site.x[i];
         add_shared(shape, at, acting, site.right, s->k[stage]);
         if (stage == 0) add_block(shape, sites, n, acting, &site, s->regime.pin, &s->matrix);
     }
@@ -98,6 +109,8 @@ static Step attempt(const Model *restrict model, const Stepper *restrict s, vec 
     run_stage(model, s, 3, inverse, &room);
     run_stage(model, s, 4, inverse, &room);
     run_stage(model, s, 5, inverse, &room);
+    run_stage(model, s, 6, inverse, &room);
+    run_stage(model, s, 7, inverse, &room);
 
     Step step = {zero, zero, {0}, {0}};
     for (int i = 0; i < model->size; i++) {
@@ -123,11 +136,9 @@ static Step attempt(const Model *restrict model, const Stepper *restrict s, vec 
 
 /* One state of one lane, a `share` of the way through the step just attempted. */
 static double interpolate(const Stepper *s, int lane, size_t index, double share) {
-    double square = 0, cube = 0;
-    for (int stage = 0; stage < STAGES - 1; stage++) {
-        square += DENSE_WEIGHTS[0][stage] * s->k[stage][index][lane];
-        cube += DENSE_WEIGHTS[1][stage] * s->k[stage][index][lane];
-    }
-    double start = s->state[index][lane];
-    return start + share * (s->trial[index][lane] - start + (1 - share) * (square + share * cube));
+    double terms[3] = {0};
+    for (int stage = 0; stage < STAGES; stage++)
+        for (int power = 0; power < 3; power++) terms[power] += DENSE_WEIGHTS[power][stage] * s->k[stage][index][lane];
+    const double start = s->state[index][lane], bend = terms[0] + share * (terms[1] + share * terms[2]);
+    return start + share * (s->trial[index][lane] - start + (1 - share) * bend);
 }

@@ -7,16 +7,26 @@ from psigrid.codegen.lanes import prelude
 from psigrid.models.grid import regime
 from psigrid.models.switch import FAILURE_STATUS, TABLE_SIZE
 from psigrid.solvers.engines import protocol
+from psigrid.solvers.engines.native import safe_region
 from psigrid.solvers.engines.native.kernels import Phase, SiteKernel
 from psigrid.solvers.numerics import descent
 
 _ARGUMENTS = "const int kind, Site *site, double *constants, vec *saved"
-_LOOPS = ("model.h", "assembly.h", "newton.c", "minimise.c", "rosenbrock.c", "advance.c", "probe.c")
+_LOOPS = (
+    "model.h",
+    "assembly.h",
+    "newton.c",
+    "minimise.c",
+    "safe_region.c",
+    "rosenbrock.c",
+    "advance.c",
+    "probe.c",
+)
 
 
 def _constants(kernels: Sequence[SiteKernel]) -> str:
     values: dict[str, float] = {"FAILURE_STATUS": FAILURE_STATUS, "TABLE_SIZE": TABLE_SIZE}
-    for module in (regime, descent, protocol):
+    for module in (regime, descent, protocol, safe_region):
         values |= {name: v for name, v in vars(module).items() if name.isupper() and type(v) in (int, float)}
     values |= {member.name: member.value for member in (*descent.Finding, *protocol.Ending)}
     values["CLASSES"] = len(kernels)

@@ -2,101 +2,122 @@
 
 import ctypes
 import itertools
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import FAILED
 from psigrid.models.switch import branch_tables
 from psigrid.solvers.engines.native.elimination import plan_elimination
 from psigrid.solvers.engines.protocol import UnsuitedError
+from psigrid.symbolic.arrays import Floats
 
 if TYPE_CHECKING:
     from psigrid.solvers.engines.native.kernels import SiteKernel
 
-
-def fields(*groups: tuple[str, Any]) -> list[tuple[str, Any]]:
-    return [(name, kind) for names, kind in groups for name in names.split()]
+Indices = NDArray[np.int32]
 
 
-class _Sites(ctypes.Structure):
-    _fields_ = fields(
-        ("count", ctypes.c_int64), ("numbers states slots parameters constants", ctypes.c_void_p)
+def words(*values: int | np.ndarray) -> "ctypes.Array[ctypes.c_int64]":
+    """A C structure of 64-bit counts and addresses. The arrays must outlive it."""
+    return (ctypes.c_int64 * len(values))(
+        *(v.ctypes.data if isinstance(v, np.ndarray) else v for v in values)
     )
 
 
-class _Model(ctypes.Structure):
-    _fields_ = fields(
-        (
-            "size nodes lines first_angle first_status shared slots link_count plain_count bounded_count",
-            ctypes.c_int64,
-        ),
-        (
-            "classes links pivots column_ends slot_rows slot_columns update_slots plain bounded state_sites",
-            ctypes.c_void_p,
-        ),
-        ("lower upper rest drive drag capacity normal_table failed_table", ctypes.c_void_p),
-    )
+def indices(values: Any) -> Indices:
+    return np.array(values, np.int32, order="C")
 
 
+class Sites(NamedTuple):
+    numbers: Indices
+    states: Indices
+    slots: Indices
+    parameters: Floats
+    constants: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Tables:
     """It can be pickled until `pointer` is taken, which is valid while this lives."""
 
-    def __init__(self, system: AbsoluteSystem, kernels: list["SiteKernel"]) -> None:
-        assembly, network = system.placement.assembly, system.network
-        states = [kernel.sites.terms.states[:, kernel.order] for kernel in kernels]
-        shared = np.unique(
-            np.concatenate([s[:, k.private :].ravel() for s, k in zip(states, kernels, strict=True)])
-        )
-        pairs = [
-            own[:, np.array([*itertools.combinations(range(kernel.private, own.shape[1]), 2)], int)].reshape(
-                -1, 2
-            )
-            for own, kernel in zip(states, kernels, strict=True)
-        ]
-        if (plan := plan_elimination(len(shared), np.searchsorted(shared, np.concatenate(pairs)))) is None:
-            raise UnsuitedError("its network is too densely meshed")
-        slots = np.split(np.array(plan.edge_slots), np.cumsum([len(own) for own in pairs])[:-1])
-        at_rest = assembly.start, system.flat_state(np.full(len(network.lines), FAILED, np.int8))
-        self._classes: list[tuple[Any, ...]] = []
-        for position, (kernel, own) in enumerate(zip(kernels, states, strict=True)):
-            parameters = np.hstack(
-                [assembly.values[kernel.sites.terms.parameters], *(x[own] for x in at_rest)]
-            )
-            indices = _copies(np.int32, kernel.sites.sites, own, slots[position])
-            numbers = _copies(float, parameters, np.zeros((len(own), kernel.code.constants)))
-            self._classes.append((len(own), *indices, *numbers))
+    nodes: int
+    first_angle: int
+    first_status: int
+    classes: tuple[Sites, ...]
+    links: Indices
+    pivots: Indices
+    column_ends: Indices
+    slot_rows: Indices
+    slot_columns: Indices
+    update_slots: Indices
+    plain: Indices
+    bounded: Indices
+    state_sites: Indices
+    lower: Floats
+    upper: Floats
+    rest: Floats
+    drive: Floats
+    drag: Floats
+    capacity: Floats
+    normal_table: Floats
+    failed_table: Floats
 
-        bounded = np.flatnonzero(np.isfinite(assembly.lower) | np.isfinite(assembly.upper))
-        self._sizes = (
-            *(system.size, len(network.power), len(network.lines), system.angle.start, system.status.start),
-            *(len(shared), len(plan.slot_rows), len(system.links), len(system.plain), len(bounded)),
-        )
-        self._arrays = (
-            *_copies(np.int32, system.links, shared[plan.pivots], plan.column_ends),
-            *_copies(np.int32, shared[plan.slot_rows], shared[plan.slot_columns], plan.update_slots),
-            *_copies(np.int32, system.plain, bounded, system.placement.state_sites),
-            *_copies(
-                float,
-                assembly.lower,
-                assembly.upper,
-                assembly.start,
-                system.drive,
-                system.drag,
-                system.model.capacity,
-            ),
-            *_copies(float, *branch_tables(system.model.switch)),
-        )
+    @cached_property
+    def _sites(self) -> Any:
+        return words(*(word for sites in self.classes for word in (len(sites.numbers), *sites)))
 
     @cached_property
     def pointer(self) -> Any:
-        sites = (_Sites(count, *(own.ctypes.data for own in arrays)) for count, *arrays in self._classes)
-        self._sites = (_Sites * len(self._classes))(*sites)
-        addresses = ctypes.addressof(self._sites), *(array.ctypes.data for array in self._arrays)
-        return ctypes.byref(_Model(*self._sizes, *addresses))
+        counted = self.pivots, self.slot_rows, self.links, self.plain, self.bounded
+        sizes = len(self.rest), self.nodes, len(self.capacity), self.first_angle, self.first_status
+        arrays = (getattr(self, own.name) for own in fields(self)[4:])
+        return words(*sizes, *map(len, counted), ctypes.addressof(self._sites), *arrays)
 
 
-def _copies(kind: type, *arrays: Any) -> list[np.ndarray]:
-    return [np.array(array, kind, order="C") for array in arrays]
+def tables_of(system: AbsoluteSystem, kernels: list["SiteKernel"]) -> Tables:
+    assembly, network = system.placement.assembly, system.network
+    states = [kernel.sites.terms.states[:, kernel.order] for kernel in kernels]
+    shared = np.unique(
+        np.concatenate([s[:, k.private :].ravel() for s, k in zip(states, kernels, strict=True)])
+    )
+    pairs = [
+        own[:, np.array([*itertools.combinations(range(kernel.private, own.shape[1]), 2)], int)].reshape(
+            -1, 2
+        )
+        for own, kernel in zip(states, kernels, strict=True)
+    ]
+    if (plan := plan_elimination(len(shared), np.searchsorted(shared, np.concatenate(pairs)))) is None:
+        raise UnsuitedError("its network is too densely meshed")
+    slots = np.split(np.array(plan.edge_slots), np.cumsum([len(own) for own in pairs])[:-1])
+    at_rest = assembly.start, system.flat_state(np.full(len(network.lines), FAILED, np.int8))
+    classes = tuple(
+        Sites(
+            indices(kernel.sites.sites),
+            indices(own),
+            indices(own_slots.reshape(len(own), -1)),
+            np.ascontiguousarray(
+                np.hstack([assembly.values[kernel.sites.terms.parameters], *(x[own] for x in at_rest)])
+            ),
+            np.zeros((len(own), kernel.code.constants)),
+        )
+        for kernel, own, own_slots in zip(kernels, states, slots, strict=True)
+    )
+    bounded = np.flatnonzero(np.isfinite(assembly.lower) | np.isfinite(assembly.upper))
+    factor = (
+        shared[plan.pivots],
+        plan.column_ends,
+        shared[plan.slot_rows],
+        shared[plan.slot_columns],
+        plan.update_slots,
+    )
+    numbers = assembly.lower, assembly.upper, assembly.start, system.drive, system.drag, system.model.capacity
+    arrays: list[Any] = [
+        indices(own) for own in (system.links, *factor, system.plain, bounded, system.state_sites)
+    ]
+    arrays += [np.array(own, float, order="C") for own in (*numbers, *branch_tables(system.model.switch))]
+    return Tables(len(network.power), system.angle.start, system.status.start, classes, *arrays)
