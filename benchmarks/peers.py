@@ -9,6 +9,7 @@ import functools
 import math
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
+from time import process_time
 from typing import Any, NamedTuple
 
 import andes
@@ -39,6 +40,8 @@ class Swing(NamedTuple):
     angles: np.ndarray
     voltages: np.ndarray
     finished: bool
+    seconds: float
+    """Of CPU time, for the integration alone."""
 
     @property
     def spread(self) -> np.ndarray:
@@ -190,8 +193,10 @@ def swing(
         events.append(("Fault", {"bus": fault, "tf": _EVENT_TIME, "tc": cleared, "xf": fault_reactance}))
     system = _solved(tables, constant_power, events)
     system.TDS.config.tf, system.TDS.config.tstep = _EVENT_TIME + horizon, step
+    start = process_time()
     system.TDS.run()
+    seconds = process_time() - start
     series = system.dae.ts
     time = np.array(series.t) - _EVENT_TIME
     angles, voltages = series.x[:, system.GENCLS.delta.a], series.y[:, system.Bus.v.a]
-    return Swing(time, angles, voltages, math.isclose(time[-1], horizon, abs_tol=step))
+    return Swing(time, angles, voltages, math.isclose(time[-1], horizon, abs_tol=step), seconds)

@@ -21,8 +21,6 @@ COMMANDS = {
     "simulate ieee14 --remove 2-3": 9,
     "landscape ieee14 --max-removals 7 --jobs 1": 9,
     "landscape ieee14 --max-removals 7 --reach --jobs 1": 3,
-    "sweep ieee57 --order 2 --jobs 1": 3,
-    "sweep ieee118 --order 2 --jobs 2": 1,
 }
 LARGE = {
     "equilibrium case1354pegase.m": 3,

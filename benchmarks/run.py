@@ -131,7 +131,8 @@ def lanes(_: argparse.Namespace) -> None:
 
 
 def released(arguments: argparse.Namespace) -> None:
-    subprocess.run([sys.executable, HERE / "released.py", "--files", arguments.files], check=True)
+    for script in ("released.py", "released_sweeps.py", "large.py"):
+        subprocess.run([sys.executable, HERE / script, "--files", arguments.files], check=True)
 
 
 def table_s2(_: argparse.Namespace) -> None:

@@ -127,7 +127,7 @@ class Workers(Generic[Context]):
         Large batches waste least. But none should take so long that a kill loses much, and the last ones
         shrink so that all workers finish together. A small `opening` batch soon tells how long all will take.
         """
-        parts, affordable = 2 * self._jobs, least
+        parts, affordable = 1 if self._jobs == 1 else 2 * self._jobs, least
         if self._executor is not None:
             # A cluster's first tasks all go out before any has been timed.
             parts, affordable = self._in_flight // 4, 4 * least

@@ -1,0 +1,66 @@
+"""Sweeps beside those of the first release, on one core: their times, and whether each row is the same."""
+
+import argparse
+import csv
+import tempfile
+from pathlib import Path
+
+from measuring import PSIGRID, measure, print_rows
+from released import RELEASE, ROOT, unpack_release
+
+# About H = 4 s and x′ = 0.25 on 250 MVA, with loads that hardly follow frequency.
+LIGHT = "--inertia 0.05 --damping 0.02 --transient-reactance 0.1 --load-damping 0.01"
+SWEEPS = {
+    "ieee118, light": f"ieee118 {LIGHT}",
+    "WECC, its own machines, light loads": "wecc.raw --dynamics wecc_gencls.dyr --load-damping 0.01",
+    "ACTIVSg500, light, ratings × 1.5": f"case_ACTIVSg500.m {LIGHT} --capacity rating --margin 1.5",
+    **{
+        f"{case}, pairs": f"{case} --order 2"
+        for case in ("ieee14", "ieee39", "ieee57", "pegase89", "ieee118")
+    },
+}
+_OUTCOMES = ("failures", "largest", "settled", "cascades", "stable_state_exists")
+_LONG = 10  # seconds; a shorter sweep is repeated
+
+
+def outcomes(folder: Path) -> dict[str, dict[str, str]]:
+    with (folder / "sweep.csv").open(newline="", encoding="utf-8") as file:
+        return {
+            row["removed"]: {key: cell for key, cell in row.items() if key.startswith(_OUTCOMES)}
+            for row in csv.DictReader(file)
+        }
+
+
+def compare(release: list[str], words: list[object], folder: Path) -> list[object]:
+    """Our run that writes the rows, and draws a figure that the release does not, is not timed."""
+    words = ["sweep", *words, "--jobs", 1]
+    measure([*release, *words, "--horizon", 1e-6])
+    measure([*PSIGRID, *words, "--out", folder / "now"])
+    before, now = (
+        measure([*release, *words, "--out", folder / "before"]).seconds,
+        measure([*PSIGRID, *words]).seconds,
+    )
+    for _ in range(2 * (before < _LONG)):
+        before, now = (
+            min(before, measure([*release, *words]).seconds),
+            min(now, measure([*PSIGRID, *words]).seconds),
+        )
+    theirs, ours = outcomes(folder / "before"), outcomes(folder / "now")
+    if differ := [name for name, row in theirs.items() if ours[name] != row]:
+        print(f"{words[1]} differs in: {'; '.join(differ)}", flush=True)
+    return [before, now, before / now, f"{len(theirs) - len(differ):,} of {len(theirs):,}"]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--files", type=Path, default=ROOT.parent / "shared" / "formats", help="the cases' folder"
+    )
+    files, rows = parser.parse_args().files, []
+    with tempfile.TemporaryDirectory() as scratch:
+        old = unpack_release(Path(scratch))
+        for position, (label, command) in enumerate(SWEEPS.items()):
+            words = [files / w if w.endswith((".m", ".raw", ".dyr")) else w for w in command.split()]
+            if all(word.is_file() for word in words if isinstance(word, Path)):
+                rows.append([label, *compare(old, words, Path(scratch, str(position)))])
+    print_rows(["sweep", f"{RELEASE} (s)", "now (s)", "times faster", "same rows"], rows)
