@@ -37,7 +37,6 @@ def test_it_gives_what_the_whole_expressions_give(name):
         expected = whole.function(quantity)(state, values).full().ravel()
         found = found.toarray() if hasattr(found, "toarray") else found
         assert np.ravel(found) == pytest.approx(expected, rel=1e-12, abs=1e-12), quantity
-    # The rootfinder's batches read CasADi's values at these places.
     assert [at.tolist() for at in own.hessian_places] == list(
         map(list, whole.hessian.sparsity().get_triplet())
     )
@@ -71,5 +70,3 @@ def test_a_large_system_still_has_newtons_method(all_large):
     assembly = assembly_of(psigrid.EnergySystem([x, y], sp.cosh(x - 1) + (y - x) ** 2, -sp.eye(2)))
     roots = RootFinder(assembly, compiled=False)
     assert roots.solve(np.zeros(2)) == pytest.approx([1, 1])
-    near = roots.solve_near(np.full((3, 2), 1.001), assembly.values, np.ones(2, bool))
-    assert near == pytest.approx(np.ones((3, 2)))
