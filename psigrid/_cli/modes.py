@@ -29,7 +29,7 @@ def modes(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Find how the stable state oscillates, and who swings against whom."""
+    """Find the oscillations, and who swings against whom."""
     result = psigrid.modes(case, lines(remove), count=count, band=_band(band), out=out, **options)
     if as_json:
         print_json(result, modes=[_entry(mode) for mode in result.modes])

@@ -15,7 +15,7 @@ from psigrid._cli.options import PATH, case_options, json_option
 @json_option
 @case_options
 def verify(case: str | None, as_printed: bool, latex: Path | None, as_json: bool, **options: Any) -> None:
-    """Prove the derivation symbolically, and check the compiled code against it.
+    """Prove the derivation, and check the compiled code.
 
     CASE is a built-in case or a file. Without it, the proofs are for any network.
     """
