@@ -4,9 +4,10 @@ With R = −J⁻¹, a stage of the integrator solves (σR + H) k = R·history �
 The states that no other site uses are eliminated here. What is left is a symmetric system in the shared ones.
 """
 
+import copy
 from collections.abc import Iterable
 from enum import IntEnum
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import casadi as ca
@@ -217,6 +218,26 @@ def _least(values: list[ca.SX]) -> ca.SX:
     return reduce(ca.fmin, values) if values else ca.SX(1)
 
 
+@lru_cache(maxsize=32)
+def _derived(equations: tuple[object, ...]) -> list[SiteKernel]:
+    """Room for the kernel of these equations, which every network with the same components shares."""
+    return []
+
+
+def _kernel(sites: SiteClass, is_shared: Bools, is_angle: Bools) -> SiteKernel:
+    parts = (
+        tuple(sites.structure.items()),
+        tuple(sites.energies.items()),
+        is_shared.tobytes(),
+        is_angle.tobytes(),
+    )
+    if not (known := _derived((sites.terms.kind, sites.own, *parts))):
+        known.append(SiteKernel(sites, is_shared, is_angle))
+    kernel = copy.copy(known[0])
+    kernel.sites = sites
+    return kernel
+
+
 def site_kernels(system: AbsoluteSystem) -> list[SiteKernel]:
     """A state is shared if another site's terms use it. A class eliminates those that it never shares."""
     if system.model.extra_energy != 0:
@@ -229,6 +250,6 @@ def site_kernels(system: AbsoluteSystem) -> list[SiteKernel]:
         return np.asarray(mask[states].any(axis=0))
 
     return [
-        SiteKernel(c, locally(is_shared, c.terms.states), locally(system.is_angle, c.terms.states))
+        _kernel(c, locally(is_shared, c.terms.states), locally(system.is_angle, c.terms.states))
         for c in classes
     ]
