@@ -58,7 +58,7 @@ def capacities(release: Path, case: Path, rule: str) -> list[object]:
 
 
 def equilibrium(release: list[str], case: Path) -> list[object]:
-    """The whole command. The runs that give the outcomes also compile what the timed ones need."""
+    """The whole command, the faster of two in turns. The runs for the outcomes compile what is needed."""
     old, new = ([*program, "equilibrium", case, *RATINGS] for program in (release, PSIGRID))
     expected, found = (json.loads(measure([*command, "--json"]).output) for command in (old, new))
     require(found["stable"] == expected["stable"], f"The stability of {case.name}")
@@ -66,7 +66,7 @@ def equilibrium(release: list[str], case: Path) -> list[object]:
         require(abs(found[key] / expected[key] - 1) < tolerance, f"The {key} of {case.name}")
     gap = max(float(np.ptp(paired(expected[key], found[key]), axis=0).max()) for key in ("angle", "status"))
     require(gap < 1e-8, f"The state of {case.name}")
-    before, now = measure(old), measure(new)
+    before, now = map(min, zip(*((measure(old), measure(new)) for _ in range(2)), strict=True))
     times = before.seconds, now.seconds, before.seconds / now.seconds
     return [case.stem, *times, before.megabytes, now.megabytes, gap]
 

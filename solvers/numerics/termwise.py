@@ -48,24 +48,31 @@ class _Sum:
         rows = np.concatenate([np.empty(0, np.int64), *(part[2].ravel() for part in parts)])
         columns = np.concatenate([np.empty(0, np.int64), *(part[3].ravel() for part in parts)])
         self._kept = (rows != PINNED) & (columns != PINNED)
-        places, self._slots = np.unique((columns * size + rows)[self._kept], return_inverse=True)
-        self.columns, self.rows = np.divmod(places, size)
+        self._rows, self._columns = (at[self._kept].astype(np.int32) for at in (rows, columns))
+
+    def summands(self, x: ArrayLike, p: Floats) -> Floats:
+        padded = np.append(x, 0.0)  # PINNED is the last index
+        return np.concatenate([np.empty(0), *(kernel(padded, p) for kernel in self._kernels)])[self._kept]
+
+    @cached_property
+    def _sorted(self) -> tuple[Ints, Ints]:
+        return np.unique(self._columns.astype(np.int64) * self._size + self._rows, return_inverse=True)
+
+    @property
+    def places(self) -> tuple[Ints, Ints]:
+        """The rows and columns of the entries, column by column."""
+        return self._sorted[0] % self._size, self._sorted[0] // self._size
 
     def values(self, x: ArrayLike, p: Floats) -> Floats:
-        """Column by column, as CasADi has them."""
-        padded = np.append(x, 0.0)  # PINNED is the last index
-        summands = np.concatenate([np.empty(0), *(kernel(padded, p) for kernel in self._kernels)])[self._kept]
-        return np.bincount(self._slots, summands, len(self.rows)).astype(float, copy=False)
+        places, slots = self._sorted
+        return np.bincount(slots, self.summands(x, p), len(places)).astype(float, copy=False)
 
     def vector(self, x: ArrayLike, p: Floats) -> Floats:
-        """The first column, dense."""
-        dense = np.zeros(self._size)
-        dense[self.rows] = self.values(x, p)
-        return dense
+        """For a matrix of one column."""
+        return np.bincount(self._rows, self.summands(x, p), self._size).astype(float, copy=False)
 
     def matrix(self, x: ArrayLike, p: Floats) -> Any:
-        starts = np.searchsorted(self.columns, np.arange(self._size + 1))
-        return scipy.sparse.csc_array((self.values(x, p), self.rows, starts), shape=(self._size, self._size))
+        return scipy.sparse.csc_array((self.summands(x, p), (self._rows, self._columns)), (self._size,) * 2)
 
 
 class Termwise(Evaluator):
@@ -109,14 +116,14 @@ class Termwise(Evaluator):
 
     @property
     def hessian_places(self) -> tuple[Ints, Ints]:
-        return self._hessian.rows, self._hessian.columns
+        return self._hessian.places
 
     def slopes(self, x: Floats, p: Floats) -> list[Floats]:
         """∇Ψ, and the values of H at its places."""
         return [self._gradient.vector(x, p), self._hessian.values(x, p)]
 
     def energy(self, x: ArrayLike, p: Floats | None = None) -> float:
-        return float(self._energy.values(x, self._given(p)).sum())
+        return float(self._energy.summands(x, self._given(p)).sum())
 
     def gradient(self, x: ArrayLike, p: Floats | None = None) -> Floats:
         return self._gradient.vector(x, self._given(p))
