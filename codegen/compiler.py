@@ -79,10 +79,13 @@ def compiled(
     flags: Sequence[str],
     load: Callable[[Path], Loaded],
     check: Callable[[Loaded], bool] | None = None,
+    *,
+    build: bool = True,
 ) -> Loaded | None:
     """`load` applied to the shared library built from `source`; None, said once, if none can be trusted.
 
     `check` says whether what was loaded gives right values. It runs once for each library that is built.
+    Without `build`, only one that is in the cache is loaded.
     """
     compiler = find_command()
     if (defined := macros(compiler, tuple(flags))) is None:
@@ -92,6 +95,8 @@ def compiled(
     key = _key(source, command, defined)
     try:
         if (library := stored(key)) is None:
+            if not build:
+                return None
             _require_strict(command, defined)
             library = store(key, command, source)
         loaded = opened(library, load)

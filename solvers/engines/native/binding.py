@@ -23,7 +23,7 @@ from psigrid.symbolic.memory import remembered
 _STARTS_WIDE = 5000  # states
 _LARGEST_WIDE = 50_000  # states; eight lanes take 2 kB for each
 _NARROW_LANES = 2
-_WORTH_COMPILING = 1.0  # seconds spent at the width that suits less
+_WORTH_LOADING, _WORTH_COMPILING = 0.02, 1.0  # seconds spent at the width that suits less
 _SMALLEST_DIVIDED = 100  # states; below this, making a part costs more than it saves
 
 
@@ -68,14 +68,17 @@ class NativeEngine:
         self.system, (self._source, self._tables) = system, _source_and_tables(system)
         self._part = lru_cache(maxsize=8)(self._part_of)
         self._libraries: dict[bool, ctypes.CDLL] = {}
-        self._patience = _WORTH_COMPILING if wide is None and system.size <= _LARGEST_WIDE else np.inf
+        self._may_change, self._unsuited = wide is None and system.size <= _LARGEST_WIDE, 0.0
         if not self._compile(wide=system.size <= _STARTS_WIDE if wide is None else wide):
             raise NoCompilerError("no working C compiler was found")
 
-    def _compile(self, *, wide: bool) -> bool:
+    def _compile(self, *, wide: bool, build: bool = True) -> bool:
         flags = ["-O2", "-fno-math-errno", "-ffp-contract=fast", *["-DWIDE"] * wide]
         flags += ["-march=native"] * accepts(*flags, "-march=native")
-        if compiled(self._source, flags, self._load, lambda _: self._agrees_with_casadi()) is not None:
+        if (
+            compiled(self._source, flags, self._load, lambda _: self._agrees_with_casadi(), build=build)
+            is not None
+        ):
             self._libraries[wide] = self._library
         elif self._libraries:
             (self._library,) = self._libraries.values()
@@ -92,11 +95,13 @@ class NativeEngine:
         self._library = self._libraries.get(wide, self._library)
         if not getattr(self._library, name)(tables.pointer, *arguments):
             raise MemoryError
-        if wide not in self._libraries:
-            self._patience -= time.perf_counter() - start
-            if self._patience < 0:
-                self._patience = np.inf
+        if self._may_change and wide not in self._libraries:
+            before, self._unsuited = self._unsuited, self._unsuited + time.perf_counter() - start
+            if self._unsuited >= _WORTH_COMPILING:
+                self._may_change = False
                 self._compile(wide=wide)
+            elif before < _WORTH_LOADING <= self._unsuited:
+                self._compile(wide=wide, build=False)
 
     def probe(self, state: Floats, regime: Regime, sigma: float) -> Probe:
         given = *typed(regime), np.array(state, float), np.array([sigma], float)
