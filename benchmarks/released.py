@@ -4,6 +4,7 @@ history.
 
 import argparse
 import io
+import logging
 import random
 import subprocess
 import sys
@@ -75,6 +76,7 @@ if __name__ == "__main__":
             words = [files / word if word.endswith(".m") else word for word in command.split()]
             rows.append([f"`{command}`", *compare(old, words, count)])
     print_rows(["command", f"{RELEASE} (s)", "now (s)", "ratio"], rows)
+    logging.getLogger("psigrid").setLevel(logging.ERROR)
     costs = {case: [step_cost(case), step_cost(case, droop=0.05)] for case in ("ieee57", "ieee118")}
     print_rows(
         ["pair sweep", "µs a step", "with governors", "ratio"],

@@ -19,14 +19,23 @@ SWEEPS = {
         for case in ("ieee14", "ieee39", "ieee57", "pegase89", "ieee118")
     },
 }
-_OUTCOMES = ("failures", "largest", "settled", "cascades", "stable_state_exists")
+_OUTCOMES = ("largest", "settled", "cascades", "stable_state_exists")
 _LONG = 10  # seconds; a shorter sweep is repeated
 
 
-def outcomes(folder: Path) -> dict[str, dict[str, str]]:
+def _outcome(row: dict[str, str]) -> dict[str, object]:
+    """Twin lines fail at one instant, and rounding decides which is named first."""
+    outcome: dict[str, object] = {key: cell for key, cell in row.items() if key.startswith(_OUTCOMES)}
+    for key in (key for key in row if key.startswith("failures")):
+        times = map(float, row[key.replace("failures", "times")].split())
+        outcome[key] = [line for _, line in sorted(zip(times, row[key].split(), strict=True))]
+    return outcome
+
+
+def outcomes(folder: Path) -> dict[str, dict[str, object]]:
     with (folder / "sweep.csv").open(newline="", encoding="utf-8") as file:
         return {
-            row["removed"]: {key: cell for key, cell in row.items() if key.startswith(_OUTCOMES)}
+            row.get("removed") or f"{row['first']},{row['second']}": _outcome(row)
             for row in csv.DictReader(file)
         }
 
@@ -56,11 +65,15 @@ if __name__ == "__main__":
     parser.add_argument(
         "--files", type=Path, default=ROOT.parent / "shared" / "formats", help="the cases' folder"
     )
-    files, rows = parser.parse_args().files, []
+    parser.add_argument("names", nargs="*", help="only the sweeps whose labels hold one of these words")
+    arguments, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as scratch:
         old = unpack_release(Path(scratch))
         for position, (label, command) in enumerate(SWEEPS.items()):
-            words = [files / w if w.endswith((".m", ".raw", ".dyr")) else w for w in command.split()]
-            if all(word.is_file() for word in words if isinstance(word, Path)):
+            words = [
+                arguments.files / w if w.endswith((".m", ".raw", ".dyr")) else w for w in command.split()
+            ]
+            is_wanted = any(name in label for name in arguments.names or [label])
+            if is_wanted and all(word.is_file() for word in words if isinstance(word, Path)):
                 rows.append([label, *compare(old, words, Path(scratch, str(position)))])
     print_rows(["sweep", f"{RELEASE} (s)", "now (s)", "times faster", "same rows"], rows)
