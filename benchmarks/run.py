@@ -131,7 +131,7 @@ def lanes(_: argparse.Namespace) -> None:
 
 
 def released(arguments: argparse.Namespace) -> None:
-    for script in ("released.py", "released_sweeps.py", "large.py"):
+    for script in ("released.py", "released_sweeps.py", "sweep_profile.py", "large.py"):
         subprocess.run([sys.executable, HERE / script, "--files", arguments.files], check=True)
 
 
