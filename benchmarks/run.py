@@ -165,6 +165,16 @@ def large(arguments: argparse.Namespace) -> None:
     print_rows(["whole command", "1354 buses (s)", "MB", "9241 buses (s)", "MB", "time ratio"], rows)
 
 
+def real(arguments: argparse.Namespace) -> None:
+    if not (case := arguments.files / "case_ACTIVSg2000.m").is_file():
+        print(f"Skipped: give --files a folder with MATPOWER's {case.name}.\n")
+        return
+    run = measure([*PSIGRID, "sweep", case, "--preset", "real", "--json"])
+    answer = json.loads(run.output)
+    row = [answer["N"], answer["N_T"], answer["unsettled"], run.seconds, run.megabytes]
+    print_rows(["ACTIVSg2000's outages", "cascade", "unsettled", "seconds, all cores", "peak MB"], [row])
+
+
 def others(arguments: argparse.Namespace) -> None:
     largest = arguments.files / "case9241pegase.m"
     for script, *words in [
@@ -179,7 +189,8 @@ def others(arguments: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (startup, landscape, sweeps, lanes, released, table_s2, large, others)
+        part.__name__: part
+        for part in (startup, landscape, sweeps, lanes, released, table_s2, large, real, others)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
