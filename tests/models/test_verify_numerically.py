@@ -84,7 +84,7 @@ def test_each_result_of_the_native_engine_is_compared(monkeypatch, part):
 
 def test_with_no_compiler_it_says_so(monkeypatch):
     monkeypatch.setattr(runtime, "compiled", lambda *_: None)
-    monkeypatch.setattr(binding, "compiled", lambda *_: None)
+    monkeypatch.setattr(binding, "compiled", lambda *_, **__: None)
     result = psigrid.verify(psigrid.Network([psigrid.Bus(1, 1)], [psigrid.Generator(1, 1)], []))
     assert result and "interpreted" in result.check("casadi_functions").claim
     assert len(result.omissions) == 2 and all("C compiler" in words for words in result.omissions)

@@ -50,6 +50,7 @@ def test_a_double_well_is_derived_proved_and_solved():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_what_is_said_of_j(structure, parameters, dissipation, rank):
     system = plane(structure, parameters)
     result = psigrid.verify(system)

@@ -84,6 +84,7 @@ def test_editing_a_built_in_entry_of_j_is_followed(engine, monkeypatch):
 
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("how", ["component", "edit"])
+@pytest.mark.slow
 def test_a_second_harmonic_in_the_line_is_followed(engine, how, monkeypatch):
     """Two equal paths lead to the load. With one removed, its angle is the root of a scalar equation."""
     buses = [psigrid.Bus(1), psigrid.Bus(2, 2.0), psigrid.Bus(3)]
@@ -114,6 +115,7 @@ def test_a_second_harmonic_in_the_line_is_followed(engine, how, monkeypatch):
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "shared states")) for n in MIXES]
 )
+@pytest.mark.slow
 def test_a_run_is_that_of_scipy_on_the_symbolic_equations(engine, name):
     model = mixed(name)
     run = psigrid.simulate(model, "1-2", engine=engine, tolerance=1e-9, step=0.25)

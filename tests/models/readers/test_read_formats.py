@@ -66,6 +66,7 @@ def papers_fields(record):
 
 
 @pytest.mark.parametrize("name", [*TEXT_CASES, "dictionary", "struct.mat", "compressed.mat", "loose.mat"])
+@pytest.mark.slow
 def test_one_network_gives_one_energy_in_every_format(name, tmp_path):
     case = pypower() if name == "dictionary" else DATA / name
     if name.endswith(".mat"):

@@ -100,6 +100,7 @@ def capacities(path):
         ("five_capacities.csv", capacities),
     ],
 )
+@pytest.mark.slow
 def test_a_mutated_file(name, read, tmp_path):
     original = mat_file(name == "compressed.mat") if name.endswith(".mat") else (DATA / name).read_bytes()
     (path := tmp_path / name).write_bytes(original)

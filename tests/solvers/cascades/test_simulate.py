@@ -59,6 +59,7 @@ def test_trajectories_are_physical_and_end_at_the_level(name, engine):
 
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("name", [*SINGLES[1:4], pytest.param(SINGLES[4], marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_tighter_tolerance_and_another_grid_change_no_outcome(name, engine):
     cascades = Cascades(grid_of(model(*name.split("_"))), engine, tolerance=1e-10)
     if engine == "idas":

@@ -91,6 +91,7 @@ def test_single_sweeps_have_no_solver_error(case, sets, cascades, rule, engine, 
         ),
     ],
 )
+@pytest.mark.slow
 def test_both_engines_give_the_same_outcomes(case, order):
     native, idas = (
         outcomes(psigrid.sweep(model(case), order, engine=engine)) for engine in ("native", "idas")

@@ -41,6 +41,7 @@ def test_one_line_carries_the_most_that_its_switch_allows(capacity, steepness):
 @pytest.mark.parametrize(
     ("case", "remove"), [("ieee9", ()), ("ieee14", ()), ("ieee14", "2-3"), ("ieee39", ())]
 )
+@pytest.mark.slow
 def test_a_simulation_holds_just_below_and_trips_the_line_just_above(case, remove):
     model = psigrid.model(case)
     result, cascades = psigrid.loadability(model, remove), Cascades(grid_of(model), "idas")
