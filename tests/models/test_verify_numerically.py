@@ -63,6 +63,7 @@ def test_a_corrupted_native_kernel_is_found(monkeypatch):
         names = {symbol.name for symbol in expression.free_symbols}
         return original(self, expression) * (1 + 1e-8 * ("delta_j" in names))
 
+    monkeypatch.setattr(kernels, "_derived", lambda equations: [])
     monkeypatch.setattr(
         kernels, "Translator", type("Corrupted", (translate.Translator,), {"__call__": corrupted})
     )
