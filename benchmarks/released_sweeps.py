@@ -9,11 +9,12 @@ from measuring import PSIGRID, measure, print_rows
 from released import RELEASE, ROOT, unpack_release
 
 # About H = 4 s and x′ = 0.25 on 250 MVA, with loads that hardly follow frequency.
-LIGHT = "--inertia 0.05 --damping 0.02 --transient-reactance 0.1 --load-damping 0.01"
+LIGHT = {"inertia": 0.05, "damping": 0.02, "transient_reactance": 0.1, "load_damping": 0.01}
+_LIGHT_FLAGS = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in LIGHT.items())
 SWEEPS = {
-    "ieee118, light": f"ieee118 {LIGHT}",
+    "ieee118, light": f"ieee118 {_LIGHT_FLAGS}",
     "WECC, its own machines, light loads": "wecc.raw --dynamics wecc_gencls.dyr --load-damping 0.01",
-    "ACTIVSg500, light, ratings × 1.5": f"case_ACTIVSg500.m {LIGHT} --capacity rating --margin 1.5",
+    "ACTIVSg500, light, ratings × 1.5": f"case_ACTIVSg500.m {_LIGHT_FLAGS} --capacity rating --margin 1.5",
     **{
         f"{case}, pairs": f"{case} --order 2"
         for case in ("ieee14", "ieee39", "ieee57", "pegase89", "ieee118")

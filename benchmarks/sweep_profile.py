@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from measuring import print_rows
+from released_sweeps import LIGHT
 
 import psigrid
 from psigrid.models.grid.model import grid_of
@@ -16,7 +17,6 @@ from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.sweep import all_outages, lines_of, sweep_rows
 from psigrid.solvers.engines.protocol import Leg, Segment
 
-LIGHT = {"inertia": 0.05, "damping": 0.02, "transient_reactance": 0.1, "load_damping": 0.01}
 _MOST_SETS = 1500
 
 

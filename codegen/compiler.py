@@ -41,6 +41,12 @@ def accepts(*flags: str) -> bool:
     return macros(find_command(), flags) is not None
 
 
+def lane_flags(*, wide: bool) -> list[str]:
+    """For code on the vectors of lanes.h: two lanes, or as many as this processor has."""
+    flags = ["-O2", "-fno-math-errno", "-ffp-contract=fast", *["-DWIDE"] * wide]
+    return flags + ["-march=native"] * accepts(*flags, "-march=native")
+
+
 def _passes(library: Path, check: Callable[[], bool]) -> bool:
     """The verdict is kept beside the library, as the name of an empty file."""
     records = {True: library.with_suffix(".passed"), False: library.with_suffix(".failed")}

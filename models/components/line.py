@@ -4,11 +4,17 @@ import sympy as sp
 
 from psigrid.models.components.component import Component
 from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.symbolic.kinks import derivative
 
 delta_i, delta_j, phi = sp.symbols("delta_i delta_j phi", real=True)
 eta, B = sp.symbols("eta B", positive=True)
 
 stored_energy = B * (1 - sp.cos(delta_i - delta_j))
+
+
+def flow() -> sp.Expr:
+    """The power from the line's start to its end."""
+    return derivative(eta * stored_energy, delta_i)
 
 
 def line(network: IndexedNetwork) -> Component:

@@ -16,18 +16,17 @@ class _Functions(NamedTuple):
 @cache
 @remembered
 def _functions() -> _Functions:
-    from psigrid.models.components.line import B, delta_i, delta_j, eta, stored_energy
+    from psigrid.models.components.line import B, delta_i, delta_j, eta, flow, stored_energy
     from psigrid.symbolic.kinks import derivative
     from psigrid.symbolic.rewriting import array_function
 
     def of_the_angle(symbols: list[Any], expression: Any) -> ArrayFunction:
         return ArrayFunction(array_function([*symbols, delta_i], expression.xreplace({delta_j: 0})))
 
-    flow = derivative(eta * stored_energy, delta_i)
     return _Functions(
         of_the_angle([B], stored_energy),
-        of_the_angle([B, eta], flow),
-        of_the_angle([B, eta], derivative(flow, delta_i)),
+        of_the_angle([B, eta], flow()),
+        of_the_angle([B, eta], derivative(flow(), delta_i)),
     )
 
 

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 import scipy
 
-from psigrid.codegen.compiler import accepts, compiled
+from psigrid.codegen.compiler import compiled, lane_flags
 from psigrid.codegen.lanes import PhasedKernel, Port, prelude
 from psigrid.codegen.translate import Translator
 from psigrid.models.components import line
@@ -16,7 +16,6 @@ from psigrid.solvers.equilibria.chord import Angles, Chord
 from psigrid.solvers.equilibria.flows import Flows
 from psigrid.solvers.numerics.linear import sparse_lu
 from psigrid.symbolic.arrays import Ints
-from psigrid.symbolic.kinks import derivative
 
 _INDICES = ("start", "end", "column_starts", "rows")
 _NUMBERS = ("lower", "inverse_pivots", "susceptance", "shift", "stiffness", "carried", "power", "intact")
@@ -35,7 +34,7 @@ class _Network(ctypes.Structure):
 def _source() -> str:
     names = {line.B: "susceptance", line.eta: "status", line.delta_i: "angle"}
     inputs = {symbol: Port(name, 1, ca.SX.sym(name)) for symbol, name in names.items()}
-    flow = derivative(line.eta * line.stored_energy, line.delta_i).xreplace({line.delta_j: 0})
+    flow = line.flow().xreplace({line.delta_j: 0})
     output = Port("flow", 1, Translator({symbol: port.value for symbol, port in inputs.items()})(flow))
     return "\n".join(
         [
@@ -90,7 +89,5 @@ def compiled_chord(flows: Flows, outages: Ints) -> CompiledChord | None:
         gaps = np.append(found.own - expected.own[expected.solved], found.widest - expected.widest)
         return bool(found.solved.all() and np.abs(gaps).max() < 1e3 * chord.SMALLEST_STEP)
 
-    flags = ["-O2", "-fno-math-errno", "-ffp-contract=fast", "-DWIDE"]
-    flags += ["-march=native"] * accepts(*flags, "-march=native")
-    library = compiled(_source(), flags, lambda path: ctypes.CDLL(str(path)), agrees)
+    library = compiled(_source(), lane_flags(wide=True), lambda path: ctypes.CDLL(str(path)), agrees)
     return None if library is None else CompiledChord(flows, library)

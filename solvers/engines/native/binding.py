@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from psigrid.codegen.compiler import accepts, compiled
+from psigrid.codegen.compiler import compiled, lane_flags
 from psigrid.codegen.functions import Expressions
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import DEAD, LineModes, Regime
@@ -73,8 +73,7 @@ class NativeEngine:
             raise NoCompilerError("no working C compiler was found")
 
     def _compile(self, *, wide: bool, build: bool = True) -> bool:
-        flags = ["-O2", "-fno-math-errno", "-ffp-contract=fast", *["-DWIDE"] * wide]
-        flags += ["-march=native"] * accepts(*flags, "-march=native")
+        flags = lane_flags(wide=wide)
         if (
             compiled(self._source, flags, self._load, lambda _: self._agrees_with_casadi(), build=build)
             is not None
