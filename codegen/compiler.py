@@ -15,6 +15,14 @@ from psigrid.codegen.toolchain import Command, CompilerError, find_command, macr
 
 _INSTALL = "Install gcc or clang, or psigrid's extra `compiler` (pip install ziglang)."
 _ANOTHER = "Set CC to another compiler, such as plain gcc or clang."
+# Every source may mark its functions with EXPORT. CasADi's code has a macro of its own for that.
+_EXPORT = """#if defined(_WIN32) || defined(__CYGWIN__)
+#define EXPORT __declspec(dllexport)
+#else
+#define EXPORT __attribute__((visibility("default")))
+#endif
+#define CASADI_SYMBOL_EXPORT EXPORT
+"""
 _log = logging.getLogger("psigrid")
 _said_interpreted = False
 
@@ -64,7 +72,7 @@ def _key(source: str, command: Command, defined: str) -> str:
 
 
 def _require_strict(command: Command, defined: str) -> None:
-    source = files(__package__).joinpath("strict.c").read_text(encoding="utf-8")
+    source = _EXPORT + files(__package__).joinpath("strict.c").read_text(encoding="utf-8")
     key = _key(source, command, defined)
     library = stored(key) or store(key, command, source)
     if not _passes(library, lambda: opened(library, lambda path: ctypes.CDLL(str(path))).is_strict()):
@@ -97,7 +105,7 @@ def compiled(
     if (defined := macros(compiler, tuple(flags))) is None:
         _say_missing(compiler)
         return None
-    command = (*compiler, *strict_flags(defined), *flags)
+    source, command = _EXPORT + source, (*compiler, *strict_flags(defined), *flags)
     key = _key(source, command, defined)
     try:
         if (library := stored(key)) is None:
@@ -111,6 +119,10 @@ def compiled(
         return loaded
     except _UntrustedError as error:
         _say_interpreted(f"The C compiler ({' '.join(compiler)}) {error}", _ANOTHER)
+    except AttributeError as error:
+        if not isinstance(error.obj, ctypes.CDLL):
+            raise
+        _say_interpreted(f"The C compiler ({' '.join(compiler)}) hides the function {error.name}", _ANOTHER)
     except CompilerError as error:
         _say_interpreted(f"The C compiler failed ({error})", _ANOTHER)
     except (OSError, RuntimeError) as error:

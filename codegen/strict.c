@@ -1,8 +1,5 @@
 /* Whether the compiler kept to IEEE double arithmetic. A wrapper script can add flags after ours. */
-#ifdef _WIN32
-__declspec(dllexport)
-#endif
-int is_strict(void) {
+EXPORT int is_strict(void) {
     volatile double unknown[] = {0.0, 2.25, 3.0, 10.0};
     double zero = unknown[0], fraction = unknown[1], three = unknown[2], ten = unknown[3];
     volatile double quotient = zero / unknown[0], tenth = 1 / ten, three_tenths = three / ten;

@@ -90,6 +90,9 @@ def strict_flags(defined: str) -> list[str]:
         flags += ["-fno-unsafe-math-optimizations", "-fno-single-precision-constant"]
     if names & {"__x86_64__", "__i386__"}:
         flags += ["-msse2", "-mfpmath=sse"]
+        if names & {"_WIN32", "__CYGWIN__"} and "__clang__" not in names:
+            # GCC puts AVX vectors on Windows's stack without aligning it for them (its bug 54412).
+            flags.append("-mno-avx")
     return flags if "_WIN32" in names else [*flags, "-fPIC"]
 
 

@@ -79,6 +79,7 @@ static mask iterate(const Network network, mask open, vec *restrict angles, vec 
 }
 
 /* Fills in the fields of Angles. Zero if memory ran out. */
+EXPORT
 int outages(const Network *given, int64_t count, const int64_t *lines, int8_t *solved, double *own, double *widest) {
     const Network network = *given;
     Arena arena = {0};

@@ -226,6 +226,7 @@ static int integrate(const Model *model, const Segments *queue, const Bound *bou
 }
 
 /* `bound` is NULL if none holds, or none is wanted. Returns 0 if out of memory. */
+EXPORT
 int advance(const Model *model, const Segments *queue, const Bound *bound, double tolerance, Tally *tally) {
     if (!bound) return integrate(model, queue, NULL, NULL, tolerance, tally);
     double *regions = calloc(queue->count * region_size(model), sizeof(double));

@@ -133,4 +133,4 @@ INLINE void set_constants(const int kind, const Model *model) {
 }
 
 /* Once for each model, before anything else. */
-void prepare(const Model *model) { EACH_CLASS(set_constants, model); }
+EXPORT void prepare(const Model *model) { EACH_CLASS(set_constants, model); }

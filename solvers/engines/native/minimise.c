@@ -58,6 +58,7 @@ static mask has_slipped(const Model *model, Regime regime, const vec *state) {
 }
 
 /* Each row of `states` is a start, and is replaced by where its descent ends. Returns 0 if out of memory. */
+EXPORT
 int minimise(const Model *model, int64_t count, const int8_t *modes, const double *power, const double *frame,
              const int32_t *anchor, double *states, int64_t *verdicts, double *energies) {
     Arena arena = {0};

@@ -1,4 +1,5 @@
 /* The kernels' values at one state, for comparison with the model's other forms. Returns 0 if out of memory. */
+EXPORT
 int probe(const Model *model, const int8_t *mode, const double *power, const double *frame, const int32_t *anchor,
           const double *state, const double *sigma, double *energy, double *force, double *stage, double *loading) {
     Arena arena = {0};
