@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from operator import methodcaller
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -170,6 +171,13 @@ class AbsoluteSystem:
     def flows(self, state: Floats, regime: Regime) -> Floats:
         """The power on each line, from its first bus to its second."""
         return np.where(regime.mode == OPEN, 0.0, self._flows(state))
+
+    @cached_property
+    @remembered
+    def end_slopes(self) -> list[Callable[[Floats], Floats]]:
+        """With voltages: P into each line at its first bus and at its second, then Q/V at each."""
+        names = "delta_i", "delta_j", "V_i", "V_j"
+        return [_LineFunction(self.model, methodcaller("slope", name)) for name in names]
 
     def _by_state(self, forces: Callable[[SiteClass], dict[int, sp.Expr] | None]) -> Floats:
         """NaN at the sites for which `forces` gives None."""

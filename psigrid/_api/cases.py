@@ -213,7 +213,7 @@ def _sized(network: Network, switch: "Switch", options: CaseOptions) -> tuple[Si
         table = values if isinstance(values, Mapping) else read_capacities(Path(values or ""), view)
         sizing = capacities.given(view, table)
     elif rule == "rating":
-        sizing = capacities.by_rating(view, switch)
+        sizing = capacities.by_rating(view, switch, voltages=bool(options.get("voltages")))
     else:
         sizing = capacities.by_outages(view, switch, tight=rule == "n-1-tight")
         if values is None and _is_rated(network):

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from psigrid._api.cases import Case, CaseOptions, system_of
-from psigrid._api.records import against_ratings
 from psigrid._api.results import Result, frame
 from psigrid._api.signatures import takes_a_case
 from psigrid.codegen.runtime import Evaluator
@@ -15,6 +14,7 @@ from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.magnitudes import voltages_of
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
+from psigrid.models.grid.ratings import percent_of_rating
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.engines.protocol import Engine
 from psigrid.solvers.engines.selection import make_engine
@@ -52,7 +52,8 @@ class Equilibrium(Result, report="equilibrium"):
 
     `residual` is the largest entry of |J∇Ψ|. Grids also have, after `state`: ω by generator, δ by
     node, and by line η, λ, the flow from its lower bus to its higher, and that flow against any rating. A
-    line behind open breakers has no η or λ. With `voltages`, those give V by bus.
+    line behind open breakers has no η or λ. With `voltages`, those give V by bus, and `percent_of_rating` is
+    the current at the more loaded end.
 
     With `certify`, `proved` says whether the answer, level or none, is proved. `proved_energies` has the
     energy of each stable state that is proved to exist, and `complete` says that there is no other. If that
@@ -183,7 +184,7 @@ def _level(engine: Engine, removal: levels.Removal, intact: Floats, state: Float
         return Equilibrium(False, False, removed=removed, reason=state)
     warn_of_residual_flows(system, intact, [(state, regime := regime_of(system.model, removal))])
     flows = network.base_mva * network.branch_flows(system.flows(state, regime))
-    opened = Opened(system.model, removal)
+    percent, opened = percent_of_rating(system, state, regime), Opened(system.model, removal)
     if opened.grid is not system.model:
         system, state = AbsoluteSystem(opened.grid), opened.state(state)
     return replace(
@@ -194,6 +195,6 @@ def _level(engine: Engine, removal: levels.Removal, intact: Floats, state: Float
         status=Named(system.network.line_names, state[system.status]),
         loading=Named(system.network.line_names, system.loading(state)),
         flows_mw=Named(network.branch_names, flows),
-        percent_of_rating=against_ratings(network, flows),
+        percent_of_rating=percent,
         voltages=voltages_of(system, state),
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from psigrid.models.components.line_functions import line_energy
+from psigrid.models.grid.ratings import rated_series_currents
 from psigrid.models.grid.sizing import SMALLEST_CAPACITY, Sizing
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.switch import Switch
@@ -22,9 +23,11 @@ _LEAST_RATING = 1.1
 _NEVER_TRIPS = 4.0
 
 
-def _energy_at(network: IndexedNetwork, flow: Floats | float, status: float) -> Floats:
-    """What each line stores when it carries `flow`, or at 90° if it cannot."""
-    susceptance = np.abs(network.susceptance)
+def _energy_at(
+    network: IndexedNetwork, flow: Floats | float, status: float, taps: Floats | float = 1
+) -> Floats:
+    """What each line stores when it carries `flow`, or at 90° if it cannot. `taps` are taken out of its B."""
+    susceptance = np.abs(network.susceptance) * taps
     return line_energy(susceptance, np.arcsin(np.minimum(flow / (status * susceptance), 1)))
 
 
@@ -75,30 +78,32 @@ def by_outages(network: IndexedNetwork, switch: Switch, *, tight: bool) -> Sizin
     return _with_fixed_lines(network, Sizing("n-1", largest * ~is_bridge, floor, exempt=is_bridge))
 
 
-def by_rating(network: IndexedNetwork, switch: Switch) -> Sizing:
+def by_rating(network: IndexedNetwork, switch: Switch, *, voltages: bool = False) -> Sizing:
+    """With `voltages` a rating is a current through the reactance, which stores the same at any tap."""
     network = network.at_status(status := switch.roots[2])
-    rating, susceptance = network.rating, network.susceptance
+    rating, susceptance = rated_series_currents(network) if voltages else network.rating, network.susceptance
+    taps = np.array([line.tap * line.end_tap for line in network.lines]) if voltages else 1
     if not np.isfinite(network.branch_rating).any():
         _log.warning("No line has a rating, so under `rating` each trips only at 90°; use --capacity n-1.")
     if network.rules.real:
-        rating = _above_intact_flows(network, switch)
-    energy = np.where(np.isinf(rating), np.inf, _energy_at(network, rating, status))
+        rating = _above_intact_flows(network, switch, rating)
+    energy = np.where(np.isinf(rating), np.inf, _energy_at(network, rating, status, taps))
     floor = 0.0 if network.rules.real else SMALLEST_CAPACITY
     return _with_fixed_lines(network, Sizing("rating", energy, floor, ceiling=susceptance))
 
 
-def _above_intact_flows(network: IndexedNetwork, switch: Switch) -> Floats:
+def _above_intact_flows(network: IndexedNetwork, switch: Switch, rating: Floats) -> Floats:
     from psigrid.solvers.equilibria.flows import Flows
 
     needed = _LEAST_RATING * np.abs(Flows(network, switch).intact_flows)
-    if len(low := np.flatnonzero(network.rating < needed)):
-        worst_first = low[np.argsort(network.rating[low] / needed[low], kind="stable")].tolist()
+    if len(low := np.flatnonzero(rating < needed)):
+        worst_first = low[np.argsort(rating[low] / needed[low], kind="stable")].tolist()
         _log.warning(
             "Rated below %.0f%% of its intact flow, so given that as its rating: line %s.",
             100 * _LEAST_RATING,
             listing(network.name_lines(worst_first), 40),
         )
-    return np.maximum(network.rating, needed)
+    return np.maximum(rating, needed)
 
 
 def _by_line(network: IndexedNetwork, values: Mapping[Any, float]) -> Floats:
