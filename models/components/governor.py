@@ -1,5 +1,6 @@
 """A governor: M ω̇ gains the power p, and τ ṗ = −p − K ω."""
 
+import numpy as np
 import sympy as sp
 
 from psigrid.models.components.component import Component
@@ -12,8 +13,10 @@ M, K, tau = sp.symbols("M K tau", positive=True)
 
 
 def governor(network: IndexedNetwork, droop: float, time: float) -> Component:
-    """A machine with no size, such as an idle one with no stated limit, has none."""
-    governed = network.size > 0
+    """A condenser has no turbine, and so no governor: it is idle, and nothing lets it give active power."""
+    governed = np.array([bool(g.output) or (g.most_output or 0) > 0 for g in network.generators])
+    governed |= network.most_output > network.dispatch.output
+    governed[network.dispatch.slack] |= network.dispatch.rule == "slack"
     return Component(
         "governor",
         "generator",

@@ -28,7 +28,7 @@ _CASE_OPTIONS = {
     "dynamics": ("str", "a CSV or PSS/E .dyr file of generator data"),
     "largest_piece": ("bool", "keep only the largest piece of a disconnected case"),
     "voltages": ("bool", "give every bus a voltage magnitude"),
-    "droop": ("float", "give every generator a governor with this droop, such as 0.05"),
+    "droop": ("float", "give all machines but condensers a governor with this droop, such as 0.05"),
     "governor_time": ("float", "the governors' time constant, in seconds"),
     "breakers": ("str", 'a line that is out stays weakly in ("residual"), or leaves ("open")'),
     "trip_time": ("float", "the seconds for which a line stands 150% of its rating"),
