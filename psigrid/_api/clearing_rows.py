@@ -107,15 +107,19 @@ def _notes(screener: Screener, verdict: FaultLimits, is_bound: bool | None) -> I
         yield "The opening splits the network, so there is no one stable state and no energy estimate."
     elif verdict.basin is None and verdict.held.bracket.borne is not None and verdict.held.bracket.loss:
         yield "No controlling saddle was found, so there is no energy estimate."
+    for (borne, _, harm), *_ in (verdict.held, verdict.free):
+        if borne is None and harm and harm.moment.time > screener.cascades.horizon:
+            yield f"The time is 0 as the opening alone does that harm, after {harm.moment.time:.1f} s."
+            break
     if is_bound is False:
         yield (
             "The energy estimate is NOT a lower bound here: step is lost with less energy than the saddle's. "
             "Use the simulated time."
         )
-    for limit, harm in ((verdict.held, "loses step"), (verdict.free, "trips a line or loses step")):
+    for limit, words in ((verdict.held, "loses step"), (verdict.free, "trips a line or loses step")):
         if limit.late is not None:
             yield (
-                f"A fault of {SHORTER * (limit.bracket.borne or 0):.3f} s still {harm}, but "
+                f"A fault of {SHORTER * (limit.bracket.borne or 0):.3f} s still {words}, but "
                 f"{limit.late:.1f} s after clearing; a longer --horizon counts such late swings."
             )
             break

@@ -14,6 +14,7 @@ from psigrid.symbolic.errors import SolverError
 
 _SECOND_LOOK = 4  # horizons
 SHORTER = 0.97
+_LONG_RUN, _SWITCH_TIMES = 1000.0, 100  # in seconds, and in units of 1/r; the longer of the two counts
 
 
 class Limit(NamedTuple):
@@ -37,6 +38,7 @@ class Screener:
         self.cascades, self.opened, self.longest = cascades, opened, longest
         self.splits = not cascades.network.topology.stays_connected(opened)
         self._afterward = {held: self._steady(held) for held in (True, False)}
+        self._doom = {held: self._opening_alone(held) for held in (True, False)}
 
     def __reduce__(self) -> tuple[object, ...]:
         return Screener, (self.cascades, self.opened, self.longest)
@@ -63,14 +65,28 @@ class Screener:
             else Loss("no flow" if verdict == Finding.SLIPS else "overload", moment)
         )
 
+    def _opening_alone(self, held: bool) -> Loss | None:
+        """The harm that the opening does with no fault at all, however long after the horizon."""
+        if isinstance(steady := self._afterward[held], Loss):
+            return steady
+        if not self.opened:
+            return None
+        cascades = self.cascades
+        seconds = max(_LONG_RUN, _SWITCH_TIMES / cascades.model.switch.rate)
+        end = cascades.complete_one(
+            self.contingency(Shunt(0, 1.0)).watched(cascades.start, seconds, held=held)
+        )
+        return end if isinstance(end, Loss) else None
+
     @property
     def stable(self) -> Moment | None:
         return state if isinstance(state := self._afterward[True], Moment) else None
 
     def _limit(self, contingency: Contingency, held: bool) -> Run[Limit]:
-        # With no stable state to come to, even the shortest fault ends badly, however slowly.
-        if isinstance(doom := self._afterward[held], Loss):
-            return Limit(Bracket(None, 0.0, doom), [], None)
+        if (doom := self._doom[held]) is not None:
+            return Limit(
+                Bracket(None, 0.0, doom), contingency.parting(doom.moment) if doom.moment.time else [], None
+            )
         bracket, late = (yield from contingency.simulated(held=held)), None
         if bracket.borne is not None:
             borne = yield from contingency.fault_on(SHORTER * bracket.borne)
