@@ -1,5 +1,6 @@
 """What is done to a grid in one run, in order of time, and carrying it out."""
 
+import itertools
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from psigrid._api.records import Event
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.regime import DEAD, NORMAL
 from psigrid.models.network.indexed import LineNames
-from psigrid.solvers.cascades import disturbances
+from psigrid.solvers.cascades.disturbances import Changes, disturbed
 from psigrid.solvers.cascades.islands import holding
 from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.recording import Recorder
@@ -26,15 +27,18 @@ from psigrid.solvers.cascades.runs import Cascades
 from psigrid.symbolic.errors import InputError, finite, listing, positive
 
 _log = logging.getLogger("psigrid")
-# At one time, things happen in this order.
-_KINDS = ("clearing", "removal", "reclosing", "trip", "load step", "fault")
 
 
 class Action(NamedTuple):
-    time: float | None
-    """None for "once settled"."""
+    """`kind` is a field of Changes."""
+
+    time: float
     kind: str
-    target: Any
+    targets: Sequence[Any]
+
+
+Schedule = list[tuple[float | None, Changes]]
+"""A time of None stands for "once settled"."""
 
 
 def _time(given: Any, of: str) -> float:
@@ -50,16 +54,16 @@ def _actions(grid: Grid, given: Disturbance) -> Iterator[Action]:
         # Rounded, so that 0.1 + 0.2 is the same time as 0.3.
         if (end := round(start + positive(given.duration, "The fault's duration"), 12)) < start + 1e-6 / 2:
             raise InputError(f"The fault's duration is {given.duration:g} s; give at least 1e-6.")
-        yield Action(start, "fault", shunt)
-        yield Action(end, "clearing", shunt)
-        yield Action(end, "removal", network.find_lines(given.open))
+        yield Action(start, "faults", [shunt])
+        yield Action(end, "cleared", [shunt])
+        yield Action(end, "removed", network.find_lines(given.open))
     elif isinstance(given, GeneratorTrip):
-        yield Action(_time(given.at, "trip"), "trip", (find_generator(network, given.generator),))
+        yield Action(_time(given.at, "trip"), "tripped", (find_generator(network, given.generator),))
     elif isinstance(given, LoadStep):
         change = find_bus(network, given.bus), finite(given.mw, "The size of a load step")
-        yield Action(_time(given.at, "load step"), "load step", change)
+        yield Action(_time(given.at, "load step"), "steps", [change])
     elif isinstance(given, Reclosing):
-        yield Action(_time(given.at, "reclosing"), "reclosing", network.find_lines(given.lines))
+        yield Action(_time(given.at, "reclosing"), "reclosed", network.find_lines(given.lines))
     else:
         raise InputError(f"{given!r} is no disturbance; give a Fault, GeneratorTrip, LoadStep or Reclosing.")
 
@@ -70,7 +74,7 @@ def schedule_of(
     then: str | Sequence[LineNames],
     at: Mapping[float, LineNames],
     others: Disturbance | Iterable[Disturbance],
-) -> list[Action]:
+) -> Schedule:
     network = grid.network
     if not isinstance(at, Mapping):
         raise InputError(f"`at` is {at!r}; give a mapping from times to lines, such as {{0.5: '4-5'}}.")
@@ -80,24 +84,29 @@ def schedule_of(
         raise InputError(
             "Later removals go either after settling (--then) or at given times (--at); choose one."
         )
-    timed = [Action(0.0, "removal", network.find_lines(remove))]
+    timed = [Action(0.0, "removed", network.find_lines(remove))]
     timed += [
-        Action(_time(time, "removal"), "removal", network.find_lines(lines)) for time, lines in at.items()
+        Action(_time(time, "removal"), "removed", network.find_lines(lines)) for time, lines in at.items()
     ]
     for given in others if isinstance(others, Iterable) and not isinstance(others, str) else [others]:
         timed += _actions(grid, given)
-    # Lines or generators that go at one time go together, so that islands are rebalanced once.
-    together: dict[tuple[float | None, str], dict[int, None]] = {}
-    for time, kind, members in (action for action in timed if action.kind in ("removal", "trip")):
-        together.setdefault((time, kind), {}).update(dict.fromkeys(members))
-    timed = [action for action in timed if action[:2] not in together]
-    timed += [Action(*key, tuple(members)) for key, members in together.items()]
-    timed.sort(key=lambda action: (action.time, _KINDS.index(action.kind)))
-    later = [
-        Action(None, "removal", network.find_lines(lines))
-        for lines in ([then] if isinstance(then, str) else then)
+    timed = sorted((action for action in timed if action.targets), key=lambda action: action.time)
+    instants = (list(group) for _, group in itertools.groupby(timed, lambda action: round(action.time, 12)))
+    later = (sorted(network.find_lines(lines)) for lines in ([then] if isinstance(then, str) else then))
+    return [
+        *((actions[0].time, _together(actions)) for actions in instants),
+        *((None, Changes(removed=lines)) for lines in later if lines),
     ]
-    return [action for action in timed + later if action.target]
+
+
+def _together(actions: Sequence[Action]) -> Changes:
+    """Sorted, so that the order in which they were given leaves no trace. Faults and load steps add up."""
+
+    def targets(kind: str) -> list[Any]:
+        given = [target for action in actions if action.kind == kind for target in action.targets]
+        return sorted(set(given) if kind in ("removed", "reclosed", "tripped") else given)
+
+    return Changes(*map(targets, Changes._fields))
 
 
 class Performance:
@@ -109,52 +118,45 @@ class Performance:
         self.removals: list[tuple[int, float]] = []
         self.events: list[Event] = []
 
-    def follow(self, moment: Moment, schedule: Sequence[Action]) -> Moment:
+    def follow(self, moment: Moment, schedule: Schedule) -> Moment:
         cascades, recorder = self._cascades, self.recorder
         moment = self._holding(moment)
-        for time, kind, target in schedule:
+        for time, changes in schedule:
             moment = cascades.complete_one(cascades.follow(moment, time, observer=recorder))
             if moment.collapse:
                 return moment
             if time is None and not moment.has_ended:
-                names = listing(self._network.name_lines(target))
+                names = listing(self._network.name_lines(changes.removed))
                 _log.warning("The grid had not settled when %s went; raise --horizon.", names)
             if time is not None and moment.time < time:
                 recorder.wait(moment, time)
                 moment = moment._replace(time=time)
-            recorder.mark(moment := self._holding(self._done(moment, kind, target)))
+            self._note(moment, changes)
+            moment = recorder.in_one_frame(moment) if changes.reclosed else moment
+            recorder.mark(moment := self._holding(disturbed(cascades, moment, changes)))
         return cascades.complete_one(cascades.follow(moment, observer=recorder))
 
     def _holding(self, moment: Moment) -> Moment:
         loose = [line for line in self._held if moment.regime.mode[line] == NORMAL]
         return moment._replace(regime=holding(moment.regime, loose)) if loose else moment
 
-    def _done(self, moment: Moment, kind: str, target: Any) -> Moment:
-        cascades, network, time = self._cascades, self._network, moment.time
-        count = len(network.generators)
-        if kind == "removal":
-            # A star's leg is named only by all of its parts, though another leg may have taken some.
-            if fresh := set(target) - set(moment.out):
-                self.removals += [(line, time) for line in target if line in fresh or network.fixed[line]]
-            return cascades.remove(moment, target)
-        if kind == "reclosing":
-            if closed := [line for line in target if line not in moment.out]:
-                _log.warning(
-                    "Line %s is not out at %g s, so it is not reclosed.",
-                    listing(network.name_lines(closed)),
-                    time,
-                )
-            lines = [line for line in target if line in moment.out]
-            self.events += [Event(kind, name, time) for name in network.name_lines(lines)]
-            return disturbances.reclosed(cascades, self.recorder.in_one_frame(moment), lines)
-        if kind == "trip":
-            running = [generator for generator in target if moment.regime.anchor[generator] != DEAD]
-            self.events += [Event(kind, network.node_names[generator], time) for generator in running]
-            return disturbances.tripped(cascades, moment, running)
-        bus, size = target
-        self.events.append(
-            Event(kind, network.node_names[count + bus], time, size if kind == "load step" else None)
-        )
-        if kind == "load step":
-            return disturbances.stepped(cascades, moment, count + bus, size / network.base_mva)
-        return (disturbances.faulted if kind == "fault" else disturbances.cleared)(cascades, moment, target)
+    def _note(self, moment: Moment, changes: Changes) -> None:
+        network, time = self._network, moment.time
+        buses, out = network.node_names[len(network.generators) :], {*moment.out, *changes.removed}
+        # A star's leg is named only by all of its parts, though another leg may have taken some.
+        if fresh := out.difference(moment.out):
+            self.removals += [
+                (line, time) for line in changes.removed if line in fresh or network.fixed[line]
+            ]
+        if closed := [line for line in changes.reclosed if line not in out]:
+            names = listing(network.name_lines(closed))
+            _log.warning("Line %s is not out at %g s, so it is not reclosed.", names, time)
+        reclosed = network.name_lines(line for line in changes.reclosed if line in out)
+        running = [generator for generator in changes.tripped if moment.regime.anchor[generator] != DEAD]
+        self.events += [
+            *(Event("clearing", buses[fault.bus], time) for fault in changes.cleared),
+            *(Event("reclosing", name, time) for name in reclosed),
+            *(Event("trip", network.node_names[generator], time) for generator in running),
+            *(Event("load step", buses[bus], time, mw) for bus, mw in changes.steps),
+            *(Event("fault", buses[fault.bus], time) for fault in changes.faults),
+        ]

@@ -19,7 +19,7 @@ from psigrid._api.records import (
     line_events,
 )
 from psigrid._api.results import Result, frame
-from psigrid._api.schedule import Action, Performance, schedule_of
+from psigrid._api.schedule import Performance, Schedule, schedule_of
 from psigrid._api.signatures import takes_a_case
 from psigrid._api.timeline import timeline
 from psigrid._api.trajectory import Trajectory, grid_trajectory, write_trajectory
@@ -142,7 +142,7 @@ def simulate(
         network = grid_of(system).network
         schedule = schedule_of(grid_of(system), remove, then, {} if at is None else at, disturbances)
         held = tuple(line for line in network.find_lines(hold) if not network.fixed[line])
-        if both := {line for _, kind, lines in schedule if kind == "removal" for line in lines} & set(held):
+        if both := {line for _, changes in schedule for line in changes.removed} & set(held):
             raise InputError(
                 f"Line {listing(network.name_lines(both))} is both removed and held; choose one."
             )
@@ -174,7 +174,7 @@ def _first_moment(cascades: Cascades, start: State | None) -> Moment:
 
 
 def _cascade(
-    cascades: Cascades, first: Moment, schedule: list[Action], held: tuple[int, ...], step: float | None
+    cascades: Cascades, first: Moment, schedule: Schedule, held: tuple[int, ...], step: float | None
 ) -> tuple[Simulation, str]:
     network, performance, error = cascades.network, Performance(cascades, held, step), ""
     recorder = performance.recorder

@@ -1,6 +1,8 @@
 """What a fault, a generator's trip, a load step and a reclosing do to the grid at one moment."""
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,18 @@ from psigrid.symbolic.arrays import Floats
 _TURN = 2 * np.pi
 
 
+class Changes(NamedTuple):
+    """All that is done to the grid at one instant."""
+
+    cleared: Sequence[Shunt] = ()
+    removed: Sequence[int] = ()
+    reclosed: Sequence[int] = ()
+    tripped: Sequence[int] = ()
+    steps: Sequence[tuple[int, float]] = ()
+    """Each load step's bus, and its size in MW."""
+    faults: Sequence[Shunt] = ()
+
+
 def started_at(cascades: Cascades, state: Floats) -> Moment:
     """A line whose status is below ½ is out from the start."""
     moment = cascades.start._replace(state=state)
@@ -22,41 +36,41 @@ def started_at(cascades: Cascades, state: Floats) -> Moment:
     return cascades.lose(moment, fallen, removed=False) if fallen else moment
 
 
-def faulted(cascades: Cascades, moment: Moment, fault: Shunt) -> Moment:
-    return cascades.stirred(moment._replace(faults=(*moment.faults, fault)))
+def disturbed(cascades: Cascades, moment: Moment, changes: Changes) -> Moment:
+    """The grid just after the changes. Only their net effect counts, and islands are rebalanced once.
+
+    Lines close at the no-load status, whatever the angle across them. For that the state's angles must all be
+    in one frame, and not each in its island's.
+    """
+    if not any(changes._replace(removed=())):
+        return cascades.remove(moment, changes.removed)
+    # Closing comes first, so that a load that passes from one line to another is never cut off.
+    for line in changes.reclosed:
+        if line in moment.out:
+            moment = _closed(cascades, moment, line)
+    moment = cascades.opened(moment, [line for line in changes.removed if line not in changes.reclosed])
+    for bus in {bus for bus, _ in changes.steps}:
+        if mw := math.fsum(mw for other, mw in changes.steps if other == bus):
+            moment = _stepped(cascades, moment, bus, mw)
+    faults = [*moment.faults, *changes.faults]
+    for fault in changes.cleared:
+        faults.remove(fault)
+    regime = islands.after_trip(cascades.system, moment.regime, changes.tripped)
+    return cascades.stirred(moment._replace(regime=regime, faults=tuple(faults)))
 
 
-def cleared(cascades: Cascades, moment: Moment, fault: Shunt) -> Moment:
-    position = moment.faults.index(fault)
-    return cascades.stirred(moment._replace(faults=moment.faults[:position] + moment.faults[position + 1 :]))
-
-
-def tripped(cascades: Cascades, moment: Moment, generators: Sequence[int]) -> Moment:
-    regime = islands.after_trip(cascades.system, moment.regime, generators, cascades.island_rule)
-    return cascades.stirred(moment._replace(regime=regime))
-
-
-def stepped(cascades: Cascades, moment: Moment, node: int, change: float) -> Moment:
+def _stepped(cascades: Cascades, moment: Moment, bus: int, mw: float) -> Moment:
     """Where load was shed, a fall in demand comes off the shed part first."""
-    demand, regime = cascades.demand(moment).copy(), moment.regime.editable()
+    generators, change = len(cascades.network.generators), mw / cascades.network.base_mva
+    demand, regime, node = cascades.demand(moment).copy(), moment.regime.editable(), generators + bus
     shed = max(demand[node] - regime.power[node], 0)
     demand[node] += change
     if (anchor := regime.anchor[node]) != DEAD:
         regime.power[node] += change if change > 0 else min(change + shed, 0)
-        buses = np.flatnonzero(regime.anchor[len(cascades.network.generators) :] == anchor).tolist()
-        regime = islands.formed(cascades.system, regime, [buses], cascades.island_rule)
-    return cascades.stirred(moment._replace(regime=regime, demand=demand))
-
-
-def reclosed(cascades: Cascades, moment: Moment, lines: Sequence[int]) -> Moment:
-    """The lines close at the no-load status, whatever the angle across them.
-
-    The state's angles must all be in one frame, and not each in its island's.
-    """
-    for line in lines:
-        if line in moment.out:
-            moment = _closed(cascades, moment, line)
-    return cascades.stirred(moment)
+        regime = islands.formed(
+            cascades.system, regime, [np.flatnonzero(regime.anchor[generators:] == anchor)]
+        )
+    return moment._replace(regime=regime, demand=demand)
 
 
 def _closed(cascades: Cascades, moment: Moment, line: int) -> Moment:
@@ -88,5 +102,5 @@ def _closed(cascades: Cascades, moment: Moment, line: int) -> Moment:
     is_out = np.isin(np.arange(len(network.lines)), out)
     regime.mode[inside] = np.where(is_out, cascades.model.protection.out_mode, NORMAL)[inside]
     state[system.status][inside & ~is_out] = cascades.model.switch.roots[2]
-    regime = islands.formed(system, regime, [list(buses)], cascades.island_rule)
+    regime = islands.formed(system, regime, [list(buses)])
     return moment._replace(state=state, regime=regime, out=out)

@@ -46,10 +46,11 @@ def _drift(system: AbsoluteSystem, power: Floats, nodes: Ints) -> float:
     return float(-imbalance / damping)
 
 
-def formed(
-    system: AbsoluteSystem, regime: Regime, islands: Sequence[Sequence[int] | Ints], rule: str
-) -> Regime:
-    """The regime in which these sets of buses are islands of their own."""
+def formed(system: AbsoluteSystem, regime: Regime, islands: Sequence[Sequence[int] | Ints]) -> Regime:
+    """The regime in which these sets of buses are islands of their own.
+
+    Their frames are NaN until they are `balanced`, which is done once, after all that happens at an instant.
+    """
     network = system.network
     mode, power, frame, anchor = regime.editable()
     for buses in islands:
@@ -57,16 +58,24 @@ def formed(
         if nodes[0] >= len(network.generators):
             power[nodes], frame[nodes], anchor[nodes] = 0, 0, DEAD
         else:
-            anchor[nodes] = nodes[0]
-            frame[nodes] = 0 if RULES[rule](network, power, nodes) else _drift(system, power, nodes)
+            frame[nodes], anchor[nodes] = np.nan, nodes[0]
     first, second = anchor[network.ends[:, 0]], anchor[network.ends[:, 1]]
     mode[(first != second) | (first == DEAD)] = OPEN
     return Regime(mode, power, frame, anchor)
 
 
-def after_loss(
-    system: AbsoluteSystem, regime: Regime, out: Sequence[int], lost: Sequence[int], rule: str
-) -> Regime:
+def balanced(system: AbsoluteSystem, regime: Regime, rule: str) -> Regime:
+    """The regime once the rule has dealt with each island that was newly `formed`."""
+    if not (is_new := np.isnan(regime.frame)).any():
+        return regime
+    power, frame = regime.power.copy(), regime.frame.copy()
+    for island in set(regime.anchor[is_new].tolist()):
+        nodes = np.flatnonzero(regime.anchor == island)
+        frame[nodes] = 0 if RULES[rule](system.network, power, nodes) else _drift(system, power, nodes)
+    return regime._replace(power=power, frame=frame)
+
+
+def after_loss(system: AbsoluteSystem, regime: Regime, out: Sequence[int], lost: Sequence[int]) -> Regime:
     """The regime once the lines `lost` are out. `out` holds every line that is out, those included."""
     network, mode = system.network, regime.mode.copy()
     lost = [line for line in lost if mode[line] != OPEN]
@@ -83,20 +92,16 @@ def after_loss(
             labels, fresh = labels.copy(), len(regime.anchor) + line
             split |= {int(labels[start]), fresh}
             labels[cut_off] = fresh
-    return (
-        formed(system, regime, [np.flatnonzero(labels == label) for label in split], rule)
-        if split
-        else regime
-    )
+    return formed(system, regime, [np.flatnonzero(labels == label) for label in split]) if split else regime
 
 
-def after_trip(system: AbsoluteSystem, regime: Regime, generators: Sequence[int], rule: str) -> Regime:
+def after_trip(system: AbsoluteSystem, regime: Regime, generators: Sequence[int]) -> Regime:
     """The regime once these generators have left their islands."""
     _, power, frame, anchor = regime.editable()
     buses = regime.anchor[len(system.network.generators) :]
     islands = [np.flatnonzero(buses == island).tolist() for island in set(anchor[list(generators)]) - {DEAD}]
     power[list(generators)], frame[list(generators)], anchor[list(generators)] = 0, 0, DEAD
-    return formed(system, Regime(regime.mode, power, frame, anchor), islands, rule)
+    return formed(system, Regime(regime.mode, power, frame, anchor), islands)
 
 
 def holding(regime: Regime, lines: Sequence[int]) -> Regime:

@@ -28,6 +28,8 @@ class Moment(NamedTuple):
     faults: tuple[Shunt, ...] = ()
     demand: Floats | None = None
     """P of each node before any shedding or rebalancing, if load steps have changed it."""
+    relieved: tuple[tuple[int, float], ...] = ()
+    """Those of the `failures` whose loading was below 1 as they opened."""
 
     @property
     def has_ended(self) -> bool:

@@ -72,7 +72,14 @@ class Cascades:
         return Cascades(model, self.engine.name, self.island_rule, self.horizon, self.tolerance)
 
     def remove(self, moment: Moment, lines: Sequence[int]) -> Moment:
-        """Removing a line that is already out does nothing."""
+        return self.balanced(self.opened(moment, lines))
+
+    def balanced(self, moment: Moment) -> Moment:
+        """Ends the changes of one instant: each island that they touched is rebalanced, once."""
+        return moment._replace(regime=islands.balanced(self.system, moment.regime, self.island_rule))
+
+    def opened(self, moment: Moment, lines: Sequence[int]) -> Moment:
+        """Not yet `balanced`. Removing a line that is already out does nothing."""
         if moment.collapse or not (lost := [line for line in lines if line not in moment.out]):
             return moment
         regime, watch = moment.regime, moment.watch
@@ -91,13 +98,12 @@ class Cascades:
         is_dead = bool((regime.anchor == DEAD).all())
         moment = moment._replace(regime=regime, settled=is_dead, slipping=False, watch=None)
         if fallen := self._fallen(moment):
-            failures = moment.failures + tuple((line, moment.time) for line in fallen)
-            moment = self.lose(moment._replace(failures=failures), fallen, removed=False)
-        return self._with_slips(moment, is_new=True)
+            moment = self.lose(self._failing(moment, fallen), fallen, removed=False)
+        return self.balanced(self._with_slips(moment, is_new=True))
 
     def lose(self, moment: Moment, lost: list[int], *, removed: bool) -> Moment:
         out, state = (*moment.out, *lost), moment.state.copy()
-        regime = islands.after_loss(self.system, moment.regime, out, lost, self.island_rule)
+        regime = islands.after_loss(self.system, moment.regime, out, lost)
         status, gone = state[self.system.status], np.array(out, int)
         # A failed line that leaves the equations would otherwise stay on record at η = ½.
         status[gone[regime.mode[gone] == OPEN]] = self.model.switch.roots[0]
@@ -148,14 +154,11 @@ class Cascades:
             if watch is not None:
                 moment = self._watched(moment, watch.after(self.system, leg), until)
             if leg.ending in (Ending.FAILURE, Ending.SLIP):
-                fallen = self._fallen(moment)
-                moment = moment._replace(
-                    failures=moment.failures + tuple((line, leg.time) for line in fallen)
-                )
+                moment = self._failing(moment, fallen := self._fallen(moment))
                 if fallen and to_first_failure:
                     break
                 moment = self.lose(moment, fallen, removed=False) if fallen else moment
-                moment = self._with_slips(moment, is_new=leg.ending == Ending.SLIP)
+                moment = self.balanced(self._with_slips(moment, is_new=leg.ending == Ending.SLIP))
                 if to_first_failure and (moment.regime.anchor[: len(self.network.generators)] == DEAD).any():
                     break
             if may_separate and pauses == _PAUSES_BEFORE_SEPARATING:
@@ -188,6 +191,13 @@ class Cascades:
             np.flatnonzero(fallen & (moment.regime.mode == NORMAL)).tolist(), key=status.__getitem__
         )
 
+    def _failing(self, moment: Moment, fallen: list[int]) -> Moment:
+        if not fallen:
+            return moment
+        new, loading = tuple((line, moment.time) for line in fallen), self.system.loading(moment.state)
+        relieved = tuple(failure for failure in new if loading[failure[0]] < 1)
+        return moment._replace(failures=moment.failures + new, relieved=moment.relieved + relieved)
+
     def _watched(self, moment: Moment, watch: SlipWatch, until: float) -> Moment:
         if watch.start == moment.time:
             watch = watch.judged(
@@ -207,9 +217,7 @@ class Cascades:
             out_of_step=moment.out_of_step + tuple((g, moment.time) for g in lost if g not in known)
         )
         if lost and self.model.protection.lost_step == "trip":
-            moment = moment._replace(
-                regime=islands.after_trip(self.system, moment.regime, lost, self.island_rule)
-            )
+            moment = moment._replace(regime=islands.after_trip(self.system, moment.regime, lost))
             return self._with_slips(moment, is_new=is_new)
         if is_new or moment.watch is None:
             return moment._replace(

@@ -37,12 +37,12 @@ def joined(system: AbsoluteSystem, start: Moment, ends: Sequence[tuple[Bools, Mo
         state[states] = end.state[states]
         regime.mode[lines], regime.anchor[nodes] = end.regime.mode[lines], end.regime.anchor[nodes]
         regime.power[nodes], regime.frame[nodes] = end.regime.power[nodes], end.regime.frame[nodes]
-    failures, out_of_step = (
+    failures, out_of_step, relieved = (
         sorted(
             (e for _, end in ends for e in getattr(end, kind)[len(getattr(start, kind)) :]),
             key=lambda e: e[1],
         )
-        for kind in ("failures", "out_of_step")
+        for kind in ("failures", "out_of_step", "relieved")
     )
     has_ended = all(end.has_ended for _, end in ends)
     slips = any(end.slipping for _, end in ends) or (
@@ -55,6 +55,7 @@ def joined(system: AbsoluteSystem, start: Moment, ends: Sequence[tuple[Bools, Mo
         out=start.out + tuple(line for line, _ in failures),
         failures=start.failures + tuple(failures),
         out_of_step=start.out_of_step + tuple(out_of_step),
+        relieved=start.relieved + tuple(relieved),
         settled=has_ended and not slips,
         slipping=has_ended and slips,
         watch=None,

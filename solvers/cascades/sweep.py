@@ -31,6 +31,7 @@ class End(NamedTuple):
     out_of_step: tuple[tuple[int, float], ...] = ()
     slipping: bool = False
     collapse: str = ""
+    relieved: tuple[tuple[int, float], ...] = ()
 
 
 class CascadeRow(NamedTuple):
@@ -71,7 +72,16 @@ class Sweeper:
     def _end(self, moment: Moment, *, earlier_ended: bool = True) -> End:
         size, lost = self.cascades.largest_island(moment), self.cascades.load_lost_mw(moment)
         settled, slipping = moment.settled and earlier_ended, moment.slipping and earlier_ended
-        return End(moment.failures, size, lost, settled, moment.out_of_step, slipping, moment.collapse)
+        return End(
+            moment.failures,
+            size,
+            lost,
+            settled,
+            moment.out_of_step,
+            slipping,
+            moment.collapse,
+            moment.relieved,
+        )
 
     def _one_by_one(self, first: Removal, second: Removal) -> Run[End]:
         if isinstance(middle := self._singles[first], SolverError):

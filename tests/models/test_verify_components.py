@@ -17,7 +17,7 @@ from psigrid.models.grid.model import grid_of
 from psigrid.models.grid.regime import Regime
 from psigrid.models.proofs import subject as subjects
 from psigrid.models.proofs.checklist import prove_grid
-from psigrid.solvers.cascades.islands import after_loss
+from psigrid.solvers.cascades.islands import after_loss, balanced
 
 SMALL = Network(
     [Bus(1, 0.3), Bus(2, 0.2, load_damping=2), Bus(3, 0.1)],
@@ -134,7 +134,7 @@ def test_the_solvers_drift_at_the_speed_that_is_claimed():
         and "3*T at a bus" in claim
     )
     system = AbsoluteSystem(grid_of(psigrid.model(SMALL, components=[SLOW_LOAD])))
-    regime = after_loss(system, Regime.intact(system.network), [0], [0], "drift")
+    regime = balanced(system, after_loss(system, Regime.intact(system.network), [0], [0]), "drift")
     inside = regime.anchor == 0
     assert regime.frame[0] == pytest.approx(-regime.power[inside].sum() / (3 + 3 * (2 + 1))) != 0
 
@@ -144,7 +144,7 @@ def test_an_island_obeys_the_equations_of_a_network_that_is_built_from_its_parts
     """What `gating` and `islands` claim, by numbers and with none of their code."""
     whole = psigrid.model(SMALL, components=[motor()], capacity={"1-2": 1, "2-3": 2})
     system = AbsoluteSystem(grid_of(whole))
-    regime = after_loss(system, Regime.intact(system.network), [0], [0], "rebalance")
+    regime = balanced(system, after_loss(system, Regime.intact(system.network), [0], [0]), "rebalance")
     part = Network(SMALL.buses[1:], SMALL.generators[:1], SMALL.lines[1:])
     alone = grid_of(psigrid.model(part, components=[motor()], capacity={"2-3": 2})).placement.assembly
     names = [state.name for state in system.assembly.states]
