@@ -13,7 +13,7 @@ from psigrid.symbolic.errors import listing
 
 def read_dynamics(path: Path, network: Network, last_row: int) -> tuple[dict[int, Machine], list[str]]:
     """The values by generator number, and notes. The case's generator table ends at `last_row`."""
-    source, sheet = Source(str(path)), read_sheet(path, "generator", MACHINE_DATA)
+    source, sheet = Source(str(path)), read_sheet(path, "generator", MACHINE_DATA, last_row)
     machines: dict[int, Machine] = {}
     first_seen: dict[int, int] = {}
     for line, key, values in sheet.rows:

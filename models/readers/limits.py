@@ -6,6 +6,9 @@ BUSES = 500_000
 JSON_RECORDS = 3_000_000
 NESTING = 40
 PSSE_LINE_LENGTH = 10_000
+TABLE_LINE_LENGTH = 100_000
+# A row of results lists every failure of a cascade.
+STORED_LINE_LENGTH = 10_000_000
 # These bound the time and memory that a short MATLAB file can ask for.
 MATRIX_CELLS = 10_000_000
 COMPUTED_CELLS = 300_000_000

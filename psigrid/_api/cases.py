@@ -11,6 +11,7 @@ from psigrid.models.grid.sizing import DEFAULT_MARGINS, Sizing
 from psigrid.models.network.network import Network, at_status, indexed
 from psigrid.models.network.notes import cautions, with_voltages
 from psigrid.models.network.unserved import check_sources
+from psigrid.models.readers.capacities import has_ratings, read_capacities, with_ratings
 from psigrid.models.readers.load import load
 from psigrid.symbolic.errors import InputError, listing, positive, unknown
 from psigrid.symbolic.memory import remembered
@@ -88,8 +89,14 @@ def _finished(system: "EnergySystem", options: Mapping[str, Any]) -> "EnergySyst
 def capacity_rule(network: Network, options: Mapping[str, Any]) -> str:
     """The rule that was asked for, or else the preset's."""
     if (rule := options.get("capacity")) is not None:
-        return rule if isinstance(rule, str) and rule in _RULES else "given"
+        if isinstance(rule, str) and rule in _RULES:
+            return rule
+        return "rating" if _is_file_of_ratings(rule) else "given"
     return "rating" if network.preset == "real" and _is_rated(network) else "n-1"
+
+
+def _is_file_of_ratings(capacity: Any) -> bool:
+    return not isinstance(capacity, Mapping) and capacity not in _RULES and has_ratings(capacity)
 
 
 def _is_rated(network: Network) -> bool:
@@ -149,9 +156,10 @@ def quiet_network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
     if options.get("voltages") is True:
         _log.addFilter(reworded)
     try:
-        return load(case, **given)
+        network = load(case, **given)
     finally:
         _log.removeFilter(reworded)
+    return with_ratings(network, capacity) if _is_file_of_ratings(capacity) else network
 
 
 @takes_a_case
@@ -201,7 +209,6 @@ def _admit(grid: "Grid") -> None:
 
 def _sized(network: Network, switch: "Switch", options: CaseOptions) -> tuple[Sizing, float]:
     """The capacities, and the margin on them."""
-    from psigrid.models.readers.capacities import read_capacities
     from psigrid.solvers.equilibria import capacities
 
     view, rule, values = indexed(network), capacity_rule(network, options), options.get("capacity")
@@ -212,6 +219,8 @@ def _sized(network: Network, switch: "Switch", options: CaseOptions) -> tuple[Si
     if rule == "given":
         table = values if isinstance(values, Mapping) else read_capacities(Path(values or ""), view)
         sizing = capacities.given(view, table)
+        if table is not values:
+            capacities.warn_if_powers(view, sizing)
     elif rule == "rating":
         sizing = capacities.by_rating(view, switch, voltages=bool(options.get("voltages")))
     else:

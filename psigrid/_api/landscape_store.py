@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from psigrid._api.landscape_rows import REACH, Level, LevelCount
 from psigrid._api.output import replacing
 from psigrid._api.records import Unsolved
+from psigrid.models.readers.source import read_bytes, stored_lines
 from psigrid.symbolic.errors import InputError
 
 FORMAT = {"format": "psigrid-landscape", "version": 1}
@@ -39,7 +40,7 @@ def _about(folder: Path) -> dict[str, Any]:
     """Empty for a folder of the first release, which has only the table."""
     if not (file := folder / "landscape.json").exists():
         return {}
-    about = json.loads(file.read_bytes())
+    about = json.loads(read_bytes(file))
     if about["format"] == FORMAT["format"] and about["version"] != FORMAT["version"]:
         raise InputError(f"{file} has format version {about['version']}; upgrade psigrid.")
     if about["levels"] != _digest(folder):
@@ -59,8 +60,8 @@ def _level(row: dict[str, str]) -> Level:
 def _read(folder: Path) -> Stored:
     about, counts = _about(folder), defaultdict[int, Counter[str]](Counter)
     levels, errors, unproved = [], [], []
-    with (folder / "levels.csv").open(newline="", encoding="utf-8") as file:
-        table = csv.DictReader(file)
+    with (folder / "levels.csv").open("rb") as file:
+        table = csv.DictReader(map(bytes.decode, stored_lines(file)))
         for row in table:
             removed, count = tuple(row["removed"].split()), counts[int(row["removals"])]
             count.update({name: int(row.get(name) == "1") for name in (*REACH, "complete")}, connected=1)

@@ -4,14 +4,14 @@ import hashlib
 import logging
 import math
 import os
-import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from psigrid._api.cases import FilePath
 from psigrid._api.output import path_of
 from psigrid.models.network.indexed import IndexedNetwork, LineNames
+from psigrid.models.readers.outages import read_outages
 from psigrid.solvers.cascades.sampling import sampled_outages
 from psigrid.solvers.cascades.sweep import Outages, all_outages
 from psigrid.solvers.equilibria.removal_counts import Size, count_removals
@@ -82,45 +82,41 @@ def sampled_sets(
     return Selection(_named(network, sets), settings, population)
 
 
-def _rows_of(file: Path) -> Iterator[tuple[str, LineNames]]:
-    try:
-        content = file.read_bytes()
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
-        raise InputError(
-            f"Cannot read the outages in {file} ({cause}); give a text file with a set such as 2-3,4-5 on "
-            "each line, or in Python a list."
-        ) from None
-    for number, line in enumerate(text.splitlines(), 1):
-        # A # within a word names a circuit.
-        names = re.findall(r'[^\s,;"]+', re.sub(r"(^|\s)#.*", "", line))
-        if names and (number, names) != (1, ["removed"]):
-            yield f"{file}, line {number}", names
+def _given(network: IndexedNetwork, outages: Iterable[LineNames]) -> Iterator[tuple[int, ...]]:
+    for number, names in enumerate(outages, 1):
+        try:
+            lines = network.find_lines(names)
+        except InputError as error:
+            raise InputError(f"Outage {number}: {error}") from None
+        if not lines:
+            raise InputError(f"Outage {number} names no line; give one, such as 2-3.")
+        yield lines
 
 
 def listed_sets(
     network: IndexedNetwork, outages: FilePath | Iterable[LineNames], max_sets: int, *, splitting: bool
 ) -> Selection:
     if isinstance(outages, str | os.PathLike):
-        rows = list(_rows_of(path_of(outages, "outages")))
+        if not os.path.exists(file := path_of(outages, "outages")):  # noqa: PTH110 (Path's raises on a long name)
+            raise InputError(
+                f"Cannot read the outages in {file}, as there is no such file; give one with a set such as "
+                "2-3,4-5 on each line, or in Python a list."
+            )
+        rows = read_outages(file, network.naming)
     elif isinstance(outages, Iterable):
-        rows = [(f"Outage {number}", names) for number, names in enumerate(outages, 1)]
+        rows = _given(network, outages)
     else:
         raise InputError(f"`outages` is {outages!r}; give a file, or a list such as ['2-3', '1-2,4-5'].")
-    if not rows:
+    most, removals = whole(max_sets, "The limit on sets"), Counter[tuple[int, ...]]()
+    for lines in rows:
+        removals[tuple(sorted(set(lines)))] += 1
+        if len(removals) > most:
+            raise InputError(
+                f"Too many sets: the list has more than the limit of {most:,}. Raise --max-sets."
+            )
+    if not removals:
         raise InputError("The list of outages is empty; give a set such as 2-3,4-5 on each line.")
-    _check_size(Size(len(rows), True), max_sets)
-    removals: dict[tuple[int, ...], None] = {}
-    for place, names in rows:
-        try:
-            lines = network.find_lines(names)
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
-        if not lines:
-            raise InputError(f"{place} names no line; give one, such as 2-3.")
-        removals[tuple(sorted(lines))] = None
-    if repeats := len(rows) - len(removals):
+    if repeats := removals.total() - len(removals):
         _log.warning("Each set is run once, though the list repeats %d.", repeats, extra=_ROUTINE)
     sets: dict[tuple[str, ...], Outages] = {
         network.name_lines(lines): (lines,)

@@ -34,7 +34,11 @@ scheduler_option = click.option(
 
 _CASE_OPTIONS = {
     "preset": (str, "NAME", "paper (default), or real for a utility's data. Other options beat it."),
-    "capacity": (str, "RULE", "n-1 (paper), n-1-tight, rating (real), or a CSV file of capacities."),
+    "capacity": (
+        str,
+        "RULE",
+        "n-1 (paper), n-1-tight, rating (real), or a CSV of ratings (MVA) or energies.",
+    ),
     "margin": (float, "X", "Factor on capacities.  [default: 1.1 for the n-1 rules, else 1]"),
     "balance": (str, "RULE", "auto (paper), slack or proportional (real)."),
     "inertia": (float, "M", "Inertia of every generator.  [default: the case's, else the preset's]"),

@@ -143,6 +143,18 @@ def given(network: IndexedNetwork, values: Mapping[Any, float]) -> Sizing:
     return _with_fixed_lines(network, Sizing("given", capacity, floor=0.0))
 
 
+def warn_if_powers(network: IndexedNetwork, sizing: Sizing) -> None:
+    """Megawatts that are taken for energies are far more than a line can ever store."""
+    whole_load = float(np.maximum(network.power, 0).sum())
+    beyond = np.flatnonzero((sizing.energy > 2 * _energy_at(network, whole_load, 1.0)) & ~network.fixed)
+    if beyond.size and 2 * beyond.size >= (~network.fixed).sum():
+        _log.warning(
+            "The column 'capacity' is an energy W in per unit, not a power, and line %s would not trip even "
+            "under the grid's whole load. For MW or MVA, name the column 'rating'.",
+            listing(network.name_lines(beyond.tolist()), 4),
+        )
+
+
 def report_floor(network: IndexedNetwork, sizing: Sizing, margin: float) -> None:
     raised = network.name_lines(np.flatnonzero(sizing.raised(margin)))
     if raised and not network.rules.real:
