@@ -9,6 +9,7 @@ from pathlib import Path
 from psigrid.models.network.naming import Naming
 from psigrid.models.readers.source import Source, quoted, read_lines
 from psigrid.models.readers.spreadsheet import (
+    COMMENT,
     DATE,
     HEADER_WITHIN,
     Table,
@@ -24,7 +25,7 @@ Outage = tuple[int, list[str]]
 
 # The columns that hold the sets. The later ones are only labels where the table has an earlier one.
 _COLUMNS = "removed(_lines)?", r"(lines?|branch(es)?|elements?)_?\d*", r"outages?_?\d*", "contingenc(y|ies)"
-_COMMENT = re.compile(r"(?:^|(?<=[\s,;|]))#.*")
+_COMMENT = re.compile(rf"(?:^|(?<=[\s,;|])){COMMENT.pattern}.*")
 _BRANCH = re.compile(
     r"(?:OPEN|TRIP|DISCONNECT) (?:BRANCH|LINE) FROM (?:BUS )?(\d+) TO (?:BUS )?(\d+)"
     r"(?: (?:CKT|CIRCUIT) ?['\"]? ?([^\s'\"]+) ?['\"]?)?",
@@ -90,7 +91,7 @@ def _without_header(table: Table, known: Mapping[str, object]) -> Iterator[Outag
 
 def _is_title(cells: list[str], known: Mapping[str, object]) -> bool:
     words = _names(" ".join(cells))
-    if any(word in known or re.fullmatch(r"\d+-\d+(#.*)?|g\d+", word) for word in words):
+    if any(word in known or re.fullmatch(r"\d+-\d+(#.*)?|g\d+|#.*", word) for word in words):
         return False
     return not DATE.fullmatch(cells[0][:40]) and any(
         re.fullmatch(r"[^-]*[^\W\d][^-]*", w[:40]) for w in words

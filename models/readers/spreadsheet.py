@@ -19,6 +19,8 @@ DATE = re.compile(
     r"\d\d?[-. /]+[^\W\d]{3,9}\.?([-. /]+\d+)?|[^\W\d]{3}(\w{0,6}[-./]+\d+| \d\d?)"
     r"|\d+[-./]\d+[-./]\d*([ T].*)?|\d\d?/\d\d?|4\d{4}"
 )
+# A spreadsheet's error, such as #REF!, is no comment: its row would vanish.
+COMMENT = re.compile(r"#(?!N/?[AV]\b|[A-Z/0]+[!?])")
 _DELIMITERS = ",;\t| "
 _ENDS = "from", "to", "circuit"
 _OTHER_NAMES = {
@@ -121,13 +123,13 @@ def _rows(table: Table, lines: Iterable[str], first: int) -> Iterator[tuple[int,
     ends = [table.header.index(name) - 1 for name in _ENDS if name in table.header and "from" in table.header]
     blank = table.delimiter + " "
     # A comment may hold a stray quote, so it goes before the quotes are read.
-    kept = (line + "\n" if line.strip(blank) and line.lstrip()[:1] != "#" else "" for line in lines)
+    kept = (line + "\n" if line.strip(blank) and not COMMENT.match(line.lstrip()) else "" for line in lines)
     # A quote left open swallows the rows below it, and so this mark of the end, which no text can hold.
     for line, _, cells in _records(itertools.chain(kept, ["\0"]), table.delimiter, table.source, first):
         if cells[-1][-1:] == "\0":
             if cells != ["\0"]:
                 raise table.source.error(line, 'a cell opened with " is never closed; close it.')
-        elif any(cells := [cell and _bare(cell) for cell in cells]) and cells[0][:1] != "#":
+        elif any(cells := [cell and _bare(cell) for cell in cells]) and not COMMENT.match(cells[0]):
             yield line, [_line_name(table, line, cells, ends), *cells] if ends else cells
 
 
