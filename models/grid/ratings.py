@@ -8,7 +8,7 @@ import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.magnitudes import has_voltages, voltage_places
-from psigrid.models.grid.regime import OPEN, Regime
+from psigrid.models.grid.regime import FAILED, OPEN, Regime
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.records import BusName
 from psigrid.symbolic.arrays import Floats, Named
@@ -27,6 +27,15 @@ def percent_of_rating(system: AbsoluteSystem, state: Floats, regime: Regime) -> 
         carried = np.abs(network.branch_flows(system.flows(state, regime)))
     percent = 100 * carried / network.branch_rating
     return Named([*itertools.compress(network.branch_names, rated)], percent[rated])
+
+
+def overloaded(network: IndexedNetwork, percent: Named, regime: Regime) -> Named:
+    """The part of `percent` for the branches that are in service above their ratings, the worst first."""
+    is_out = np.isin(regime.mode, (FAILED, OPEN))
+    above = [name for name, own in zip(percent.names, percent.array, strict=True) if own > 100]
+    names = [name for name in above if not is_out[list(network.naming.lines_named[name])].all()]
+    names.sort(key=percent.__getitem__, reverse=True)
+    return Named(names, [percent[name] for name in names])
 
 
 def rated_series_currents(network: IndexedNetwork) -> Floats:

@@ -21,6 +21,7 @@ DATE = re.compile(
 )
 # A spreadsheet's error, such as #REF!, is no comment: its row would vanish.
 COMMENT = re.compile(r"#(?!N/?[AV]\b|[A-Z/0]+[!?])")
+_MOST_COLUMNS = 200
 _DELIMITERS = ",;\t| "
 _ENDS = "from", "to", "circuit"
 _OTHER_NAMES = {
@@ -72,7 +73,7 @@ def read_table(
     found: list[tuple[int, int, str, list[str]]] = []
     for delimiter in _DELIMITERS:
         for line, end, cells in _records(above, delimiter, source):
-            header = _names(cells)
+            header = _names(cells[:_MOST_COLUMNS])
             # A comment can be a header, so the test is told that it is one.
             if is_header(header + ["#"] * ("".join(cells)[:1] == "#" and cells[0] != "#")):
                 found += [(line, end, delimiter, header)] * (
@@ -129,7 +130,10 @@ def _rows(table: Table, lines: Iterable[str], first: int) -> Iterator[tuple[int,
         if cells[-1][-1:] == "\0":
             if cells != ["\0"]:
                 raise table.source.error(line, 'a cell opened with " is never closed; close it.')
-        elif any(cells := [cell and _bare(cell) for cell in cells]) and not COMMENT.match(cells[0]):
+            continue
+        if len(cells) > _MOST_COLUMNS and not any(cells[_MOST_COLUMNS:]):
+            del cells[_MOST_COLUMNS:]
+        if any(cells := [cell and _bare(cell) for cell in cells]) and not COMMENT.match(cells[0]):
             yield line, [_line_name(table, line, cells, ends), *cells] if ends else cells
 
 

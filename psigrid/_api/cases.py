@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, TypeGuard, Unpack
 
 from psigrid._api.signatures import takes_a_case
 from psigrid.models.grid.sizing import DEFAULT_MARGINS, Sizing
@@ -95,7 +95,7 @@ def capacity_rule(network: Network, options: Mapping[str, Any]) -> str:
     return "rating" if network.preset == "real" and _is_rated(network) else "n-1"
 
 
-def _is_file_of_ratings(capacity: Any) -> bool:
+def _is_file_of_ratings(capacity: Any) -> TypeGuard[FilePath]:
     return not isinstance(capacity, Mapping) and capacity not in _RULES and has_ratings(capacity)
 
 
@@ -159,7 +159,7 @@ def quiet_network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
         network = load(case, **given)
     finally:
         _log.removeFilter(reworded)
-    return with_ratings(network, capacity) if _is_file_of_ratings(capacity) else network
+    return with_ratings(network, Path(capacity)) if _is_file_of_ratings(capacity) else network
 
 
 @takes_a_case

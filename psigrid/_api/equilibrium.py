@@ -14,7 +14,7 @@ from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.magnitudes import voltages_of
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
-from psigrid.models.grid.ratings import percent_of_rating
+from psigrid.models.grid.ratings import overloaded, percent_of_rating
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.engines.protocol import Engine
 from psigrid.solvers.engines.selection import make_engine
@@ -53,7 +53,7 @@ class Equilibrium(Result, report="equilibrium"):
     `residual` is the largest entry of |J∇Ψ|. Grids also have, after `state`: ω by generator, δ by
     node, and by line η, λ, the flow from its lower bus to its higher, and that flow against any rating. A
     line behind open breakers has no η or λ. With `voltages`, those give V by bus, and `percent_of_rating` is
-    the current at the more loaded end.
+    the current at the more loaded end. `overloaded` has the lines in service above 100%, the worst first.
 
     With `certify`, `proved` says whether the answer, level or none, is proved. `proved_energies` has the
     energy of each stable state that is proved to exist, and `complete` says that there is no other. If that
@@ -79,6 +79,7 @@ class Equilibrium(Result, report="equilibrium"):
     proved_energies: tuple[float, ...] = ()
     why_open: str = ""
     voltages: Named | None = field(default=None, repr=False)
+    overloaded: Named | None = field(default=None, repr=False)
 
     def to_frame(self) -> "DataFrame":
         """A row for each line of a grid, or for each state of another system."""
@@ -196,5 +197,6 @@ def _level(engine: Engine, removal: levels.Removal, intact: Floats, state: Float
         loading=Named(system.network.line_names, system.loading(state)),
         flows_mw=Named(network.branch_names, flows),
         percent_of_rating=percent,
+        overloaded=overloaded(network, percent, regime),
         voltages=voltages_of(system, state),
     )

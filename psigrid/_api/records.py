@@ -1,7 +1,6 @@
 """Small records that several results share."""
 
 import itertools
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,14 +69,6 @@ class PowerChange:
 
 
 @dataclass(frozen=True, slots=True)
-class Overload:
-    """A line that is in service above its rating."""
-
-    line: str
-    percent_of_rating: float
-
-
-@dataclass(frozen=True, slots=True)
 class Unsolved:
     """A set of removals on which a solver failed."""
 
@@ -106,14 +97,6 @@ def against_ratings(network: IndexedNetwork, flows_mw: Floats) -> Named:
     rated = np.isfinite(network.branch_rating)
     percent = 100 * np.abs(flows_mw) / (network.base_mva * network.branch_rating)
     return Named([*itertools.compress(network.branch_names, rated)], percent[rated])
-
-
-def overloads(percent_of_rating: Named | None, out: Collection[str] = ()) -> tuple[Overload, ...]:
-    """The lines above their ratings, the worst first, apart from those that are `out`."""
-    above = [Overload(line, float(own)) for line, own in (percent_of_rating or {}).items() if own > 100]
-    return tuple(
-        sorted((own for own in above if own.line not in out), key=lambda own: -own.percent_of_rating)
-    )
 
 
 def demand_mw(network: IndexedNetwork) -> float:

@@ -26,6 +26,7 @@ def equilibrium(case: str, remove: Sequence[str], certify: bool, as_json: bool, 
             loading=result.loading,
             flows_mw=result.flows_mw,
             percent_of_rating=result.percent_of_rating,
+            overloaded=result.overloaded,
             **({"voltages": result.voltages} if result.voltages else {}),
         )
     else:

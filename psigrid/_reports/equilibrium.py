@@ -1,8 +1,6 @@
 from psigrid._api.equilibrium import Equilibrium
-from psigrid._api.records import Overload, overloads
 from psigrid._reports.layout import Figures, Report, Table
-from psigrid._reports.words import grid_without, megawatts, rounded, significant
-from psigrid.symbolic.errors import listing
+from psigrid._reports.words import above_ratings, grid_without, megawatts, rounded, significant
 
 _MOST_SHOWN = 5
 
@@ -52,11 +50,6 @@ def _most_loaded(result: Equilibrium) -> Table:
     return Table(rows, header, "Lines nearest to tripping")
 
 
-def above_ratings(overloaded: tuple[Overload, ...]) -> str:
-    lines = [f"{own.line} ({own.percent_of_rating:.1f}%)" for own in overloaded]
-    return f"Above its rating, but not tripped: line {listing(lines)}." if lines else ""
-
-
 def report(result: Equilibrium) -> Report:
     subject = grid_without(result.removed)
     if not result.exists:
@@ -66,5 +59,4 @@ def report(result: Equilibrium) -> Report:
     answer = f"{subject} has a {'stable state' if result.stable else 'steady state, but it is not stable'}."
     if result.removed and result.stable:
         answer += " Whether it gets there is a question for `simulate`."
-    overloaded = overloads(result.percent_of_rating, result.removed)
-    return [answer, _proof(result), _figures(result), _most_loaded(result), above_ratings(overloaded)]
+    return [answer, _proof(result), _figures(result), _most_loaded(result), above_ratings(result.overloaded)]

@@ -1,6 +1,6 @@
 """Numbers and phrases, as all reports write them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from psigrid._reports.layout import Figures
 from psigrid.symbolic.errors import listing
@@ -41,3 +41,8 @@ def grid_without(removed: Iterable[str]) -> str:
 def island_size_note(buses: int | None, generators: int | None) -> str:
     whole = f": {buses:,} + {generators:,} in the whole grid" if buses and generators else ""
     return f"An island's size (C′) counts buses and generators{whole}."
+
+
+def above_ratings(percent: Mapping[str, float] | None) -> str:
+    lines = [f"{line} ({own:.1f}%)" for line, own in (percent or {}).items()]
+    return f"Above its rating, but not tripped: line {listing(lines)}." if lines else ""
