@@ -144,10 +144,14 @@ class Switch:
         grid = _logistic(np.linspace(-20, 20, 8001))
         slopes = slope(grid)
         turns = np.flatnonzero(np.diff(slopes > 0))
-        if np.isnan(slopes).any() or len(turns) != 2 or slopes[0] > 0:
+        # A jump shows only in the values.
+        with np.errstate(invalid="ignore"):
+            rises = np.diff(self._numeric(self._function)(grid)) > 0
+        count = max(len(turns), np.count_nonzero(np.diff(rises)))
+        if np.isnan(slopes).any() or len(turns) != 2 or count != 2 or slopes[0] > 0:
             raise InputError(
                 "The switch function must fall, rise and fall again on 0 < η < 1, and this one turns "
-                f"{len(turns)} times; change it or its parameters."
+                f"{count} times; change it or its parameters."
             )
         valley = _bisect(lambda status: -slope(status), grid[turns[0]], grid[turns[0] + 1])
         return float(valley), float(_bisect(slope, grid[turns[1]], grid[turns[1] + 1]))
@@ -182,6 +186,15 @@ class Switch:
         # SymPy may write ln(η − 1), which differs from the real ln(1 − η) by a constant.
         return integral.replace(sp.log, lambda u: sp.log(-u if self._numeric(u)(0.5) < 0 else u))
 
+    def _potential_jumps(self) -> bool:
+        """Whether F changes across some small cell by more than the values of f there allow."""
+        grid = _logistic(np.linspace(-12, 12, 9601))
+        f, values = self._numeric(self._function)(grid), self._numeric(self._potential)(grid[::2])
+        with np.errstate(invalid="ignore"):
+            widths, spread = np.diff(grid[::2]), np.abs(np.diff(f)).reshape(-1, 2).sum(axis=1)
+            error = np.abs(np.diff(values) - widths * f[1::2])
+            return bool((error > widths * spread + 1e-9 * (1 + np.abs(values[1:]))).any())
+
     def _check_potential(self) -> None:
         grid = np.linspace(0.01, 0.99, 99)
         slope, f = (
@@ -190,10 +203,14 @@ class Switch:
         )
         values = self._numeric(self._potential)(grid)
         if not (
-            np.allclose(slope, f, rtol=1e-9, atol=1e-9) and np.isrealobj(values) and np.isfinite(values).all()
+            np.allclose(slope, f, rtol=1e-9, atol=1e-9)
+            and np.isrealobj(values)
+            and np.isfinite(values).all()
+            and not self._potential_jumps()
         ):
             raise InputError(
-                "The switch's potential F must be real with F′ = f on 0 < η < 1; correct `potential`."
+                "The switch's potential F must be real and continuous, with F′ = f on 0 < η < 1; correct "
+                "`potential`."
             )
 
 

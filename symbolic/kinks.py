@@ -7,7 +7,7 @@ from functools import lru_cache
 from psigrid.symbolic import late_sympy as sp
 
 
-def _on_kink(expression: sp.Expr, argument: sp.Expr) -> sp.Expr:
+def _on_kink(expression: sp.Expr, argument: sp.Expr, moving: sp.Symbol) -> sp.Expr:
     """The expression where `argument` is zero, as far as that is easily said."""
 
     def vanishes(part: sp.Expr) -> bool:
@@ -20,11 +20,21 @@ def _on_kink(expression: sp.Expr, argument: sp.Expr) -> sp.Expr:
             and vanishes(node.args[0] - node.args[1])
         )
 
-    for symbol in sorted(argument.free_symbols, key=str):
+    for symbol in sorted(argument.free_symbols, key=lambda s: (s != moving, str(s))):
         if (slope := argument.diff(symbol)).is_number and slope != 0:
             return expression.xreplace({symbol: sp.expand(symbol - argument / slope)})
     expression = expression.replace(meets, lambda node: node.args[0])
     return expression.replace(lambda node: isinstance(node, sp.Expr) and vanishes(node), lambda _: sp.S.Zero)
+
+
+def _vanishes(factor: sp.Expr, argument: sp.Expr, moving: sp.Symbol) -> bool:
+    """Whether the factor tends to zero from both sides of the kink. sign(x) does not, though sign(0) is 0."""
+
+    def is_zero(expression: sp.Expr) -> bool:
+        return bool(sp.expand(_on_kink(expression, argument, moving)) == 0)
+
+    steps = (step for step in factor.atoms(sp.sign, sp.Heaviside) if is_zero(step.args[0]))
+    return is_zero(factor) and is_zero(factor.xreplace({step: sp.Dummy() for step in steps}))
 
 
 @lru_cache(maxsize=4096)
@@ -46,10 +56,6 @@ def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     result, weight = _by_linearity(expression, symbol), sp.Dummy()
     for delta in result.atoms(sp.DiracDelta):
         factor = result.xreplace({delta: weight}).diff(weight)
-        if (
-            len(delta.args) == 1
-            and not factor.has(weight)
-            and sp.expand(_on_kink(factor, delta.args[0])) == 0
-        ):
+        if len(delta.args) == 1 and not factor.has(weight) and _vanishes(factor, delta.args[0], symbol):
             result = result.xreplace({delta: sp.S.Zero})
     return result

@@ -21,9 +21,10 @@ from psigrid.models.proofs.subject import Subject
 from psigrid.models.proofs.switch import allowing_for_rounding, prove_switch
 from psigrid.models.proofs.terms import parameters_check, pattern_check
 from psigrid.symbolic.errors import listing
-from psigrid.symbolic.proofs.checks import Check, resting_on
+from psigrid.symbolic.proofs.checks import Check, resting_on, unless
 from psigrid.symbolic.proofs.elimination import loss_matrix
 from psigrid.symbolic.proofs.identities import Proof, gradient_check, jacobian_check
+from psigrid.symbolic.proofs.smoothness import why_not_smooth
 from psigrid.symbolic.proofs.structure import Congruence, Structure
 
 
@@ -61,17 +62,20 @@ def prove_grid(subject: Subject) -> Proof:
     dissipation = structure.dissipation(diagonal=not subject.added or all(a == b for a, b in losses))
     absolute, gating = absolute_check(subject), gating_check(subject)
     rank = _rank_check(subject, structure)
+    of_lines = [*subject.placement.of_nodes("delta"), *subject.placement.index("line", "eta")]
     checks = [
         # A J of the user's could turn the switch's minima into unstable states.
         *prove_switch(subject, *([dissipation, rank] if subject.added else [])),
         parameters_check(subject),
         pattern_check(subject),
-        line_sign_check(subject),
+        unless(line_sign_check(subject), why_not_smooth(subject.absolute, states=of_lines)),
         gradient_check(subject.assembly),
         *equation_checks(subject),
         _naming_components(subject, dissipation),
         _naming_components(subject, rank),
-        resting_on(invariance_check(subject), dissipation, absolute),
+        resting_on(
+            unless(invariance_check(subject), why_not_smooth(subject.absolute)), dissipation, absolute
+        ),
         jacobian_check(subject.assembly),
         reference_check(subject),
         absolute,

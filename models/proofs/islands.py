@@ -11,8 +11,10 @@ from psigrid.models.proofs.frames import NO_SOLVER_FORM
 from psigrid.models.proofs.subject import SolverForm, Subject
 from psigrid.models.proofs.terms import entries_of, entry_gaps
 from psigrid.symbolic.errors import listing
-from psigrid.symbolic.proofs.checks import Check, Claim, Residuals
+from psigrid.symbolic.proofs.checks import Check, Claim, Residuals, unless
+from psigrid.symbolic.proofs.domain import Domain
 from psigrid.symbolic.proofs.identities import derivatives
+from psigrid.symbolic.proofs.smoothness import is_smooth, why_not_smooth
 
 GATING = Claim(
     "gating",
@@ -112,7 +114,22 @@ def _site_gaps(subject: Subject) -> Residuals:
         yield from local(what, entry, site_of[row], sp.S.Zero)
 
 
+def _unseen_by_slopes(subject: Subject) -> Iterator[str]:
+    """A jump that depends on an angle or on P leaves no trace in a derivative."""
+    angles = {own.symbol.name for c in subject.placement.components for own in c.states if own.is_angle}
+    for part in subject.placement.parts:
+        for expression in (part.energy, *part.structure.values()) if len(part.sites) else ():
+            moving = [
+                symbol
+                for symbol in expression.free_symbols
+                if {symbol.name, symbol.name.rpartition("_")[0]} & {"P", *angles}
+            ]
+            if not is_smooth(expression, moving, Domain(), order=0):
+                yield f"the component {part.component.name!r} may have a jump in an angle or in P"
+
+
 def islands_check(subject: Subject) -> Check:
     rule = ", with only those summands of the extra term that lie wholly inside it"
     claim = ISLANDS.but(ISLANDS.statement + rule * (subject.extra != 0))
-    return claim.vanishing(_site_gaps(subject), subject.domain)
+    obstacle = next(_unseen_by_slopes(subject), "") or why_not_smooth(subject.absolute, order=0)
+    return unless(claim.vanishing(_site_gaps(subject), subject.domain), obstacle)

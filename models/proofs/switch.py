@@ -7,12 +7,13 @@ import sympy as sp
 from psigrid.models.proofs.declared import energy_of
 from psigrid.models.proofs.subject import Subject
 from psigrid.models.switch import FAILURE_STATUS, Switch
-from psigrid.symbolic.proofs.checks import Check, Claim, Residuals, resting_on
+from psigrid.symbolic.proofs.checks import Check, Claim, Residuals, resting_on, unless
 from psigrid.symbolic.proofs.domain import Domain, value_at
 from psigrid.symbolic.proofs.exact import exact, fraction
 from psigrid.symbolic.proofs.identities import derivatives
 from psigrid.symbolic.proofs.intervals import Range, enclosure
 from psigrid.symbolic.proofs.roots import narrowed, rational_parts, roots_between, sign_on, turning_points
+from psigrid.symbolic.proofs.smoothness import is_smooth, why_not_smooth
 
 _NEAR_ONE = (1 + fraction(FAILURE_STATUS)) / 2
 _OFFSET_ROUNDING = sp.Rational(1, 10**9)
@@ -58,7 +59,9 @@ def _identity(claim: Claim, residuals: Residuals, domain: Domain, switch: Switch
 
 def _potential_check(switch: Switch) -> Check:
     gap = exact(switch.potential).diff(switch.status) - exact(switch.function)
-    return _identity(POTENTIAL, [("F′ − f", gap)], Domain({switch.status: (sp.S.Zero, sp.S.One)}), switch)
+    domain = Domain({switch.status: (sp.S.Zero, sp.S.One)})
+    may_jump = not is_smooth(exact(switch.potential), [switch.status], domain, order=0)
+    return unless(_identity(POTENTIAL, [("F′ − f", gap)], domain, switch), "F may have a jump" * may_jump)
 
 
 def _gradient_checks(subject: Subject) -> tuple[Check, Check]:
@@ -80,7 +83,8 @@ def _gradient_checks(subject: Subject) -> tuple[Check, Check]:
             force = subject.gradient[status] - pulls.get(status, sp.S.Zero).xreplace(pinned)
             yield f"the switch of {line}", -force / symbol("W", line) - (paper.f(line) - paper.loading(line))
 
-    linear = claim.vanishing(bends, subject.domain)
+    corner = why_not_smooth(subject.absolute, states=subject.placement.index("line", "eta").tolist())
+    linear = unless(claim.vanishing(bends, subject.domain), corner)
     return _identity(claim, gaps(), subject.domain, subject.switch) if linear else linear, linear
 
 
@@ -121,6 +125,8 @@ def _conditions(switch: Switch) -> list[Check]:
     if given := ", ".join(f"{s} = {float(value):g}" for s, value in values.items() if s != offset):
         claims = [c.but(f"{c.statement} (at {given})") for c in claims]
     three, one, critical = claims
+    if not is_smooth(f, [x], Domain({x: (sp.S.Zero, sp.S.One)}), order=1):
+        return [claim.undecided("The switch function may have a corner or a jump.") for claim in claims]
     if (turns := turning_points(f, x)) is None:
         return [claim.undecided("The turning points of f could not be counted.") for claim in claims]
     if len(turns) != 2:

@@ -182,7 +182,7 @@ def _of_system(system: EnergySystem, start: State | None, budget: int | None) ->
     census = survey(assembly, None, budget, 0, max_index=1)
     if not census.proved:
         logging.getLogger("psigrid").warning(
-            "The census of saddles is not proved complete, so some may be missing."
+            f"The census of saddles is not proved complete, so some may be missing. {census.obstacle}".strip()
         )
     catalogue = census.catalogue
     saddles = [entry.state for entry in catalogue.of_index(1) if not entry.degenerate]

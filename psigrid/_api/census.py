@@ -117,7 +117,11 @@ def census(
     product, points = found.catalogue.product, Unlisted(found.catalogue, model)
     is_doubtful = found.proved or (not model and is_singular_at(assembly, assembly.start))
     doubt = structure_doubt(assembly) if is_doubtful else ""
-    remarks = [_note(found, max_index, "critical point of Ψ" if doubt else "equilibrium"), doubt]
+    remarks = [
+        _note(found, max_index, "critical point of Ψ" if doubt else "equilibrium"),
+        doubt,
+        found.obstacle,
+    ]
     if model and model.protection.breakers == "open":
         remarks.append(_OPEN_BREAKERS)
     is_listed = product.count <= MOST_LISTED

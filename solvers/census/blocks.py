@@ -11,6 +11,7 @@ from psigrid.solvers.census.product import Factor
 from psigrid.solvers.numerics.intervals import Interval, UnboundableError, add, negate
 from psigrid.symbolic.arrays import Bools
 from psigrid.symbolic.assembly import Assembly
+from psigrid.symbolic.proofs.smoothness import why_not_smooth
 from psigrid.symbolic.terms import PINNED
 
 _MOST_CYCLES = 4
@@ -70,9 +71,11 @@ def block_factors(
     assembly: Assembly, turning: Bools, budget: int, max_index: int | None
 ) -> list[Factor] | None:
     """A factor for each block, proved to hold all its equilibria; None if the method does not serve."""
+    if not turning.any() or why_not_smooth(assembly):
+        return None
     try:
         with np.errstate(all="ignore"):
-            if not turning.any() or (graph := read_graph(assembly, turning)) is None or not graph[0]:
+            if (graph := read_graph(assembly, turning)) is None or not graph[0]:
                 return None
             if _STARTS_PER_EDGE * len(graph[0]) > budget or not _is_within_reach(graph[0], len(graph[1])):
                 return None

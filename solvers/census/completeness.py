@@ -10,6 +10,7 @@ from psigrid.solvers.numerics.intervals import Interval, UnboundableError
 from psigrid.solvers.numerics.slope_bounds import SlopeBounds
 from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.assembly import Assembly
+from psigrid.symbolic.proofs.smoothness import why_not_smooth
 
 BOXES_PER_START = 50
 _MOST_STATES = 8
@@ -27,7 +28,7 @@ class Attempt(NamedTuple):
 
 def all_roots(assembly: Assembly, turning: Bools, most_boxes: int) -> Attempt:
     leads: list[Floats] = []
-    if len(assembly.states) <= _MOST_STATES:
+    if len(assembly.states) <= _MOST_STATES and not why_not_smooth(assembly):
         for form in filter(None, (recentred(assembly), assembly)):
             try:
                 with np.errstate(all="ignore"):

@@ -15,6 +15,7 @@ from psigrid.solvers.census.product import Factor
 from psigrid.solvers.census.search import Search
 from psigrid.symbolic.arrays import Bools, Ints
 from psigrid.symbolic.assembly import Assembly
+from psigrid.symbolic.proofs.smoothness import why_not_smooth
 
 FULL_BUDGET = 4000
 _QUICK_BOXES = 10_000
@@ -44,6 +45,12 @@ class Survey:
     proved: bool
     """Whether the catalogue is proved to hold every critical point of Ψ, up to the index asked for."""
     effort: Effort
+
+    @property
+    def obstacle(self) -> str:
+        """A sentence on a term that rules out a proof, if there is one."""
+        reason = "" if self.proved else why_not_smooth(self.catalogue.assembly)
+        return reason and f"No proof is possible, since {reason}."
 
 
 def survey(

@@ -12,6 +12,7 @@ from psigrid.models.grid.site_class import SiteClass
 from psigrid.solvers.numerics import intervals
 from psigrid.solvers.numerics.intervals import Interval
 from psigrid.symbolic.arrays import Floats, Ints
+from psigrid.symbolic.proofs.smoothness import why_not_smooth
 
 
 class UnprovableError(Exception):
@@ -116,6 +117,8 @@ def flow_network(system: AbsoluteSystem) -> FlowNetwork:
     """Raises UnprovableError if the model's terms have another form."""
     if system.model.extra_energy != 0:
         raise UnprovableError("Ψ has an extra term")
+    if reason := why_not_smooth(system.placement.assembly):
+        raise UnprovableError(reason)
     network = system.network
     generators, nodes, lines = len(network.generators), len(network.power), len(network.lines)
     power, strength, fed = np.zeros((2, nodes)), np.zeros((2, generators)), np.zeros(generators, np.int64)

@@ -63,14 +63,20 @@ class Check:
         return self.holds
 
 
-def resting_on(check: Check, *premises: Check) -> Check:
-    """The check, left undecided if its proof needs a claim that was not proved."""
-    if not check or (missing := next((premise for premise in premises if not premise), None)) is None:
+def unless(check: Check, obstacle: str) -> Check:
+    """The check, left undecided if there is an obstacle to its proof."""
+    if not (check and obstacle):
         return check
-    finding = f"This rests on the check {missing.name}, which does not hold."
+    finding = f"{obstacle[0].upper()}{obstacle[1:]}."
     return replace(
         check, holds=False, verdict="undecided", residual="unknown", finding=finding, expression=sp.nan
     )
+
+
+def resting_on(check: Check, *premises: Check) -> Check:
+    """The check, left undecided if its proof needs a claim that was not proved."""
+    missing = (f"this rests on the check {own.name}, which does not hold" for own in premises if not own)
+    return unless(check, next(missing, ""))
 
 
 @lru_cache(maxsize=4096)

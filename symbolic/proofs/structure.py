@@ -11,7 +11,7 @@ from sympy.polys.matrices import DomainMatrix
 
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.errors import listing
-from psigrid.symbolic.proofs.checks import Check, Claim, Residuals, plain
+from psigrid.symbolic.proofs.checks import Check, Claim, Residuals, plain, unless
 from psigrid.symbolic.proofs.domain import Domain, Point, value_at
 from psigrid.symbolic.proofs.elimination import (
     Matrix,
@@ -24,6 +24,7 @@ from psigrid.symbolic.proofs.elimination import (
 )
 from psigrid.symbolic.proofs.exact import is_small, simplified
 from psigrid.symbolic.proofs.readings import Reading, readings
+from psigrid.symbolic.proofs.smoothness import why_not_smooth
 
 _LARGEST_DETERMINANT = 6
 
@@ -107,6 +108,7 @@ class Structure:
             if not stuck:
                 claim = claim.but(claim.statement + reading.condition)
                 check = claim.vanishing(self._left_over(matrix, squares), domain, self._rate(squares))
+                check = unless(check, why_not_smooth(self._assembly, order=0))
                 self.squares = squares if check else None
                 return check
         if (gain := self._gain(claim, stuck)) is not None:
