@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from psigrid._api.records import Island, PowerChange
+from psigrid._api.records import Island, LineEvent, PowerChange, line_events
 from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.cascades.islands import island_nodes
 from psigrid.solvers.cascades.moment import Moment
+from psigrid.solvers.cascades.recording import Recording
 from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.slipping import slipped_links
 from psigrid.symbolic.arrays import Floats
@@ -41,6 +43,23 @@ def final_islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
             island = replace(island, condition="slipping", frequency=frequency + float(speed))
         found.append(island)
     return tuple(sorted(found, key=lambda island: -island.size))
+
+
+def failed_after_overload(cascades: Cascades, moment: Moment, record: Recording) -> tuple[LineEvent, ...]:
+    """The failures of lines whose λ was below 1 at some time after η had passed its point of no return.
+
+    That is the critical root, below which η falls whatever the loading. λ at the opening alone would miss
+    many, since the angle across a line grows as its η falls.
+    """
+    status, critical = record.state[:, cascades.system.status], cascades.model.switch.roots[1]
+
+    def was_relieved(line: int, time: float) -> bool:
+        end = np.searchsorted(record.time, time)
+        start = np.flatnonzero(status[:end, line] >= critical).max(initial=-1) + 1
+        return bool((record.loading[start:end, line] < 1)[status[start:end, line] >= FAILURE_STATUS].any())
+
+    late = (failure for failure in moment.failures if failure in moment.relieved or was_relieved(*failure))
+    return line_events(cascades.network, tuple(late))
 
 
 def _changes(network: IndexedNetwork, nodes: slice, before: Floats, after: Floats) -> tuple[PowerChange, ...]:

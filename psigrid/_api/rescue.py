@@ -31,11 +31,17 @@ class Rescue:
     failures: tuple[LineEvent, ...]
     largest_island: int
     load_lost_mw: float
+    failed_after_overload: tuple[LineEvent, ...] = ()
 
 
 @dataclass(frozen=True, repr=False)
 class Rescues(Result, report="rescue"):
-    """The unaided cascade, and the `rescues` by largest C′, then fewest failures, then least load lost."""
+    """The unaided cascade, and the `rescues`, the best first.
+
+    They are `ranked_by` "largest_island" under the paper's preset, and else by "load_lost_mw". After a
+    `collapse` the unaided `load_lost_is_lower_bound`; that of a rescue never is. `failed_after_overload` has
+    those `failures` whose line was loaded below 1 as it opened.
+    """
 
     removed: tuple[str, ...]
     failures: tuple[LineEvent, ...]
@@ -45,6 +51,9 @@ class Rescues(Result, report="rescue"):
     errors: tuple[Unsolved, ...]
     out_of_step: tuple[GeneratorEvent, ...] = ()
     collapse: str = ""
+    load_lost_is_lower_bound: bool = False
+    failed_after_overload: tuple[LineEvent, ...] = ()
+    ranked_by: str = "largest_island"
 
     def to_frame(self) -> "DataFrame":
         """A row for each rescue, the best first."""
@@ -74,9 +83,10 @@ def rescue(
 ) -> Rescues:
     """Try removing each other line together with the lines `remove`.
 
-    A rescue leaves a larger C′, or the same C′ with fewer failures and generators out of step. Opening a line
-    that would have failed anyway does not count as saving it. After a `collapse`, any settled run is one.
-    A run that loses all load never is.
+    Under the paper's preset a rescue leaves a larger C′, or the same C′ with fewer failures and generators
+    out of step. Under any other it loses less load, or as much and is a rescue in the paper's sense. Opening
+    a line that would have failed anyway does not count as saving it. After a `collapse`, any settled run is
+    one. A run that loses all load never is.
 
         psigrid.rescue("ieee39", "1-2").rescues
     """
@@ -89,13 +99,19 @@ def rescue(
         raise SolverError(unaided.error or _UNSETTLED)
     (base,) = unaided.ends
 
-    demand = demand_mw(network)
+    demand, load_first = demand_mw(network), network.preset != "paper"
+
+    def extra_loss(mw: float) -> float:
+        """Over the unaided run's, where load comes first. Rounded, so that equal losses tie."""
+        return round(mw - base.load_lost_mw, 6) * load_first
 
     def helps(outage: Removal, end: End) -> bool:
         if 0 < demand * (1 - 1e-9) <= end.load_lost_mw:
             return False
         if base.collapse or end.collapse:
             return not end.collapse
+        if extra := extra_loss(end.load_lost_mw):
+            return extra < 0
         lost = len(end.failures) + len(end.out_of_step) + any(failed in outage for failed, _ in base.failures)
         return (end.largest_island, -lost) > (
             base.largest_island,
@@ -119,19 +135,24 @@ def rescue(
             line_events(network, end.failures),
             end.largest_island,
             end.load_lost_mw,
+            line_events(network, end.relieved),
         )
         for row in rows
         for end in row.ends
         if end.settled
     ]
+    found.sort(key=lambda r: (extra_loss(r.load_lost_mw), -r.largest_island, len(r.failures), r.load_lost_mw))
     return Rescues(
         removed=network.name_lines(removal),
         failures=line_events(network, base.failures),
         largest_island=base.largest_island,
         load_lost_mw=base.load_lost_mw,
-        rescues=tuple(sorted(found, key=lambda r: (-r.largest_island, len(r.failures), r.load_lost_mw))),
+        rescues=tuple(found),
         out_of_step=generator_events(network, base.out_of_step),
         collapse=base.collapse,
+        load_lost_is_lower_bound=bool(base.collapse),
+        failed_after_overload=line_events(network, base.relieved),
+        ranked_by="load_lost_mw" if load_first else "largest_island",
         errors=tuple(
             Unsolved(network.name_lines(lines_of(row.outages)), row.error or _UNSETTLED)
             for row in rows

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Unpack
 
-from psigrid._api.aftermath import final_islands, redispatch, shed
+from psigrid._api.aftermath import failed_after_overload, final_islands, redispatch, shed
 from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
 from psigrid._api.disturbances import Disturbance
 from psigrid._api.output import output_folder, replacing, save_figure
@@ -48,6 +48,10 @@ class Simulation(Result, report="simulate"):
     A run that has not `settled` ended at the horizon, or `slipping` poles steadily, or in a `collapse`, which
     names the state. `disturbances` are those other than removals, as far as the run got. `redispatch` has the
     generators whose output changed, and `shed` the buses whose load did, the largest change first.
+
+    A run that collapsed or met the horizon ended before its losses were known, and then
+    `load_lost_is_lower_bound`. `failed_after_overload` has those `failures` whose line opened although its
+    overload had ended, since its switch had passed the point of no return.
     """
 
     settled: bool
@@ -70,10 +74,14 @@ class Simulation(Result, report="simulate"):
     disturbances: tuple[Event, ...] = ()
     redispatch: tuple[PowerChange, ...] = ()
     shed: tuple[PowerChange, ...] = ()
+    load_lost_is_lower_bound: bool = False
+    failed_after_overload: tuple[LineEvent, ...] = ()
 
     def to_frame(self) -> "DataFrame":
-        """A row for each event. `trajectory.to_frame()` has one for each time."""
-        return frame(((e.time, e.kind, e.target) for e in timeline(self)), ("time", "event", "name"))
+        """A row for each event, and one for a collapse. `trajectory.to_frame()` has one for each time."""
+        rows = [(e.time, e.kind, e.target) for e in timeline(self)]
+        rows += [(self.end_time, "collapse", self.collapse)] * bool(self.collapse)
+        return frame(rows, ("time", "event", "name"))
 
     def plot(self) -> "Figure":
         """The network, with what was removed and what failed, beside the traces."""
@@ -185,7 +193,7 @@ def _cascade(
     recorder.mark(moment)
     if moment.settled:
         warn_of_residual_flows(cascades.system, cascades.start.state, [(moment.state, moment.regime)])
-    trajectory = grid_trajectory(cascades.engine.system, recorder.finish())
+    trajectory = grid_trajectory(cascades.engine.system, record := recorder.finish())
     return Simulation(
         settled=moment.settled,
         end_time=moment.time,
@@ -205,6 +213,8 @@ def _cascade(
         disturbances=tuple(performance.events),
         redispatch=redispatch(cascades, moment),
         shed=shed(cascades, moment),
+        load_lost_is_lower_bound=not (moment.settled or moment.slipping),
+        failed_after_overload=failed_after_overload(cascades, moment, record),
         flows_mw=Named(network.branch_names, trajectory.flows_mw.array[-1]),
         percent_of_rating=against_ratings(network, trajectory.flows_mw.array[-1]),
     ), error

@@ -75,6 +75,11 @@ class Sweep(Result, report="sweep"):
         return tuple(row for row in self.rows if row.cascades)
 
     @property
+    def load_lost_is_lower_bound(self) -> bool:
+        """Whether any run ended before its losses were known. The worst and the mean loss are then bounds."""
+        return any(row.load_lost_is_lower_bound for row in self.rows)
+
+    @property
     def worst(self) -> tuple[SweepRow, ...]:
         """The sets that do harm: collapses, then by most load lost, smallest C′ and most failures."""
         harmful = (row for row in self.rows if any(outcome.does_harm for outcome in row.outcomes))
@@ -97,7 +102,8 @@ class Sweep(Result, report="sweep"):
         solved = [row for row in self.rows if row.outcomes]
         losses = [row.load_lost_mw or 0.0 for row in solved]
         failures = [max(len(outcome.failures) for outcome in row.outcomes) for row in solved]
-        return losses_figure(self.scope.name, losses, failures, self.failure_counts)
+        cut_short = sum(row.load_lost_is_lower_bound for row in solved)
+        return losses_figure(self.scope.name, losses, failures, self.failure_counts, cut_short)
 
     @classmethod
     def load(cls, folder: FilePath) -> "Sweep":
@@ -122,7 +128,7 @@ def _estimate(
         return None
     known, at_least = list[float](), [0.0] * (scope.sets - len(rows))
     for row in rows:
-        is_final = row.outcomes and all(end.settled or end.slipping for end in row.outcomes)
+        is_final = row.outcomes and not row.load_lost_is_lower_bound
         (known if is_final else at_least).append(of(row))
     is_all = scope.population_is_exact and scope.population == scope.sets
     return estimate_mean(known, at_least, most, is_all=is_all)

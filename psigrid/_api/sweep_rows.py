@@ -13,13 +13,15 @@ _END_COLUMNS = ("failures", "times", "largest", "load_lost_mw", "settled")
 _SET_COLUMNS = ("cascades", "stable_state_exists", "error")
 # These came with version 2 of the format, and stand last so that the others keep their places.
 _LATER_COLUMNS = ("out_of_step", "out_of_step_times", "slipping", "collapse")
+_VERSION_3_COLUMNS = ("load_lost_is_lower_bound", "failed_after_overload")
+VERSION = 3
 _COLLAPSE = "where "  # so that no cell begins with a name of the user's
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
     """How one run ended. One that has not `settled`, and is neither `slipping` nor in `collapse`, met the
-    horizon.
+    horizon. `failed_after_overload` has those `failures` whose line was loaded below 1 as it opened.
     """
 
     failures: tuple[LineEvent, ...]
@@ -29,6 +31,12 @@ class Outcome:
     out_of_step: tuple[GeneratorEvent, ...] = ()
     slipping: bool = False
     collapse: str = ""
+    failed_after_overload: tuple[LineEvent, ...] = ()
+
+    @property
+    def load_lost_is_lower_bound(self) -> bool:
+        """Whether the run ended before its losses were known: in a collapse, or at the horizon."""
+        return not (self.settled or self.slipping)
 
     @property
     def met_the_horizon(self) -> bool:
@@ -72,6 +80,10 @@ class SweepRow:
         return max((outcome.load_lost_mw for outcome in self.outcomes), default=None)
 
     @property
+    def load_lost_is_lower_bound(self) -> bool:
+        return any(outcome.load_lost_is_lower_bound for outcome in self.outcomes)
+
+    @property
     def worst(self) -> Outcome:
         """A collapse, or most load lost, then the smallest C′. Only a row with `outcomes` has one."""
         return min(self.outcomes, key=lambda outcome: outcome.rank)
@@ -87,9 +99,9 @@ class SweepRow:
 
 def named_outcome(network: IndexedNetwork, end: End) -> Outcome:
     failures, out_of_step = line_events(network, end.failures), generator_events(network, end.out_of_step)
-    collapse = " ".join(end.collapse.split())
+    collapse, late = " ".join(end.collapse.split()), line_events(network, end.relieved)
     return Outcome(
-        failures, end.largest_island, end.load_lost_mw, end.settled, out_of_step, end.slipping, collapse
+        failures, end.largest_island, end.load_lost_mw, end.settled, out_of_step, end.slipping, collapse, late
     )
 
 
@@ -104,9 +116,10 @@ def _by_schedule(names: Sequence[str], paired: bool) -> list[str]:
     return [f"{name}_{schedule}" for schedule in _SCHEDULES for name in names]
 
 
-def header(paired: bool, version: int = 2) -> list[str]:
+def header(paired: bool, version: int = VERSION) -> list[str]:
     removed, effect = (["first", "second"], ["order_effect"]) if paired else (["removed"], [])
     later = _by_schedule(_LATER_COLUMNS, paired) if version > 1 else []
+    later += _by_schedule(_VERSION_3_COLUMNS, paired) if version > 2 else []
     return [*removed, *_by_schedule(_END_COLUMNS, paired), *effect, *_SET_COLUMNS, *later]
 
 
@@ -121,27 +134,31 @@ def _events(names: str, times: str) -> list[tuple[str, float]]:
 def to_values(row: SweepRow, paired: bool) -> list[object]:
     ends: list[object] = []
     later: list[object] = []
+    last: list[object] = []
     for outcome in row.outcomes:
         ends += _event_cells([(event.line, event.time) for event in outcome.failures])
         ends += [outcome.largest_island, outcome.load_lost_mw, outcome.settled]
         later += _event_cells([(event.generator, event.time) for event in outcome.out_of_step])
         later += [outcome.slipping, outcome.collapse and _COLLAPSE + outcome.collapse]
+        last += [outcome.load_lost_is_lower_bound, " ".join(e.line for e in outcome.failed_after_overload)]
     if not row.outcomes:
         schedules = len(_SCHEDULES) if paired else 1
         ends, later = [None] * (schedules * len(_END_COLUMNS)), [None] * (schedules * len(_LATER_COLUMNS))
+        last = [None] * (schedules * len(_VERSION_3_COLUMNS))
     removed, effect = (row.removed, [row.order_effect]) if paired else ([" ".join(row.removed)], [])
-    return [*removed, *ends, *effect, row.cascades, row.stable_state_exists, row.error, *later]
+    return [*removed, *ends, *effect, row.cascades, row.stable_state_exists, row.error, *later, *last]
 
 
 def to_cells(row: SweepRow, paired: bool) -> list[str]:
     return [str(cell(value)) for value in to_values(row, paired)]
 
 
-def from_cells(cells: Sequence[str], paired: bool, version: int = 2) -> SweepRow:
+def from_cells(cells: Sequence[str], paired: bool, version: int = VERSION) -> SweepRow:
     """Raises ValueError unless `cells` are exactly what `to_cells` of that version writes."""
     if len(cells) != len(header(paired, version)):
         raise ValueError("wrong number of cells")
     outcomes, first_end, first_later = [], 1 + paired, len(header(paired, 1))
+    last = cells[len(header(paired, 2)) :]
     for schedule in range(len(_SCHEDULES) if paired else 1):
         lines, times, largest, lost, settled = cells[first_end + schedule * len(_END_COLUMNS) :][
             : len(_END_COLUMNS)
@@ -151,7 +168,9 @@ def from_cells(cells: Sequence[str], paired: bool, version: int = 2) -> SweepRow
         if largest:
             failures = tuple(LineEvent(*event) for event in _events(lines, times))
             out_of_step = tuple(GeneratorEvent(*event) for event in _events(generators, slip_times))
-            rest = out_of_step, slipping == "1", collapse.removeprefix(_COLLAPSE)
+            named = last[schedule * len(_VERSION_3_COLUMNS) + 1].split() if last else []
+            late = tuple(failure for failure in failures if failure.line in named)
+            rest = out_of_step, slipping == "1", collapse.removeprefix(_COLLAPSE), late
             outcomes.append(Outcome(failures, int(largest), float(lost), settled == "1", *rest))
     exists, error = cells[first_later - 2 : first_later]
     removed = tuple(cells[:2] if paired else cells[0].split())

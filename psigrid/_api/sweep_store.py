@@ -15,10 +15,11 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from psigrid._api.output import replacing
-from psigrid._api.sweep_rows import SweepRow, from_cells, header, to_cells
+from psigrid._api.sweep_rows import VERSION, SweepRow, from_cells, header, to_cells
 from psigrid.symbolic.errors import InputError
 
-FORMAT = {"format": "psigrid-sweep", "version": 2}
+FORMAT = {"format": "psigrid-sweep", "version": VERSION}
+_VERSIONS = range(1, VERSION + 1)
 _IN_VERSION_1 = {"preset": "paper", "bridges": False}
 _DIGESTS = ("model", "limits", "outages")
 _ELSEWHERE = "give another --out folder, or delete this one's sweep.csv and sweep.json"
@@ -56,7 +57,7 @@ def _read_settings(folder: Path, complaint: str) -> dict[str, Any]:
         stored = None
     if not isinstance(stored, dict) or stored.get("format") != FORMAT["format"]:
         raise InputError(complaint)
-    if stored.get("version") not in (1, 2):
+    if stored.get("version") not in _VERSIONS:
         raise InputError(
             f"{folder / 'sweep.json'} has format version {stored.get('version')}; upgrade psigrid."
         )
@@ -68,14 +69,14 @@ def _read_rows(
 ) -> tuple[list[SweepRow], int]:
     """The rows, and the version of their columns. A last line cut short by a kill is dropped."""
     content = table.read_bytes() if table.exists() else b""
-    rows, version = [], 2
+    rows, version = [], VERSION
     # No cell holds a line break, so each line is one row.
     for number, line in enumerate(content.split(b"\n")[:-1], 1):
         try:
             text = line.decode().removesuffix("\r")
             cells = next(csv.reader([text])) if '"' in text else text.split(",")
             if number == 1:
-                version = 1 + [header(paired, 1), header(paired, 2)].index(cells)
+                version = 1 + [header(paired, known) for known in _VERSIONS].index(cells)
                 continue
             rows.append(from_cells(cells, paired, version))
             if wanted is not None and rows[-1].removed not in wanted:

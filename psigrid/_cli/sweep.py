@@ -76,15 +76,16 @@ def sweep(
 
 
 def _entry(row: Any, removed: object) -> dict[str, Any]:
-    names = "failures", "largest_island", "load_lost_mw", "out_of_step", "collapse"
+    names = ["failures", "largest_island", "load_lost_mw", "out_of_step", "collapse", "failed_after_overload"]
     outcome = {name: getattr(row.worst, name) for name in names}
+    outcome["load_lost_is_lower_bound"] = row.load_lost_is_lower_bound
     return {"removed": removed, **outcome, "stable_state_exists": row.stable_state_exists}
 
 
 def _document(result: "psigrid.Sweep") -> dict[str, Any]:
     names = ["N", "N_T", *["N_OM", "N_E", "N_B", "N_C"] * result.paired, "unpredicted", "unsettled"]
     names += ["out_of_step", "slipping", "collapsed", "errors", "engine", "selection", "failure_counts"]
-    document = {name: getattr(result, name) for name in names}
+    document = {name: getattr(result, name) for name in [*names, "load_lost_is_lower_bound"]}
     if not result.paired:
         document["cascades"] = [_entry(row, " ".join(row.removed)) for row in result.cascades]
     document["worst"] = [_entry(row, row.removed) for row in result.worst[:_MOST_RANKED]]

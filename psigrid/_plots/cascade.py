@@ -94,6 +94,8 @@ def _mark_splits(axes: Axes, trajectory: Trajectory, times: Sequence[float]) -> 
 def _title(run: "Simulation", network: IndexedNetwork) -> str:
     pieces = f"{len(run.islands)} islands" if len(run.islands) > 1 else "one piece"
     lost = f"{megawatts(run.load_lost_mw)} MW" if run.load_lost_mw else "no load"
+    if run.load_lost_is_lower_bound:
+        lost = f"at least {megawatts(run.load_lost_mw)} MW"
     ending = "slipping poles" if run.slipping else "collapsed" if run.collapse else "unsettled"
     title = f"{network.name}: {pieces}, {lost} lost" + f", {ending}" * (not run.settled)
     if len(run.failures) > _MOST_NUMBERED:

@@ -34,17 +34,24 @@ def _draw_tail(axes: Axes, values: Sequence[float], if_none: str) -> None:
 
 
 def losses_figure(
-    name: str, losses: Sequence[float], failures: Sequence[int], failure_counts: Mapping[str, int]
+    name: str,
+    losses: Sequence[float],
+    failures: Sequence[int],
+    failure_counts: Mapping[str, int],
+    cut_short: int,
 ) -> Figure:
-    """`losses`, in MW, and `failures` have an entry for each set."""
+    """`losses`, in MW, and `failures` have an entry for each set. For `cut_short` sets, a lower bound."""
     figure = new_figure(11, 3.8)
-    figure.suptitle(f"{name}{': ' * bool(name)}{len(losses):,} outages", x=0.005, ha="left", parse_math=False)
+    title = f"{name}{': ' * bool(name)}{len(losses):,} outages"
+    if cut_short:
+        title += f". For {cut_short:,} that collapsed or had not settled, the loss is only a lower bound"
+    figure.suptitle(title, x=0.005, ha="left", parse_math=False)
     lost, failed, often = figure.subplots(1, 3)
     failed.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     often.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    _draw_tail(lost, losses, "No load is lost")
+    _draw_tail(lost, losses, "No load is lost" + "\nbefore the runs end" * bool(cut_short))
     _draw_tail(failed, failures, "No further line fails")
-    tidy(lost, "(a) Load lost", "MW", "Outages that lose this much or more")
+    tidy(lost, "(a) Load lost" + ", at least" * bool(cut_short), "MW", "Outages that lose this much or more")
     tidy(failed, "(b) Length of the cascade", "Further lines that fail", "Outages with this many or more")
     if lines := list(failure_counts)[:_MOST_LINES]:
         often.barh(range(len(lines)), [failure_counts[line] for line in lines], color=RED, height=0.7)

@@ -1,16 +1,20 @@
 from psigrid._api.rescue import Rescue, Rescues
 from psigrid._reports.layout import Report, Table
-from psigrid._reports.words import counted, island_size_note, lines_named, megawatts
+from psigrid._reports.words import LOWER_BOUND_NOTE, counted, island_size_note, lines_named, loss
 from psigrid.symbolic.errors import listing
 
 _MOST_SHOWN = 15
+_TITLES = {
+    "largest_island": "By the largest island that is left, whatever the load lost",
+    "load_lost_mw": "By the least load lost",
+}
 
 
 def _row(name: str, end: Rescue | Rescues) -> tuple[object, ...]:
     failures = listing((failure.line for failure in end.failures), 4) or "none"
-    if isinstance(end, Rescues) and end.collapse:
+    if collapses := isinstance(end, Rescues) and bool(end.collapse):
         failures = f"{failures}; collapse".removeprefix("none; ")
-    return name, megawatts(end.load_lost_mw), end.largest_island, failures
+    return name, loss(end.load_lost_mw, collapses), end.largest_island, failures
 
 
 def report(result: Rescues) -> Report:
@@ -33,7 +37,8 @@ def report(result: Rescues) -> Report:
         Table(
             rows,
             ("also remove", "load lost\n(MW)", "largest\nisland", "what fails next"),
-            "By the largest island that is left, whatever the load lost" * bool(result.rescues),
+            _TITLES[result.ranked_by] * bool(result.rescues),
         ),
         island_size_note(None, None) + " --json lists all rescues." * (len(result.rescues) > _MOST_SHOWN),
+        LOWER_BOUND_NOTE * result.load_lost_is_lower_bound,
     ]

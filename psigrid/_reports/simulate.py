@@ -2,7 +2,15 @@ from psigrid._api.records import Island, PowerChange
 from psigrid._api.simulate import Simulation
 from psigrid._api.timeline import ending, timeline
 from psigrid._reports.layout import Report, Table
-from psigrid._reports.words import counted, island_size_note, megawatts, rounded, significant
+from psigrid._reports.words import (
+    counted,
+    island_size_note,
+    lines_named,
+    loss,
+    megawatts,
+    rounded,
+    significant,
+)
 from psigrid.models.network.network import indexed
 from psigrid.symbolic.errors import listing
 
@@ -24,21 +32,23 @@ def headline(run: Simulation) -> str:
     )
     events += [f"the grid splits into {len(run.islands):,} islands"] * (len(run.islands) > 1)
     lost = f"{megawatts(run.load_lost_mw)} MW of load is lost" if run.load_lost_mw else "no load is lost"
-    return f"{', '.join(events)}, and {lost}{' until the collapse' * bool(run.collapse)}. {ending(run)}"
+    if run.load_lost_is_lower_bound:
+        lost = f"at least {lost}" if run.load_lost_mw else f"{lost} so far, which is only a lower bound"
+    return f"{', '.join(events)}, and {lost}. {ending(run)}"
 
 
 def _first(title: str, shown: int, count: int) -> str:
     return title + f" ({shown} of {count:,}; --json lists all)" * (shown < count)
 
 
-def _islands(islands: tuple[Island, ...]) -> Table:
+def _islands(islands: tuple[Island, ...], is_lower_bound: bool) -> Table:
     drifts = any(island.frequency for island in islands[:_MOST_ROWS])
     rows = [
         (
             island.size,
             island.condition,
             megawatts(island.load_mw),
-            megawatts(island.load_lost_mw),
+            loss(island.load_lost_mw, is_lower_bound and island.condition != "dead"),
             *[significant(island.frequency)] * drifts,
             listing(island.buses, 4),
         )
@@ -70,12 +80,14 @@ def report(run: Simulation) -> Report:
         headline(run),
         Table(rows, ("time (s)", "what happens"), _first("Events", len(rows), len(events))),
     ]
+    if late := [failure.line for failure in run.failed_after_overload]:
+        blocks.append(f"The overload of {lines_named(late)} had ended, but past the point of no return.")
     if len(run.islands) > 1 or run.islands[0].condition != "balanced":
         view = indexed(run.network)
         present = {island.condition for island in run.islands[:_MOST_ROWS]}
         notes = [words for condition, words in _CONDITIONS.items() if condition in present]
         blocks += [
-            _islands(run.islands),
+            _islands(run.islands, run.load_lost_is_lower_bound),
             " ".join([island_size_note(len(view.buses), len(view.generators)), *notes]),
         ]
     return [

@@ -1,6 +1,6 @@
 from psigrid._api.sweep_result import Sweep
 from psigrid._reports.layout import Report, Table
-from psigrid._reports.words import counted, island_size_note, megawatts, percent
+from psigrid._reports.words import LOWER_BOUND_NOTE, counted, island_size_note, loss, megawatts, percent
 from psigrid.solvers.equilibria.removal_counts import Size
 from psigrid.symbolic.errors import listing
 
@@ -15,10 +15,12 @@ def _headline(result: Sweep) -> str:
     if (population := result.scope.population) is not None:
         sets += f", drawn from {Size(population, result.scope.population_is_exact)} with seed {result.seed}"
     losses = [row.load_lost_mw for row in result.rows if row.load_lost_mw]
-    lost = "No load is lost before a collapse." if result.collapsed else "No load is lost."
+    lost = "No load is lost" + " before the runs end" * result.load_lost_is_lower_bound + "."
     if losses:
         whole = f" of the grid's {megawatts(result.scope.load_mw)} MW" if result.scope.load_mw else ""
         lost = f"Load is lost in {len(losses):,}, at worst {megawatts(max(losses))} MW{whole}."
+    if result.collapsed:
+        lost += f" That is only a lower bound, as {counted(result.collapsed, 'ends', 'end')} in a collapse."
     verb = "makes" if result.N_T <= 1 else "make"
     harm = "more lines fail" + " or the grid collapse" * bool(result.collapsed)
     answer = f"Of {sets}, {f'{result.N_T:,}' if result.N_T else 'none'} {verb} {harm}. {lost}"
@@ -30,15 +32,16 @@ def _headline(result: Sweep) -> str:
 
 
 def _estimates(result: Sweep) -> Table:
-    share, loss = result.cascade_share, result.mean_load_lost_mw
-    if share is None or loss is None:
+    share, mean = result.cascade_share, result.mean_load_lost_mw
+    if share is None or mean is None:
         return Table([])
     rows = [
-        (name, written(value), f"{written(low)} to {written(high)}")
-        for name, written, (value, low, high) in (
-            ("share that cascades", percent, share),
-            ("mean load lost (MW)", megawatts, loss),
-        )
+        ("share that cascades", percent(share.value), f"{percent(share.low)} to {percent(share.high)}"),
+        (
+            "mean load lost (MW)",
+            loss(mean.value, result.load_lost_is_lower_bound),
+            f"{megawatts(mean.low)} to {megawatts(mean.high)}",
+        ),
     ]
     return Table(rows, ("over all such sets", "estimate", "95% confidence interval"))
 
@@ -79,9 +82,8 @@ def report(result: Sweep) -> Report:
         if end.out_of_step:
             events.append(f"{listing((event.generator for event in end.out_of_step), 3)} out of step")
         events += [f"collapse: {end.collapse}"] * bool(end.collapse)
-        rows.append(
-            (row.removed, megawatts(end.load_lost_mw), end.largest_island, "; ".join(events) or "none")
-        )
+        lost = loss(end.load_lost_mw, row.load_lost_is_lower_bound)
+        rows.append((row.removed, lost, end.largest_island, "; ".join(events) or "none"))
     title = "Worst outages" + ", each under its worst schedule" * result.paired
     if len(worst) > len(rows):
         title += f" ({len(rows)} of {len(worst):,}; --out writes all)"
@@ -91,6 +93,7 @@ def report(result: Sweep) -> Report:
         _counts(result),
         Table(rows, ("removed", "load lost\n(MW)", "largest\nisland", "what fails next"), title),
         island_size_note(result.scope.buses, result.scope.generators) if rows else "",
+        LOWER_BOUND_NOTE * any(row.load_lost_is_lower_bound for row in worst[:_MOST_SHOWN]),
         Table(
             [(line, count, percent(count / result.N_T)) for line, count in often[:5] if result.N_T > 1],
             ("line", "cascades", "share of all cascades"),

@@ -23,6 +23,10 @@ def megawatts(power: float) -> Figures:
     return significant(power, 2) if 1e-6 < abs(power) < 1 else rounded(power, 1)
 
 
+def loss(power: float, is_lower_bound: bool) -> Figures:
+    return Figures("≥ " * is_lower_bound + megawatts(power))
+
+
 def percent(share: float) -> Figures:
     return Figures(f"{100 * share:.2g}%" if share < 0.01 else f"{share:.1%}")
 
@@ -30,6 +34,9 @@ def percent(share: float) -> Figures:
 def lines_named(names: Iterable[str]) -> str:
     names = list(names)
     return f"{'line' if len(names) == 1 else 'lines'} {listing(names)}"
+
+
+LOWER_BOUND_NOTE = "A loss marked ≥ is only a lower bound, since the run collapsed or had not settled."
 
 
 def grid_without(removed: Iterable[str]) -> str:

@@ -184,8 +184,8 @@ def test_foreign_edited_newer_and_busy_folders_are_refused(tmp_path):
         assert_refused("Another sweep")
     table.write_text(table.read_text().replace("5-6", "06-May"))
     assert_refused("line 3")
-    settings.write_text(json.dumps(json.loads(settings.read_text()) | {"version": 3}))
-    assert_refused("version 3")
+    settings.write_text(json.dumps(json.loads(settings.read_text()) | {"version": 4}))
+    assert_refused("version 4")
 
 
 @pytest.mark.slow
@@ -198,7 +198,7 @@ def test_a_half_finished_folder_of_version_1_is_completed(tmp_path):
     assert len(before) == 40 and all(
         old.items() <= new.items() for old, new in zip(before, after, strict=False)
     )
-    assert json.loads((tmp_path / "sweep.json").read_text())["version"] == 2
+    assert json.loads((tmp_path / "sweep.json").read_text())["version"] == 3
 
 
 @needs_compiler
@@ -240,7 +240,7 @@ def test_a_level_that_casadi_does_not_confirm_is_an_error(monkeypatch):
     assert [error.removed for error in result.errors] == [("4-5",)] and result.by_size[0].stable == 5
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_folder_of_each_format_version_opens(version, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tests" / "data" / f"sweep-v{version}", tmp_path, dirs_exist_ok=True)
     monkeypatch.delattr(Sweeper, "_rows")
