@@ -81,7 +81,7 @@ def report(run: Simulation) -> Report:
         Table(rows, ("time (s)", "what happens"), _first("Events", len(rows), len(events))),
     ]
     if late := [failure.line for failure in run.failed_after_overload]:
-        blocks.append(f"The overload of {lines_named(late)} had ended, but past the point of no return.")
+        blocks.append(f"The loading of {lines_named(late)} fell below 1, but after the point of no return.")
     if len(run.islands) > 1 or run.islands[0].condition != "balanced":
         view = indexed(run.network)
         present = {island.condition for island in run.islands[:_MOST_ROWS]}

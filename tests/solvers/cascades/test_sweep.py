@@ -144,7 +144,7 @@ def test_only_missing_rows_are_run_again(tmp_path, monkeypatch):
     table = tmp_path / "sweep.csv"
     content = table.read_bytes()
     lines = content.splitlines(keepends=True)
-    failed = b"1-2,2-3" + b"," * 19 + b"It stalled." + b"," * 12 + b"\n"
+    failed = b"1-2,2-3" + b"," * 19 + b"It stalled." + b"," * 18 + b"\n"
     table.write_bytes(b"".join([lines[0], failed, *lines[2:-2], lines[-2][:20]]))
     asked, real = [], Sweeper.all_schedules
     monkeypatch.setattr(
