@@ -79,5 +79,5 @@ def _branches(network: IndexedNetwork, name: str, lines: tuple[int, ...]) -> lis
     among = {
         k for line in lines for k, _ in reduction.carried[line] if set(reduction.removes[k]) <= set(lines)
     }
-    own = [k for k in among if {str(network.branches[k].start), str(network.branches[k].end)} == ends]
+    own = [k for k in among if set(network.branch_names[k].partition("#")[0].split("-")) == ends]
     return sorted(own or among)

@@ -93,14 +93,16 @@ def read_lines(path: Path, longest: int = limits.TABLE_LINE_LENGTH) -> Iterator[
         yield rest
 
 
-def stored_lines(file: BinaryIO) -> Iterator[bytes]:
+def stored_lines(path: Path) -> Iterator[bytes]:
     """The lines of a table of results, with their ends. There may be any number, but none is endless."""
-    while line := file.readline(limits.STORED_LINE_LENGTH + 1):
-        if len(line) > limits.STORED_LINE_LENGTH:
-            raise Source(str(file.name)).error(
-                None, f"has a line beyond the limit of {limits.STORED_LINE_LENGTH:,} bytes; {_RIGHT_FILE}."
-            )
-        yield line
+    longest = limits.STORED_LINE_LENGTH
+    with path.open("rb") as file:
+        while line := file.readline(longest + 1):
+            if len(line) > longest:
+                raise Source(str(path)).error(
+                    None, f"has a line beyond the limit of {longest // 10**6} MB; {_RIGHT_FILE}."
+                )
+            yield line
 
 
 def _pieces(file: BinaryIO, encoding: str) -> Iterator[str]:

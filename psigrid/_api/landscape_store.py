@@ -60,21 +60,18 @@ def _level(row: dict[str, str]) -> Level:
 def _read(folder: Path) -> Stored:
     about, counts = _about(folder), defaultdict[int, Counter[str]](Counter)
     levels, errors, unproved = [], [], []
-    with (folder / "levels.csv").open("rb") as file:
-        table = csv.DictReader(map(bytes.decode, stored_lines(file)))
-        for row in table:
-            removed, count = tuple(row["removed"].split()), counts[int(row["removals"])]
-            count.update({name: int(row.get(name) == "1") for name in (*REACH, "complete")}, connected=1)
-            count.update(
-                proved=int(row.get("proof") == "proved"), several=int(bool(row.get("other_energies")))
-            )
-            if row["energy"]:
-                count.update(stable=1)
-                levels.append(_level(row))
-            errors += [Unsolved(removed, row["error"])] * bool(row["error"])
-            if row.get("proof") == "open":
-                unproved.append(Unsolved(removed, row["why_open"]))
-        columns = table.fieldnames or ()
+    table = csv.DictReader(map(bytes.decode, stored_lines(folder / "levels.csv")))
+    for row in table:
+        removed, count = tuple(row["removed"].split()), counts[int(row["removals"])]
+        count.update({name: int(row.get(name) == "1") for name in (*REACH, "complete")}, connected=1)
+        count.update(proved=int(row.get("proof") == "proved"), several=int(bool(row.get("other_energies"))))
+        if row["energy"]:
+            count.update(stable=1)
+            levels.append(_level(row))
+        errors += [Unsolved(removed, row["error"])] * bool(row["error"])
+        if row.get("proof") == "open":
+            unproved.append(Unsolved(removed, row["why_open"]))
+    columns = table.fieldnames or ()
     names = ["connected", "stable", *REACH * (REACH[0] in columns)]
     names += ["proved", "complete", "several"] * ("proof" in columns)
     sizes = range(1, about.get("max_removals", max(counts, default=1)) + 1)

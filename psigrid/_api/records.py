@@ -8,7 +8,6 @@ import numpy as np
 from psigrid._api.results import Brief
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.records import BusName
-from psigrid.symbolic.arrays import Floats, Named
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,13 +89,6 @@ def generator_events(
     network: IndexedNetwork, events: tuple[tuple[int, float], ...]
 ) -> tuple[GeneratorEvent, ...]:
     return tuple(GeneratorEvent(network.generator_names[generator], time) for generator, time in events)
-
-
-def against_ratings(network: IndexedNetwork, flows_mw: Floats) -> Named:
-    """The flow of each rated branch, in percent of its rating."""
-    rated = np.isfinite(network.branch_rating)
-    percent = 100 * np.abs(flows_mw) / (network.base_mva * network.branch_rating)
-    return Named([*itertools.compress(network.branch_names, rated)], percent[rated])
 
 
 def demand_mw(network: IndexedNetwork) -> float:

@@ -14,7 +14,6 @@ from psigrid._api.records import (
     Island,
     LineEvent,
     PowerChange,
-    against_ratings,
     generator_events,
     line_events,
 )
@@ -24,6 +23,7 @@ from psigrid._api.signatures import takes_a_case
 from psigrid._api.timeline import timeline
 from psigrid._api.trajectory import Trajectory, grid_trajectory, write_trajectory
 from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.models.grid.ratings import overloaded, percent_of_rating
 from psigrid.models.network.indexed import LineNames
 from psigrid.models.network.network import Network, indexed
 from psigrid.solvers.cascades.disturbances import started_at
@@ -43,7 +43,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, repr=False)
 class Simulation(Result, report="simulate"):
     """The outcome of a run. `islands` are largest first. `energy`, `flows_mw` and `percent_of_rating` are
-    those at the end.
+    those at the end, and `overloaded` has the lines that are then in service above 100%, the worst first.
 
     A run that has not `settled` ended at the horizon, or `slipping` poles steadily, or in a `collapse`, which
     names the state. `disturbances` are those other than removals, as far as the run got. `redispatch` has the
@@ -76,6 +76,7 @@ class Simulation(Result, report="simulate"):
     shed: tuple[PowerChange, ...] = ()
     load_lost_is_lower_bound: bool = False
     failed_after_overload: tuple[LineEvent, ...] = ()
+    overloaded: Named | None = field(default=None, repr=False)
 
     def to_frame(self) -> "DataFrame":
         """A row for each event, and one for a collapse. `trajectory.to_frame()` has one for each time."""
@@ -194,6 +195,7 @@ def _cascade(
     if moment.settled:
         warn_of_residual_flows(cascades.system, cascades.start.state, [(moment.state, moment.regime)])
     trajectory = grid_trajectory(cascades.engine.system, record := recorder.finish())
+    percent = percent_of_rating(cascades.system, moment.state, moment.regime)
     return Simulation(
         settled=moment.settled,
         end_time=moment.time,
@@ -216,7 +218,8 @@ def _cascade(
         load_lost_is_lower_bound=not (moment.settled or moment.slipping),
         failed_after_overload=failed_after_overload(cascades, moment, record),
         flows_mw=Named(network.branch_names, trajectory.flows_mw.array[-1]),
-        percent_of_rating=against_ratings(network, trajectory.flows_mw.array[-1]),
+        percent_of_rating=percent,
+        overloaded=overloaded(network, percent, moment.regime),
     ), error
 
 

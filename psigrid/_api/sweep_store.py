@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 
 from psigrid._api.output import replacing
 from psigrid._api.sweep_rows import VERSION, SweepRow, from_cells, header, to_cells
+from psigrid.models.readers.source import read_bytes, stored_lines
 from psigrid.symbolic.errors import InputError
 
 FORMAT = {"format": "psigrid-sweep", "version": VERSION}
@@ -52,8 +53,8 @@ def is_paired(settings: Mapping[str, Any]) -> bool:
 
 def _read_settings(folder: Path, complaint: str) -> dict[str, Any]:
     try:
-        stored = json.loads((folder / "sweep.json").read_bytes())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
+        stored = json.loads(read_bytes(folder / "sweep.json"))
+    except (InputError, ValueError):
         stored = None
     if not isinstance(stored, dict) or stored.get("format") != FORMAT["format"]:
         raise InputError(complaint)
@@ -68,10 +69,10 @@ def _read_rows(
     table: Path, paired: bool, remedy: str, wanted: Collection[tuple[str, ...]] | None = None
 ) -> tuple[list[SweepRow], int]:
     """The rows, and the version of their columns. A last line cut short by a kill is dropped."""
-    content = table.read_bytes() if table.exists() else b""
+    lines = stored_lines(table) if table.exists() else ()
     rows, version = [], VERSION
     # No cell holds a line break, so each line is one row.
-    for number, line in enumerate(content.split(b"\n")[:-1], 1):
+    for number, line in enumerate((line[:-1] for line in lines if line.endswith(b"\n")), 1):
         try:
             text = line.decode().removesuffix("\r")
             cells = next(csv.reader([text])) if '"' in text else text.split(",")

@@ -122,6 +122,11 @@ def simulate(
         **options,
     )
     if as_json:
-        print_json(result, flows_mw=result.flows_mw, percent_of_rating=result.percent_of_rating)
+        print_json(
+            result,
+            flows_mw=result.flows_mw,
+            percent_of_rating=result.percent_of_rating,
+            overloaded=result.overloaded,
+        )
     else:
         print_report(result)

@@ -3,6 +3,7 @@ from psigrid._api.simulate import Simulation
 from psigrid._api.timeline import ending, timeline
 from psigrid._reports.layout import Report, Table
 from psigrid._reports.words import (
+    above_ratings,
     counted,
     island_size_note,
     lines_named,
@@ -92,6 +93,7 @@ def report(run: Simulation) -> Report:
         ]
     return [
         *blocks,
+        above_ratings(run.overloaded),
         _changes(run.redispatch, "generator", "Redispatch: outputs that were changed"),
         _changes(run.shed, "bus", "Load that was shed or cut off"),
     ]

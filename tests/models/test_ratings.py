@@ -95,3 +95,15 @@ def test_the_legs_of_a_star_carry_their_loads_currents():
     drawn = np.array([0.4 + 0.3j, 0.1 + 0.2j]) / phasors
     expected = 100 * np.abs([drawn.sum(), *drawn])
     assert [result.percent_of_rating[leg] for leg in ("1-4", "2-4", "3-4")] == pytest.approx(expected, 1e-5)
+
+
+def test_a_line_that_ends_a_run_above_its_rating_is_reported(tmp_path, cli):
+    cable = Line(1, 2, 0.05, rating=0.7, charging=0.8)
+    psigrid.convert(feeder([cable, Line(1, 2, 0.05, rating=0.4)]), file := tmp_path / "feeder.json")
+    run = psigrid.simulate(file, "1-2#2", **REAL)
+    level = psigrid.equilibrium(file, "1-2#2", **REAL)
+    assert not run.failures and list(run.overloaded) == ["1-2#1"]
+    assert dict(run.percent_of_rating) == pytest.approx(dict(level.percent_of_rating), 1e-4)
+    assert "Above its rating, but not tripped: line 1-2#1" in str(run)
+    printed = cli("simulate", file, "--remove", "1-2#2", "--preset", "real", "--voltages", "--json").json
+    assert printed["overloaded"] == pytest.approx(dict(run.overloaded))

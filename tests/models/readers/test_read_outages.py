@@ -1,5 +1,7 @@
 """Lists of outages and tables of ratings, as people save them, and the limits on every table."""
 
+import os
+import shutil
 import tracemalloc
 
 import pytest
@@ -169,3 +171,15 @@ def test_text_is_the_same_wherever_its_pieces_end(saved, monkeypatch, piece, enc
     monkeypatch.setattr(source, "_PIECE", piece)
     file = saved("é1\r\nab\r\r\nç\rd\r\n\r\né\r\n\x1a", encoding)
     assert source.read_source(file)[0] == "\n".join(source.read_lines(file)) == "é1\nab\nç\nd\n\né\n"
+
+
+@pytest.mark.parametrize(
+    ("kind", "folder", "table"),
+    [(psigrid.Sweep, "sweep-v2", "sweep.csv"), (psigrid.Landscape, "landscape-v1", "levels.csv")],
+)
+def test_a_stored_table_with_an_endless_row_is_refused(tmp_path, kind, folder, table):
+    copy = shutil.copytree(DATA.parent / folder, tmp_path / folder)
+    (copy / "landscape.json").unlink(missing_ok=True)
+    os.truncate(copy / table, 2 * limits.STORED_LINE_LENGTH)
+    with pytest.raises(InputError, match="limit of 10 MB"):
+        kind.load(copy)
