@@ -36,6 +36,7 @@ def _most_loaded(result: Equilibrium) -> Table:
         dict(zip(own.names, own.array.tolist(), strict=True)) if own else {}
         for own in (result.loading, result.flows_mw, result.percent_of_rating)
     )
+    # Twin circuits differ in the last digits only, and keep their order.
     in_service = [line for line in loading if line in flows and line not in result.removed]
     rows = [
         (
@@ -44,7 +45,7 @@ def _most_loaded(result: Equilibrium) -> Table:
             rounded(loading[line], 3),
             *[rounded(shares[line], 1) if line in shares else None] * bool(shares),
         )
-        for line in sorted(in_service, key=loading.__getitem__, reverse=True)[:_MOST_SHOWN]
+        for line in sorted(in_service, key=lambda line: -round(loading[line], 6))[:_MOST_SHOWN]
     ]
     header = "line", "flow (MW)", "loading λ (trips at 1)", *["% of rating"] * bool(shares)
     return Table(rows, header, "Lines nearest to tripping")
