@@ -9,9 +9,9 @@ from psigrid.models.proofs.subject import Subject
 from psigrid.models.switch import FAILURE_STATUS, Switch
 from psigrid.symbolic.proofs.checks import Check, Claim, Residuals, resting_on, unless
 from psigrid.symbolic.proofs.domain import Domain, value_at
+from psigrid.symbolic.proofs.enclosures import Range, enclosure
 from psigrid.symbolic.proofs.exact import exact, fraction
 from psigrid.symbolic.proofs.identities import derivatives
-from psigrid.symbolic.proofs.intervals import Range, enclosure
 from psigrid.symbolic.proofs.roots import narrowed, rational_parts, roots_between, sign_on, turning_points
 from psigrid.symbolic.proofs.smoothness import is_smooth, why_not_smooth
 

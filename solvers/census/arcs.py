@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from psigrid.solvers.census.angle_graph import TURN
 from psigrid.solvers.census.completeness import ONE_TURN
 from psigrid.solvers.census.isolation import halves, joined, turned
-from psigrid.solvers.census.krawczyk import centres, excludes_zero, rows_of, signs_proved
-from psigrid.solvers.numerics.intervals import Interval, add, divide, exactly, multiply, subtract
+from psigrid.solvers.census.krawczyk import excludes_zero, signs_proved
+from psigrid.solvers.numerics.intervals import Interval, add, centres, divide, exactly, multiply, subtract
 from psigrid.solvers.numerics.slope_bounds import SlopeBounds
 from psigrid.symbolic.arrays import Floats, Ints
 from psigrid.symbolic.terms import Kind, Terms
@@ -34,11 +34,7 @@ class Cells(NamedTuple):
     hessians: Interval
 
     def only(self, chosen: np.ndarray) -> "Cells":
-        return Cells(*(rows_of(part, chosen) for part in self))
-
-
-def _at(a: Interval, *place: int) -> Interval:
-    return Interval(a.low[(slice(None), *place)], a.high[(slice(None), *place)])
+        return Cells(*(part.at(chosen) for part in self))
 
 
 def _on_curve(bounds: SlopeBounds, boxes: Interval) -> Cells:
@@ -50,14 +46,14 @@ def _on_curve(bounds: SlopeBounds, boxes: Interval) -> Cells:
     def linearised(value: Interval, slopes: Interval, skipped: int | None = None) -> Interval:
         for state in set(range(size)) - {skipped}:
             offset = subtract(Interval(low[:, state], high[:, state]), exactly(centre[:, state]))
-            value = add(value, multiply(_at(slopes, state), offset))
+            value = add(value, multiply(slopes.column(state), offset))
         return value
 
-    flow, flow_slopes = _at(at_centre, 0), _at(hessian, 0)
+    flow, flow_slopes = at_centre.column(0), hessian.column(0)
     for row in range(1, size):
-        value, slopes = _at(at_centre, row), _at(hessian, row)
+        value, slopes = at_centre.column(row), hessian.column(row)
         for state in range(size):
-            slope = _at(slopes, state)
+            slope = slopes.column(state)
             place = subtract(exactly(centre[:, state]), divide(linearised(value, slopes, state), slope))
             usable = smooth & ((slope.low > 0) | (slope.high < 0))
             np.fmax(low[:, state], place.low, out=low[:, state], where=usable)
@@ -69,7 +65,7 @@ def _on_curve(bounds: SlopeBounds, boxes: Interval) -> Cells:
         )
         flow = subtract(flow, multiply(multiple, value))
         flow_slopes = subtract(flow_slopes, multiply(exactly(multiple.low[:, None]), slopes))
-    flow, plain = linearised(flow, flow_slopes), _at(gradient, 0)
+    flow, plain = linearised(flow, flow_slopes), gradient.column(0)
     flow = Interval(
         np.where(smooth, np.fmax(flow.low, plain.low), plain.low),
         np.where(smooth, np.fmin(flow.high, plain.high), plain.high),
@@ -111,7 +107,7 @@ def _cover(bounds: SlopeBounds, whole: Interval) -> Cells | None:
         # A pole lies at the end of an own state's range, so splitting the angle would not get away from it.
         near_pole = np.where(np.arange(len(whole.low)) > 0, 1e6, 1) * widths / widest
         sides = np.argmax(np.where(is_bounded[:, None], worth, np.nan_to_num(near_pole, nan=np.inf)), axis=1)
-        finer = _on_curve(bounds, halves(rows_of(boxes, ~is_fine), sides[~is_fine]))
+        finer = _on_curve(bounds, halves(boxes.at(~is_fine), sides[~is_fine]))
         cells = Cells(*(joined([*pair]) for pair in zip(cells.only(is_fine), finer, strict=True)))
     return None
 

@@ -22,12 +22,12 @@ ONE_TURN = Interval(-2.0, 4.2832)
 class Attempt(NamedTuple):
     roots: Roots | None
     """All of them, if that was proved."""
-    leads: list[Floats]
+    candidates: list[Floats]
     """If not, places at which there are roots, or may be."""
 
 
 def all_roots(assembly: Assembly, turning: Bools, most_boxes: int) -> Attempt:
-    leads: list[Floats] = []
+    candidates: list[Floats] = []
     if len(assembly.states) <= _MOST_STATES and not why_not_smooth(assembly):
         for form in filter(None, (recentred(assembly), assembly)):
             try:
@@ -37,8 +37,8 @@ def all_roots(assembly: Assembly, turning: Bools, most_boxes: int) -> Attempt:
                 break
             if attempt.roots is not None:
                 return attempt
-            leads += attempt.leads
-    return Attempt(None, leads)
+            candidates += attempt.candidates
+    return Attempt(None, candidates)
 
 
 def _subdivide(assembly: Assembly, turning: Bools, most_boxes: int) -> Attempt:

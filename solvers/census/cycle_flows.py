@@ -14,8 +14,7 @@ import numpy as np
 from psigrid.solvers.census.angle_graph import TURN
 from psigrid.solvers.census.arcs import Arcs
 from psigrid.solvers.census.isolation import halves, joined, turned
-from psigrid.solvers.census.krawczyk import rows_of
-from psigrid.solvers.numerics.intervals import Interval, add, negate, subtract
+from psigrid.solvers.numerics.intervals import Interval, add, intersection, negate, subtract
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 
 _SPARE_CELLS = 4
@@ -32,7 +31,7 @@ class Candidates:
         return len(self.arcs)
 
     def only(self, chosen: Bools | Ints | slice) -> "Candidates":
-        return Candidates(self.arcs[chosen], rows_of(self.circulations, chosen))
+        return Candidates(self.arcs[chosen], self.circulations.at(chosen))
 
 
 def together(parts: Sequence[Candidates]) -> Candidates:
@@ -45,15 +44,8 @@ def _signed(a: Interval, sign: int) -> Interval:
     return a if sign > 0 else negate(a)
 
 
-def _column(a: Interval, column: int) -> Interval:
-    return Interval(a.low[:, column], a.high[:, column])
-
-
 def _narrow(a: Interval, column: int, bounds: Interval) -> None:
-    a.low[:, column], a.high[:, column] = (
-        np.fmax(a.low[:, column], bounds.low),
-        np.fmin(a.high[:, column], bounds.high),
-    )
+    a.low[:, column], a.high[:, column] = intersection(a.column(column), bounds)
 
 
 class CycleFlows:
@@ -79,7 +71,7 @@ class CycleFlows:
         for balance in self._balances:
             for one in np.flatnonzero(balance).tolist():
                 others = [
-                    _signed(_column(flows, k), -balance[k] * balance[one])
+                    _signed(flows.column(k), -balance[k] * balance[one])
                     for k in np.flatnonzero(balance).tolist()
                     if k != one
                 ]
@@ -98,9 +90,7 @@ class CycleFlows:
             choice = np.tile(np.arange(len(arcs.negatives)), len(found))
             found = found.only(np.repeat(np.arange(len(found)), len(arcs.negatives)))
             found.arcs[:, edge] = choice
-            spare = subtract(
-                rows_of(arcs.flows, choice), Interval(self._base.low[edge], self._base.high[edge])
-            )
+            spare = subtract(arcs.flows.at(choice), Interval(self._base.low[edge], self._base.high[edge]))
             _narrow(found.circulations, self._series[edge], _signed(spare, self._signs[edge]))
             found = self._balanced(found)
             negatives = sum(
@@ -127,7 +117,7 @@ class CycleFlows:
         candidates = self._balanced(candidates)
         runs = []
         for edge, arcs in enumerate(self._arcs):
-            circulation = _signed(_column(candidates.circulations, self._series[edge]), self._signs[edge])
+            circulation = _signed(candidates.circulations.column(self._series[edge]), self._signs[edge])
             runs.append(
                 arcs.cells(
                     candidates.arcs[:, edge],
@@ -149,12 +139,12 @@ class CycleFlows:
         ) + 1e-30
         worth = (angles.high - angles.low) * ((last - first).T > _SPARE_CELLS) * can_split
         wide, narrow = possible & worth.any(axis=1), possible & ~worth.any(axis=1)
-        split = halves(rows_of(flows, wide), self._series[np.argmax(worth[wide], axis=1)])
+        split = halves(flows.at(wide), self._series[np.argmax(worth[wide], axis=1)])
 
-        fewest, most = self._sums(rows_of(angles, narrow), self._cycles)
+        fewest, most = self._sums(angles.at(narrow), self._cycles)
         if (fewest != most).any():
             return None
-        columns = [rows_of(hull, narrow) for hull in hulls]
+        columns = [hull.at(narrow) for hull in hulls]
         for cycle, chord in enumerate(self._chords):
             columns[chord] = turned(
                 columns[chord], -fewest[:, [cycle]] * (np.arange(columns[chord].low.shape[1]) == 0)

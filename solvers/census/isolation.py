@@ -6,8 +6,17 @@ import numpy as np
 import sympy as sp
 
 from psigrid.solvers.census.angle_graph import TURN
-from psigrid.solvers.census.krawczyk import ball, centres, excludes_zero, image, rows_of, signs_proved
-from psigrid.solvers.numerics.intervals import Interval, add, constant, exactly, multiply
+from psigrid.solvers.census.krawczyk import excludes_zero, image, signs_proved
+from psigrid.solvers.numerics.intervals import (
+    Interval,
+    add,
+    ball,
+    centres,
+    constant,
+    exactly,
+    intersection,
+    multiply,
+)
 from psigrid.solvers.numerics.slope_bounds import SlopeBounds, SlopeRanges
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 
@@ -67,29 +76,29 @@ class Isolation:
 
     def step(self) -> int:
         """Clear, settle, shrink or split the newest boxes. Says how many there were."""
-        boxes = rows_of(self.pending, slice(-self.batch, None))
-        self.pending, count = rows_of(self.pending, slice(-self.batch)), len(boxes.low)
-        boxes = rows_of(boxes, ~excludes_zero(self._bounds.gradient(boxes)))
+        boxes = self.pending.at(slice(-self.batch, None))
+        self.pending, count = self.pending.at(slice(-self.batch)), len(boxes.low)
+        boxes = boxes.at(~excludes_zero(self._bounds.gradient(boxes)))
         slopes = self._bounds.slopes(boxes)
         mapped = image(self._bounds, boxes, slopes)
-        shrunk = Interval(np.fmax(boxes.low, mapped.low), np.fmin(boxes.high, mapped.high))
+        shrunk = intersection(boxes, mapped)
         is_open, before = ~(shrunk.low > shrunk.high).any(axis=1), self.shares(boxes)
         is_close = np.isfinite(mapped.high - mapped.low) & (
             self.shares(mapped) <= np.maximum(2 * before, 1e-7)
         )
         promising = np.flatnonzero(is_open & is_close.all(axis=1))
-        is_open[promising] = ~self._settle(rows_of(mapped, promising))
+        is_open[promising] = ~self._settle(mapped.at(promising))
 
         after = self.shares(shrunk)
         is_tiny = (after < _SMALLEST_BOX) | (shrunk.high - shrunk.low < 1e-14 * np.abs(shrunk.low))
         is_tiny |= np.abs(centres(shrunk)) > 1e100
         stuck = is_open & is_tiny.all(axis=1)
-        self.unresolved.extend(centres(rows_of(shrunk, stuck)))
+        self.unresolved.extend(centres(shrunk.at(stuck)))
         is_open &= ~stuck
         shrinking = is_open & ((after < 0.5 * before) | is_tiny).all(axis=1)
         sides = np.argmax(np.where(is_tiny, -1, self._worth_splitting(shrunk, slopes)), axis=1)
         split = is_open & ~shrinking
-        self.add(joined([rows_of(shrunk, shrinking), halves(rows_of(shrunk, split), sides[split])]))
+        self.add(joined([shrunk.at(shrinking), halves(shrunk.at(split), sides[split])]))
         return count
 
     def _worth_splitting(self, boxes: Interval, slopes: SlopeRanges) -> Floats:
@@ -121,12 +130,12 @@ class Isolation:
             outer = Interval(centre - radius, centre + radius)
             mapped = self._image(outer)
             single = _within(mapped, outer) & (radius[:, self._turning] < self._widest_angle).all(axis=1)
-            self._outer.append(rows_of(outer, single))
-            self._inner.append(rows_of(mapped, single))
+            self._outer.append(outer.at(single))
+            self._inner.append(mapped.at(single))
             settled[left[single]] = True
             again = ~single & (self.shares(mapped) <= np.maximum(2 * self.shares(outer), 1e-7)).all(axis=1)
             again &= np.isfinite(mapped.high - mapped.low).all(axis=1)
-            boxes, left = rows_of(mapped, again), left[again]
+            boxes, left = mapped.at(again), left[again]
         return settled
 
     def _tightened(self, boxes: Interval) -> Interval:
@@ -152,11 +161,9 @@ class Isolation:
                 break
             first, second = order[:-gap][near], order[gap:][near]
             turns = np.round((centre[first] - centre[second]) / TURN) * self._turning
-            moved, own = turned(rows_of(inner, second), turns), rows_of(inner, first)
+            moved, own = turned(inner.at(second), turns), inner.at(first)
             apart = ((moved.low > own.high) | (moved.high < own.low)).any(axis=1)
-            same = _within(moved, rows_of(outer, first)) | _within(
-                turned(own, -turns), rows_of(outer, second)
-            )
+            same = _within(moved, outer.at(first)) | _within(turned(own, -turns), outer.at(second))
             for one, other in zip(first[~apart & ~same], second[~apart & ~same], strict=True):
                 same[(first == one) & (second == other)] = self._share_a_root(inner, one, other)
             self.unresolved.extend(centre[first[~apart & ~same]])
@@ -164,7 +171,7 @@ class Isolation:
         return repeats
 
     def _share_a_root(self, inner: Interval, one: int, other: int) -> bool:
-        own, second = rows_of(inner, slice(one, one + 1)), rows_of(inner, slice(other, other + 1))
+        own, second = inner.at(slice(one, one + 1)), inner.at(slice(other, other + 1))
         moved = turned(second, np.round((own.low - second.low) / TURN) * self._turning)
         centre, radius = ball(Interval(np.minimum(own.low, moved.low), np.maximum(own.high, moved.high)))
         widths = 2 * radius + np.array([[0], [1e-14], [1e-12], [1e-10], [1e-8]]) * (1 + np.abs(centre))
@@ -178,8 +185,8 @@ class Isolation:
         """Those that were settled. Any of which the range, index or place is in doubt becomes unresolved."""
         outer, rough = joined(self._outer), joined(self._inner)
         batches = [slice(first, first + self.batch) for first in range(0, len(rough.low) or 1, self.batch)]
-        inner = joined([self._tightened(rows_of(rough, batch)) for batch in batches])
-        signs = [signs_proved(self._bounds.slopes(rows_of(inner, batch)).hessian) for batch in batches]
+        inner = joined([self._tightened(rough.at(batch)) for batch in batches])
+        signs = [signs_proved(self._bounds.slopes(inner.at(batch)).hessian) for batch in batches]
         negatives, positives = (np.concatenate(counts) for counts in zip(*signs, strict=True))
         lower, upper = (
             np.where(self._turning, -np.inf, self._whole.low),
@@ -189,7 +196,7 @@ class Isolation:
         certain = _within(inner, Interval(lower, upper)) & (negatives + positives == len(self._turning))
         scale = np.maximum(np.minimum(1, upper - lower), np.abs(inner.low))
         certain &= (inner.high - inner.low <= _WIDEST_ENCLOSURE * scale).all(axis=1)
-        self.unresolved.extend(centres(rows_of(inner, wanted & ~certain)))
+        self.unresolved.extend(centres(inner.at(wanted & ~certain)))
         states = np.where((inner.low <= 0) & (inner.high >= 0), 0.0, centres(inner))
         return Roots(states[wanted & certain], negatives[wanted & certain])
 

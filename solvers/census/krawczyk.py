@@ -4,8 +4,6 @@ Matrices are held as a middle and a spread. An inverse or eigenvectors from LAPA
 cannot make a bound wrong.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from psigrid.solvers.numerics.intervals import (
@@ -13,32 +11,13 @@ from psigrid.solvers.numerics.intervals import (
     UNDERFLOW,
     Interval,
     add,
+    ball,
     exactly,
     multiply,
     subtract,
 )
 from psigrid.solvers.numerics.slope_bounds import SlopeBounds, SlopeRanges
 from psigrid.symbolic.arrays import Bools, Floats, Ints
-
-
-class Ball(NamedTuple):
-    middle: Floats
-    spread: Floats
-
-
-def centres(boxes: Interval) -> Floats:
-    """A point of each box: the middle, or the finite end of a side that is infinite."""
-    low, high = (np.where(np.isfinite(one), one, other) for one, other in (boxes, boxes[::-1]))
-    return np.clip(np.nan_to_num(low / 2 + high / 2, posinf=0, neginf=0), *boxes)
-
-
-def ball(a: Interval) -> Ball:
-    middle = centres(a)
-    return Ball(middle, np.maximum(a.high - middle, middle - a.low) * (1 + ROUNDING))
-
-
-def rows_of(a: Interval, chosen: Bools | Ints | slice) -> Interval:
-    return Interval(a.low[chosen], a.high[chosen])
 
 
 def excludes_zero(a: Interval) -> Bools:
@@ -73,7 +52,7 @@ def image(bounds: SlopeBounds, boxes: Interval, slopes: SlopeRanges) -> Interval
 
     # A box that reaches to infinity can still be cleared by the mean value theorem.
     if (far := np.flatnonzero(~np.isfinite(radius).all(axis=1) & slopes.smooth)).size:
-        total, offset = rows_of(at_centre, far), subtract(rows_of(boxes, far), exactly(centre[far]))
+        total, offset = at_centre.at(far), subtract(boxes.at(far), exactly(centre[far]))
         for state in range(size):
             column = Interval(*(end[far, :, state] for end in slopes.hessian))
             total = add(total, multiply(column, Interval(*(end[:, [state]] for end in offset))))

@@ -7,12 +7,12 @@ from functools import reduce
 import numpy as np
 import sympy as sp
 
-from psigrid.solvers.census.krawczyk import ball, rows_of
 from psigrid.solvers.numerics.intervals import (
     ROUNDING,
     UNDERFLOW,
     Interval,
     add,
+    ball,
     enclose,
     exactly,
     multiply,
@@ -144,8 +144,8 @@ def _radius_by_direction(rows: list[Row], cube: Interval, whole: Interval) -> fl
     pending, cleared = Interval(*np.moveaxis(np.array(faces), 1, 0)), []
     for depth in range(30 * len(rows)):
         has_sign = _has_sign(rows, pending, radii[-1], margin=0.3)
-        cleared.append(rows_of(pending, has_sign))
-        low, high = rows_of(pending, ~has_sign)
+        cleared.append(pending.at(has_sign))
+        low, high = pending.at(~has_sign)
         if not len(low):
             directions = Interval(*(np.concatenate(ends) for ends in zip(*cleared, strict=True)))
             return next((float(r) for r in radii if _has_sign(rows, directions, r).all()), np.inf)

@@ -82,12 +82,12 @@ class Search:
         """If the proof fails, any equilibrium that it came across is still added."""
         if self._singular:
             return None
-        roots, leads = all_roots(self.surface.assembly, self.graph.turning, BOXES_PER_START * budget)
+        roots, candidates = all_roots(self.surface.assembly, self.graph.turning, BOXES_PER_START * budget)
         if roots is not None and np.isfinite([*map(self.surface.evaluator.energy, roots.states)]).all():
             return roots
         converged, self._doubts = self.converged, 0
-        for lead in leads if roots is None else roots.states:
-            self._try(lead)
+        for candidate in candidates if roots is None else roots.states:
+            self._try(candidate)
         self.converged = converged
         return None
 

@@ -6,20 +6,15 @@ errors that holds in any order of summation. The first axis of every array runs 
 
 import numpy as np
 
-from psigrid.solvers.certificates.line_bounds import Strips, part
+from psigrid.solvers.certificates.line_bounds import Strips
 from psigrid.solvers.certificates.structure import FlowNetwork
 from psigrid.solvers.numerics import intervals
-from psigrid.solvers.numerics.intervals import UNDERFLOW, Interval, exactly
+from psigrid.solvers.numerics.intervals import UNDERFLOW, Interval, ball, exactly, intersection
 from psigrid.symbolic.arrays import Bools, Floats
 
 
 def _times(matrix: Floats, vector: Floats) -> Floats:
     return (matrix @ vector[..., None])[..., 0]
-
-
-def _centred(bounds: Interval) -> tuple[Floats, Floats]:
-    centre = (bounds.low + bounds.high) / 2
-    return centre, np.maximum(bounds.high - centre, centre - bounds.low)
 
 
 class Checks:
@@ -28,7 +23,7 @@ class Checks:
     def __init__(self, network: FlowNetwork, widest: Floats) -> None:
         buses, lines = len(network.power.low), len(network.ends)
         self.free = np.arange(buses) != network.ground
-        self._ends, self.shift, self.power = network.ends, network.shift, part(network.power, self.free)
+        self._ends, self.shift, self.power = network.ends, network.shift, network.power.at(self.free)
         signs = np.zeros((lines, buses))
         signs[np.arange(lines)[:, None], network.ends] = 1, -1
         self.incidence = signs[:, self.free]
@@ -58,7 +53,7 @@ class Checks:
         cycles = weights * strips.slope[:, None] - np.eye(len(self.incidence))
         centre, radius, size = np.zeros((3, *strips.slope.shape))
         for matrix, bounds in (multipliers, self.power), (weights, strips.offset), (-cycles, self.shift):
-            middle, half_width = _centred(bounds)
+            middle, half_width = ball(bounds)
             magnitude = np.abs(matrix)
             centre -= _times(matrix, middle)
             radius += _times(magnitude, half_width)
@@ -66,8 +61,7 @@ class Checks:
         radius += self.farthest * np.abs(cycles @ self.incidence).sum(axis=-1)
         size += 3 * self.farthest * (np.abs(cycles).sum(axis=-1) + 2)
         radius += self._rounding * (size + radius) + UNDERFLOW
-        # A NaN narrows nothing.
-        return Interval(np.fmax(ranges.low, centre - radius), np.fmin(ranges.high, centre + radius))
+        return intersection(ranges, Interval(centre - radius, centre + radius))
 
     def least_curvature(self, stiffness: Floats, root: Floats) -> Floats:
         """A lower bound on the eigenvalues of the Laplacian L of any stiffnesses above these, or NaN.
@@ -89,7 +83,7 @@ class Checks:
 
     def imbalance(self, flows: Interval) -> Floats:
         """An upper bound on the length of P + Aᵀq."""
-        (flow, flow_radius), (power, power_radius) = _centred(flows), _centred(self.power)
+        (flow, flow_radius), (power, power_radius) = ball(flows), ball(self.power)
         touching = np.abs(self.incidence)
         # Only a bus's own lines add a rounding error, which keeps the bound small in a large grid.
         rounding = 2 * (touching.sum(axis=0) + 4) * np.finfo(float).eps

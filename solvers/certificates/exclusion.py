@@ -13,7 +13,7 @@ from psigrid.models.grid.regime import NORMAL, OPEN, LineModes
 from psigrid.solvers.certificates import proposals
 from psigrid.solvers.certificates.checks import Checks
 from psigrid.solvers.certificates.enclosure import LARGEST_RADIUS, least_curvature
-from psigrid.solvers.certificates.line_bounds import LineBounds, part
+from psigrid.solvers.certificates.line_bounds import LineBounds
 from psigrid.solvers.numerics.intervals import Interval
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 
@@ -92,7 +92,7 @@ class Exclusion:
         narrow = checks.narrowed(ranges, strips, multipliers)
         left = ~(narrow.low > narrow.high).any(axis=1)
         if (rows := left & holds & np.isfinite(strips.stiffness.low).all(axis=1)).any():
-            left[rows] = ~(least_curvature(checks, part(strips.stiffness, rows)) > 0)
+            left[rows] = ~(least_curvature(checks, strips.stiffness.at(rows)) > 0)
         if (rows := left & ~holds & (strips.stiffness.high < 0).any(axis=1)).any():
             stiffest = strips.stiffness.high[rows]
             left[rows] = ~checks.curves_down(stiffest, proposals.softest_direction(checks, stiffest))

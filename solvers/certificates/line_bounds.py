@@ -3,7 +3,7 @@
 Arrays of ranges and of modes have a row for each problem and a column for each line.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from psigrid.models.grid.regime import FAILED, NORMAL, OPEN, LineModes
 from psigrid.solvers.certificates.branches import SwitchBranches
 from psigrid.solvers.certificates.structure import FlowNetwork, UnprovableError
 from psigrid.solvers.numerics import intervals
-from psigrid.solvers.numerics.intervals import Interval, add, exactly, multiply, subtract
+from psigrid.solvers.numerics.intervals import Interval, add, exactly, intersection, multiply, subtract
 from psigrid.symbolic.arrays import Bools, Floats
 
 HALF_TURN = float(np.nextafter(np.pi, 4))
@@ -27,14 +27,6 @@ class Strips(NamedTuple):
     """Its lower bound is −∞ where the range may reach the end of the normal branch."""
 
 
-def part(bounds: Interval, index: Any) -> Interval:
-    return Interval(bounds.low[index], bounds.high[index])
-
-
-def _both(first: Interval, second: Interval) -> Interval:
-    return Interval(np.maximum(first.low, second.low), np.minimum(first.high, second.high))
-
-
 def _unless_open(bounds: Interval, modes: LineModes) -> Interval:
     return Interval(*(np.where(modes == OPEN, 0.0, end) for end in bounds))
 
@@ -43,20 +35,20 @@ class LineBounds:
     def __init__(self, network: FlowNetwork, branches: SwitchBranches) -> None:
         self._branches, self._susceptance = branches, network.susceptance
         capacity, twice = exactly(network.capacity), add(network.susceptance, network.susceptance)
-        self._fullest = intervals.divide(twice, capacity)  # λ at 180°
-        if not ((network.capacity > 0) & (self._fullest.high < branches.most_failed_loading)).all():
+        self._largest_loading = intervals.divide(twice, capacity)  # λ at 180°
+        if not ((network.capacity > 0) & (self._largest_loading.high < branches.most_failed_loading)).all():
             raise UnprovableError("a line's capacity is too small for the range of its switch")
-        self._give = intervals.divide(intervals.power(network.susceptance, 2), capacity)
+        self._softening_scale = intervals.divide(intervals.power(network.susceptance, 2), capacity)
         # q² = η² B² sin² δ ≤ 2 B W η² λ.
         squared = multiply(multiply(twice, capacity), exactly(branches.failed_peak))
         self._most_residual = intervals.power(squared, 0.5).high
         both = np.array([[False], [True]])
-        self._idle = branches.status(exactly(np.zeros((2, 1))), both).high
-        self._lowest = branches.status(self._fullest, both).low
+        self._unloaded_status = branches.status(exactly(np.zeros((2, 1))), both).high
+        self._least_status = branches.status(self._largest_loading, both).low
 
         guess = (
             2
-            * np.arcsin(np.sqrt(np.minimum(branches.most_normal_loading / self._fullest.low, 1)))
+            * np.arcsin(np.sqrt(np.minimum(branches.most_normal_loading / self._largest_loading.low, 1)))
             * (1 + 1e-9)
         )
         passed = (guess < np.pi) & (self._loading(exactly(guess)).low > branches.most_normal_loading)
@@ -65,7 +57,7 @@ class LineBounds:
 
     def _loading(self, angle: Interval) -> Interval:
         half = intervals.sine(multiply(angle, exactly(0.5)))
-        return multiply(self._fullest, intervals.power(half, 2))
+        return multiply(self._largest_loading, intervals.power(half, 2))
 
     def _at(self, angle: Interval, failed: Bools) -> tuple[Interval, Interval]:
         status = self._branches.status(self._loading(angle), failed)
@@ -88,13 +80,21 @@ class LineBounds:
         low = np.minimum(knot_status.low[first], knot_status.low[last])
         high = np.maximum(knot_status.high[first], knot_status.high[last])
         status = Interval(
-            np.where(turns & (cosine.low < 0), np.where(failed, self._lowest[1], self._lowest[0]), low),
-            np.where(turns & (cosine.high > 0), np.where(failed, self._idle[1], self._idle[0]), high),
+            np.where(
+                turns & (cosine.low < 0), np.where(failed, self._least_status[1], self._least_status[0]), low
+            ),
+            np.where(
+                turns & (cosine.high > 0),
+                np.where(failed, self._unloaded_status[1], self._unloaded_status[0]),
+                high,
+            ),
         )
         strength = multiply(status, self._susceptance)
         rigid = multiply(strength, cosine)
-        sag = intervals.divide(multiply(self._give, intervals.power(sine, 2)), self._branches.fall(status))
-        stiffness = subtract(rigid, sag)
+        softening = intervals.divide(
+            multiply(self._softening_scale, intervals.power(sine, 2)), self._branches.fall(status)
+        )
+        stiffness = subtract(rigid, softening)
         at_fold = (modes == NORMAL) & (status.low < self._branches.fold.high)
         stiffness = Interval(np.where(at_fold, -np.inf, stiffness.low), stiffness.high)
 
@@ -103,7 +103,7 @@ class LineBounds:
         slope = np.where((width > 0) & (modes != OPEN), (knot_flow.low[-1] - knot_flow.low[0]) / width, 0.0)
         most = np.where(failed, self._most_residual, np.inf)
         by_value = subtract(
-            _both(multiply(strength, sine), Interval(-most, most)), multiply(exactly(slope), span)
+            intersection(multiply(strength, sine), Interval(-most, most)), multiply(exactly(slope), span)
         )
 
         # The mean value theorem, from either knot. A knot past the fold is reached with η held.
@@ -113,8 +113,8 @@ class LineBounds:
         length = subtract(exactly(span.high), exactly(span.low)).high
         change = multiply(gradient, Interval(np.zeros_like(length), length))
         at_knots = subtract(knot_flow, multiply(exactly(slope), exactly(knots)))
-        offset = _both(
-            by_value, _both(add(part(at_knots, first), change), subtract(part(at_knots, last), change))
+        offset = intersection(
+            by_value, intersection(add(at_knots.at(first), change), subtract(at_knots.at(last), change))
         )
 
         def over_all_pieces(bounds: Interval) -> Interval:

@@ -10,7 +10,7 @@ from psigrid.solvers.certificates.branches import proved_branches
 from psigrid.solvers.certificates.checks import Checks
 from psigrid.solvers.certificates.enclosure import enclose_levels
 from psigrid.solvers.certificates.exclusion import Exclusion
-from psigrid.solvers.certificates.line_bounds import HALF_TURN, LineBounds, part
+from psigrid.solvers.certificates.line_bounds import HALF_TURN, LineBounds
 from psigrid.solvers.certificates.structure import UnprovableError, flow_network
 from psigrid.solvers.engines.protocol import Engine, Minima
 from psigrid.solvers.equilibria.levels import Removal, line_modes
@@ -113,7 +113,7 @@ class Prover:
             proved, ranges = enclose_levels(
                 self.lines, self.checks, ends.state[rows, self._buses], modes[rows]
             )
-            levels += [(int(rows[at]), part(ranges, at)) for at in np.flatnonzero(proved)]
+            levels += [(int(rows[at]), ranges.at(at)) for at in np.flatnonzero(proved)]
         return levels
 
     def _descend(self, angles: Floats, modes: LineModes) -> Minima:

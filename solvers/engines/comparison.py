@@ -15,7 +15,7 @@ from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.errors import InputError
 from psigrid.symbolic.gain import sample_states
 from psigrid.symbolic.proofs.checks import Check, Claim
-from psigrid.symbolic.proofs.precise import DIGITS, Precise, UndefinedError, Value, product, total
+from psigrid.symbolic.proofs.rounding_error import DIGITS, Precise, UndefinedError, Value, product, total
 
 STATES = 3
 TOLERANCE = 1e-11

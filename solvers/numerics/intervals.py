@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from psigrid.symbolic.proofs.intervals import enclosure
+from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.proofs.enclosures import enclosure
 
 ROUNDING = 8 * np.finfo(float).eps
 """Allowed for each of the library's elementary functions."""
@@ -29,6 +30,12 @@ class UnboundableError(Exception):
 class Interval(NamedTuple):
     low: Any
     high: Any
+
+    def at(self, index: Any) -> "Interval":
+        return Interval(self.low[index], self.high[index])
+
+    def column(self, index: int) -> "Interval":
+        return self.at(np.s_[:, index])
 
 
 def _outward(low: Any, high: Any, share: float = ROUNDING) -> Interval:
@@ -49,6 +56,27 @@ def _underflowing(a: Interval, nonnegative: Any, nonpositive: Any) -> Interval:
 
 def exactly(value: Any) -> Interval:
     return Interval(value, value)
+
+
+class Ball(NamedTuple):
+    middle: Floats
+    spread: Floats
+
+
+def centres(boxes: Interval) -> Floats:
+    """A point of each box: the middle, or the finite end of a side that is infinite."""
+    low, high = (np.where(np.isfinite(one), one, other) for one, other in (boxes, boxes[::-1]))
+    return np.clip(np.nan_to_num(low / 2 + high / 2, posinf=0, neginf=0), *boxes)
+
+
+def ball(a: Interval) -> Ball:
+    middle = centres(a)
+    return Ball(middle, np.maximum(a.high - middle, middle - a.low) * (1 + ROUNDING))
+
+
+def intersection(a: Interval, b: Interval) -> Interval:
+    """It is empty where its low exceeds its high. A NaN narrows nothing."""
+    return Interval(np.fmax(a.low, b.low), np.fmin(a.high, b.high))
 
 
 def negate(a: Interval) -> Interval:

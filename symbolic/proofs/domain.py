@@ -11,8 +11,8 @@ from functools import lru_cache
 import sympy as sp
 
 from psigrid.symbolic.assembly import Assembly
+from psigrid.symbolic.proofs.enclosures import Range, enclosure
 from psigrid.symbolic.proofs.exact import fraction, is_small, shape_of
-from psigrid.symbolic.proofs.intervals import Range, enclosure
 from psigrid.symbolic.proofs.roots import rational_parts, roots_between
 
 Point = dict[sp.Symbol, sp.Expr]

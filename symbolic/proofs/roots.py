@@ -4,8 +4,8 @@ import itertools
 
 import sympy as sp
 
+from psigrid.symbolic.proofs.enclosures import Range, enclosure
 from psigrid.symbolic.proofs.exact import has_low_degree
-from psigrid.symbolic.proofs.intervals import Range, enclosure
 
 _WIDTH = sp.Rational(1, 2**70)
 _MOST_CELLS = 4000

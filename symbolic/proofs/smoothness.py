@@ -9,7 +9,7 @@ import sympy as sp
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.kinks import derivative
 from psigrid.symbolic.proofs.domain import Domain
-from psigrid.symbolic.proofs.intervals import Range
+from psigrid.symbolic.proofs.enclosures import Range
 from psigrid.symbolic.terms import Terms
 
 # A function that is in none of these lists may jump, as floor, Mod, atan2 and acot do.

@@ -11,7 +11,7 @@ from psigrid.solvers.engines import comparison
 from psigrid.solvers.engines.native import binding, kernels
 from psigrid.solvers.engines.native.binding import NativeEngine, Probe
 from psigrid.solvers.engines.native.comparison import compare_native
-from psigrid.symbolic.proofs.precise import Precise, UndefinedError
+from psigrid.symbolic.proofs.rounding_error import Precise, UndefinedError
 
 x, y = sp.symbols("x y", real=True)
 

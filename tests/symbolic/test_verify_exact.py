@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from psigrid.symbolic.proofs.checks import Claim
 from psigrid.symbolic.proofs.domain import Domain
+from psigrid.symbolic.proofs.enclosures import enclosure
 from psigrid.symbolic.proofs.exact import fraction
-from psigrid.symbolic.proofs.intervals import enclosure
 from psigrid.symbolic.proofs.roots import turning_points
 
 x, y = sp.symbols("x y", real=True)

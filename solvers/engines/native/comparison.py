@@ -22,7 +22,7 @@ from psigrid.solvers.engines.protocol import NoCompilerError, UnsuitedError
 from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.errors import InputError
 from psigrid.symbolic.proofs.checks import Claim
-from psigrid.symbolic.proofs.precise import Precise, Value, product, total
+from psigrid.symbolic.proofs.rounding_error import Precise, Value, product, total
 
 _STATES_IN_EACH_REGIME = 2
 # Elimination finds some of k as a difference of states, so this share of the state counts toward its scale.

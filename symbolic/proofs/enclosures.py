@@ -1,4 +1,4 @@
-"""Interval arithmetic on SymPy expressions. Rounding is outward, so an enclosure is a proof."""
+"""Interval arithmetic on SymPy expressions in 160 bits, for brackets that are narrower than doubles allow."""
 
 import operator
 from collections.abc import Callable, Mapping
