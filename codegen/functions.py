@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import casadi as ca
@@ -42,29 +42,46 @@ def _scatter(shape: tuple[int, int], parts: Sequence[tuple[Ints, Ints, ca.MX]]) 
     return ca.MX(pattern, ca.densify(ca.mtimes(ca.MX.ones(adder), values)))
 
 
-def kernel_of(kind: Kind, expressions: Sequence[sp.Expr]) -> ca.Function:
-    """The expressions at one term, from its states and its parameters."""
+def _kernel(kind: Kind, expressions: Sequence[sp.Expr]) -> tuple[list[ca.SX], ca.SX]:
+    """One term's states and parameters, and the expressions in those."""
     from psigrid.codegen.translate import Translator
 
     x, p = ca.SX.sym("x", len(kind.states)), ca.SX.sym("p", len(kind.parameters))
     translate = Translator(dict(zip(kind.states + kind.parameters, x.elements() + p.elements(), strict=True)))
-    return ca.Function("kernel", [x, p], [ca.densify(ca.vertcat(*map(translate, expressions)))])
+    return [x, p], ca.vertcat(ca.SX(0, 1), *map(translate, expressions))
 
 
 class Expressions:
-    """Ψ, ∇Ψ, J, J∇Ψ, H and J·H as CasADi expressions in the symbols `x` and `p`."""
+    """Ψ, ∇Ψ, H, J, the right-hand side and its Jacobian, as CasADi expressions in the symbols `x` and `p`."""
 
     def __init__(self, assembly: Assembly) -> None:
         self._assembly, self._size = assembly, len(assembly.states)
         self.x, self.p = ca.MX.sym("x", self._size), ca.MX.sym("p", len(assembly.parameters))
 
-    def _evaluate(self, terms: Terms, expressions: Sequence[sp.Expr]) -> ca.MX:
-        """A matrix with one row for each expression and one column for each term."""
-
-        if not expressions:
+    def _map(self, terms: Terms, inputs: list[ca.SX], values: ca.SX) -> ca.MX:
+        """A matrix with one row for each of the kernel's values and one column for each term."""
+        if not values.numel():
             return ca.MX(0, len(terms))
-        kernel = kernel_of(terms.kind, expressions)
+        kernel = ca.Function("kernel", inputs, [ca.densify(values)])
         return kernel.map(len(terms))(_gather(self.x, terms.states), _gather(self.p, terms.parameters))
+
+    def _evaluate(self, terms: Terms, expressions: Sequence[sp.Expr]) -> ca.MX:
+        return self._map(terms, *_kernel(terms.kind, expressions))
+
+    def _vector(self, parts: Iterable[tuple[Terms, Sequence[sp.Expr]]]) -> ca.MX:
+        placed = [(t.states, np.zeros_like(t.states), self._evaluate(t, entries)) for t, entries in parts]
+        return ca.densify(_scatter((self._size, 1), placed))
+
+    def _slopes(self, groups: Sequence[Terms]) -> ca.MX:
+        """The Jacobian of forces or rates. CasADi takes it, since their limits and kinks swell in SymPy."""
+        parts = []
+        for terms in groups:
+            inputs, values = _kernel(terms.kind, terms.kind.expression)
+            slopes = ca.jacobian(values, inputs[0])
+            rows, columns = (np.array(at, np.int64) for at in slopes.sparsity().get_triplet())
+            values = self._map(terms, inputs, ca.vertcat(ca.SX(0, 1), *slopes.nonzeros()))
+            parts.append((terms.states[:, rows], terms.states[:, columns], values))
+        return _scatter((self._size, self._size), parts)
 
     @cached_property
     def term_energies(self) -> ca.MX:
@@ -77,11 +94,7 @@ class Expressions:
 
     @cached_property
     def gradient(self) -> ca.MX:
-        parts = [
-            (t.states, np.zeros_like(t.states), self._evaluate(t, t.kind.gradient))
-            for t in self._assembly.terms
-        ]
-        return ca.densify(_scatter((self._size, 1), parts))
+        return self._vector((terms, terms.kind.gradient) for terms in self._assembly.terms)
 
     @cached_property
     def hessian(self) -> ca.MX:
@@ -102,14 +115,39 @@ class Expressions:
 
     @cached_property
     def rhs(self) -> ca.MX:
-        return ca.densify(ca.mtimes(self.structure, self.gradient))
+        assembly = self._assembly
+        if assembly.is_conservative:
+            return ca.densify(self.structure @ self.gradient)
+        force, rate = (
+            self._vector((terms, terms.kind.expression) for terms in groups)
+            for groups in (assembly.forces, assembly.rates)
+        )
+        return ca.densify(self.structure @ (self.gradient + force) + rate)
+
+    @cached_property
+    def exact_jacobian(self) -> ca.MX:
+        assembly = self._assembly
+        if not assembly.has_constant_structure:
+            return ca.jacobian(self.rhs, self.x)
+        if assembly.is_conservative:
+            return self.structure @ self.hessian
+        return self.structure @ (self.hessian + self._slopes(assembly.forces)) + self._slopes(assembly.rates)
 
     @cached_property
     def jacobian(self) -> ca.MX:
-        return ca.mtimes(self.structure, self.hessian)
+        """With no forces J·H, which is exact where ∇Ψ = 0."""
+        return self.structure @ self.hessian if self._assembly.is_conservative else self.exact_jacobian
 
-    def function(self, quantity: str, name: str | None = None) -> ca.Function:
-        """One of the expressions above as a function of (x, p)."""
-        return ca.Function(
-            name or quantity, [self.x, self.p], [getattr(self, quantity)], ["x", "p"], [quantity]
-        )
+    @cached_property
+    def residual(self) -> ca.MX:
+        """What is zero at an equilibrium. With no forces that is ∇Ψ, whose Jacobian is symmetric."""
+        return self.gradient if self._assembly.is_conservative else -self.rhs
+
+    @cached_property
+    def residual_jacobian(self) -> ca.MX:
+        return self.hessian if self._assembly.is_conservative else -self.jacobian
+
+    def function(self, *quantities: str) -> ca.Function:
+        """Some of the expressions above as one function of (x, p), which has the name of the first."""
+        outputs = [getattr(self, quantity) for quantity in quantities]
+        return ca.Function(quantities[0], [self.x, self.p], outputs, ["x", "p"], list(quantities))

@@ -1,7 +1,6 @@
 """Calling CasADi functions, compiled where possible, on NumPy arrays."""
 
 from collections.abc import Collection
-from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -10,16 +9,19 @@ import scipy
 from numpy.typing import ArrayLike
 
 from psigrid.codegen.compiler import compiled
-from psigrid.codegen.functions import NAMES, Expressions
+from psigrid.codegen.functions import Expressions
 from psigrid.codegen.silence import silence as silence
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.errors import InputError, listing
 
+LARGEST_GENERATED = 2000
+"""States. Beyond this, writing out every term takes longer than a solver's few dozen evaluations do."""
+
 
 def interpreted(*functions: ca.Function) -> list[ca.Function]:
-    """The functions in the form that CasADi's interpreter runs fastest."""
-    return [function.expand() for function in functions]
+    """The functions in the form that suits CasADi's interpreter."""
+    return [own if own.nnz_in(0) > LARGEST_GENERATED else own.expand() for own in functions]
 
 
 def machine_code(*functions: ca.Function, traced: Collection[str] = ()) -> list[ca.Function]:
@@ -60,7 +62,7 @@ class Call:
     """
 
     def __init__(self, function: ca.Function) -> None:
-        self.function = function
+        self.function, self._patterns = function, dict[int, tuple[Any, Any]]()
         self._buffer, self._run = function.buffer()
         self._inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
         self._outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
@@ -78,9 +80,13 @@ class Call:
             raise RuntimeError(f"{self.function.name()} failed")
         return [output.copy() for output in self._outputs]
 
-
-def to_scipy(pattern: ca.Sparsity, values: Floats) -> "scipy.sparse.csc_array":
-    return scipy.sparse.csc_array((values, pattern.row(), pattern.colind()), shape=pattern.shape)
+    def matrix(self, output: int, values: Floats) -> "scipy.sparse.csc_array":
+        """The values of one result, in their places."""
+        if output not in self._patterns:
+            pattern = self.function.sparsity_out(output)
+            self._patterns[output] = np.array(pattern.row(), np.int32), np.array(pattern.colind(), np.int32)
+        rows, starts = self._patterns[output]
+        return scipy.sparse.csc_array((values, rows.copy(), starts.copy()), self.function.size_out(output))
 
 
 def require_values(assembly: Assembly) -> None:
@@ -90,21 +96,23 @@ def require_values(assembly: Assembly) -> None:
 
 
 class Evaluator:
-    """Ψ, ∇Ψ, J∇Ψ, H and J·H at a state, with the assembly's parameter values unless others are given."""
+    """A system's `Expressions` at a state, with the assembly's parameter values unless others are given.
+
+    It runs in CasADi's interpreter, so that no compiler is waited for, and none has a say in the digits.
+    """
 
     def __init__(self, assembly: Assembly) -> None:
         require_values(assembly)
-        self.assembly, self.expressions = assembly, Expressions(assembly)
-
-    @cached_property
-    def _calls(self) -> dict[str, Call]:
-        return dict(zip(NAMES, map(Call, machine_code(*map(self.expressions.function, NAMES))), strict=True))
+        self.assembly, self.expressions, self._calls = assembly, Expressions(assembly), dict[str, Call]()
 
     def _values(self, name: str, x: ArrayLike, p: Floats | None) -> Floats:
+        if name not in self._calls:
+            self._calls[name] = Call(*interpreted(self.expressions.function(name)))
         return self._calls[name](x, self.assembly.values if p is None else p)[0]
 
-    def _matrix(self, name: str, x: ArrayLike, p: Floats | None) -> Any:
-        return to_scipy(self._calls[name].function.sparsity_out(0), self._values(name, x, p))
+    def matrix(self, name: str, x: ArrayLike, p: Floats | None = None) -> "scipy.sparse.csc_array":
+        values = self._values(name, x, p)
+        return self._calls[name].matrix(0, values)
 
     def energy(self, x: ArrayLike, p: Floats | None = None) -> float:
         return float(self._values("energy", x, p)[0])
@@ -116,14 +124,7 @@ class Evaluator:
         return self._values("rhs", x, p)
 
     def hessian(self, x: ArrayLike, p: Floats | None = None) -> "scipy.sparse.csc_array":
-        return self._matrix("hessian", x, p)
+        return self.matrix("hessian", x, p)
 
     def jacobian(self, x: ArrayLike, p: Floats | None = None) -> "scipy.sparse.csc_array":
-        return self._matrix("jacobian", x, p)
-
-    def dense_jacobian(self, x: ArrayLike) -> Floats:
-        matrix = np.zeros((len(self.assembly.states),) * 2)
-        matrix[tuple(self._calls["jacobian"].function.sparsity_out(0).get_triplet())] = self._values(
-            "jacobian", x, None
-        )
-        return matrix
+        return self.matrix("jacobian", x, p)

@@ -68,5 +68,6 @@ def kuramoto(graph: Any) -> EnergySystem:
         lower=frozen(np.full(len(nodes), -np.inf)),
         upper=frozen(np.full(len(nodes), np.inf)),
         start=frozen(np.zeros(len(nodes))),
+        is_algebraic=frozen(np.zeros(len(nodes)), bool),
     )
     return system_from(assembly)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.arrays import Bools, Floats, frozen
-from psigrid.symbolic.terms import PINNED, Entries, Terms, group_by_kind
+from psigrid.symbolic.errors import InputError, listing
+from psigrid.symbolic.kinks import derivative
+from psigrid.symbolic.terms import PINNED, Entries, Kind, Terms, group_by_kind
 
 
 class Variable(NamedTuple):
@@ -30,7 +32,10 @@ class Variable(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """ẋ = J∇Ψ, with Ψ the sum of all `terms` and J the sum of all `entries`."""
+    """ẋ = J(∇Ψ + f) + g, with Ψ the sum of all `terms`, J of all `entries`, f of `forces` and g of `rates`.
+
+    An algebraic state has −1 on J's diagonal and nothing else, and its equation has 0 in place of ẋ.
+    """
 
     name: str
     states: tuple[Variable, ...]
@@ -45,6 +50,24 @@ class Assembly:
     upper: Floats
     """The open range of each state, infinite where it has no bound."""
     start: Floats
+    is_algebraic: Bools
+    forces: tuple[Terms, ...] = ()
+    rates: tuple[Terms, ...] = ()
+    """The expression of each kind is a tuple, with an entry for each of the kind's states."""
+    forced_by: tuple[str, ...] = ()
+    """What gives the forces and rates, in words. A system that has none is conservative."""
+
+    @property
+    def is_conservative(self) -> bool:
+        return not self.forced_by
+
+    def require_conservative(self, what: str) -> None:
+        if self.forced_by:
+            raise InputError(
+                f"{what} needs an energy that can only fall, and the forces or rates of "
+                f"{listing(self.forced_by)} can raise it. Write those as energy, or use `simulate` "
+                "or `modes`."
+            )
 
     @cached_property
     def state_symbols(self) -> tuple[sp.Symbol, ...]:
@@ -92,15 +115,26 @@ class Assembly:
     def energy(self) -> sp.Expr:
         return sp.Add(*(t.kind.expression.xreplace(s) for t in self.terms for s in self.substitutions(t)))
 
-    @cached_property
-    def gradient(self) -> sp.ImmutableSparseMatrix:
+    def _vector(self, groups: Sequence[Terms], entries: Callable[[Kind], Sequence[sp.Expr]]) -> sp.Matrix:
         parts = [
-            (state, 0, slope.xreplace(substitution))
-            for terms in self.terms
+            (state, 0, entry.xreplace(substitution))
+            for terms in groups
             for states, substitution in zip(terms.states.tolist(), self.substitutions(terms), strict=True)
-            for state, slope in zip(states, terms.kind.gradient, strict=True)
+            for state, entry in zip(states, entries(terms.kind), strict=True)
         ]
         return self._matrix(1, parts)
+
+    @cached_property
+    def gradient(self) -> sp.ImmutableSparseMatrix:
+        return self._vector(self.terms, lambda kind: kind.gradient)
+
+    @cached_property
+    def force(self) -> sp.ImmutableSparseMatrix:
+        return self._vector(self.forces, lambda kind: kind.expression)
+
+    @cached_property
+    def rate(self) -> sp.ImmutableSparseMatrix:
+        return self._vector(self.rates, lambda kind: kind.expression)
 
     @cached_property
     def hessian(self) -> sp.ImmutableSparseMatrix:
@@ -137,8 +171,18 @@ class Assembly:
 
     @cached_property
     def rhs(self) -> sp.ImmutableSparseMatrix:
-        return self._times_structure(self.gradient)
+        if self.is_conservative:
+            return self._times_structure(self.gradient)
+        return self._times_structure(self.gradient + self.force) + self.rate
 
     @cached_property
     def jacobian(self) -> sp.ImmutableSparseMatrix:
-        return self._times_structure(self.hessian)
+        if self.is_conservative:
+            return self._times_structure(self.hessian)
+        position = {symbol: i for i, symbol in enumerate(self.state_symbols)}
+        parts = [
+            (row, position[symbol], derivative(entry, symbol))
+            for (row, _), entry in self.rhs.todok().items()
+            for symbol in entry.free_symbols & position.keys()
+        ]
+        return self._matrix(len(self.states), parts)

@@ -1,8 +1,7 @@
-"""Checks a user's own Ψ and J, and turns them into an assembly."""
+"""Checks of the symbols, expressions and numbers that users declare."""
 
 from __future__ import annotations
 
-import logging
 import math
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
@@ -14,10 +13,9 @@ import numpy as np
 
 from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.arrays import Floats, frozen
-from psigrid.symbolic.assembly import Assembly, Variable
+from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.errors import InputError, finite, listing, unknown
 from psigrid.symbolic.spelling_out import plain_symbol, spelled_out
-from psigrid.symbolic.terms import Entries, group_by_kind
 
 Parameters: TypeAlias = "Mapping[sp.Symbol, float | None] | Iterable[sp.Symbol]"
 State = Mapping[Any, float] | Sequence[float] | Floats
@@ -60,6 +58,19 @@ def symbols_in(given: Any, what: str) -> list[sp.Symbol]:
     if symbols is None or not all(isinstance(symbol, Hashable) for symbol in symbols):
         raise InputError(f"`{what}` is {repr(given)[:80]}; give a list of SymPy symbols.")
     return symbols
+
+
+def by_symbol(given: Any, what: str) -> dict[sp.Symbol, sp.Expr]:
+    """A mapping from symbols to expressions. A name will do for a symbol."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"`{what}` must be a mapping, not {type(given).__name__}.")
+    symbols = [sp.Symbol(key) if isinstance(key, str) else plain_symbol(key) for key in given]
+    if others := [repr(symbol) for symbol in symbols if not isinstance(symbol, sp.Symbol)]:
+        raise InputError(f"`{what}` maps SymPy symbols to expressions, and {listing(others)} is no symbol.")
+    require_distinct(symbols)
+    return {
+        s: scalar(e, f"The entry of {s} in `{what}`") for s, e in zip(symbols, given.values(), strict=True)
+    }
 
 
 def parameter_values(parameters: Parameters) -> dict[sp.Symbol, float]:
@@ -106,24 +117,6 @@ def state_vector(names: Sequence[str], default: Floats, state: State | None) -> 
     return frozen(list(vector.values()))
 
 
-def _structure_matrix(structure: Any, size: int) -> sp.ImmutableSparseMatrix:
-    if not isinstance(structure, sp.MatrixBase):
-        try:
-            rows = [[scalar(entry, "Each entry of J") for entry in row] for row in structure]
-        except TypeError:
-            raise InputError(f"J has the wrong shape: it must be a {size}×{size} matrix.") from None
-        if len({len(row) for row in rows}) != 1:
-            raise InputError(f"J has the wrong shape: its rows differ in length. It must be {size}×{size}.")
-        structure = sp.Matrix(rows)
-    if structure.shape != (size, size):
-        raise InputError(
-            f"J has the wrong shape: it is {structure.rows}×{structure.cols}, and {size} states need "
-            f"{size}×{size}."
-        )
-    entries = {place: scalar(entry, "Each entry of J") for place, entry in structure.todok().items()}
-    return sp.ImmutableSparseMatrix(size, size, entries)
-
-
 def state_ranges(
     states: Sequence[sp.Symbol], bounds: Mapping[sp.Symbol, tuple[float, float]]
 ) -> tuple[Floats, Floats, Floats]:
@@ -149,68 +142,3 @@ def require_inside(assembly: Assembly, state: Floats) -> None:
     if (outside := np.flatnonzero((state <= assembly.lower) | (state >= assembly.upper))).size:
         names = listing(assembly.states[i].name for i in outside)
         raise InputError(f"The start of {names} lies outside its bounds; move it strictly inside.")
-
-
-def declare(
-    states: Iterable[sp.Symbol],
-    energy: sp.Expr,
-    structure: Any,
-    parameters: Parameters,
-    angles: Iterable[sp.Symbol],
-    bounds: Mapping[sp.Symbol, tuple[float, float]],
-    start: State | None,
-    name: str,
-) -> Assembly:
-    own, values, turning = (
-        list(map(plain_symbol, symbols_in(states, "states"))),
-        parameter_values(parameters),
-        set(map(plain_symbol, symbols_in(angles, "angles"))),
-    )
-    if not isinstance(bounds, Mapping):
-        raise InputError(f"`bounds` is {repr(bounds)[:80]}; give a mapping from states to (lower, upper).")
-    bounds = {plain_symbol(state): ends for state, ends in bounds.items()}
-    if not own:
-        raise InputError("An energy system needs at least one state.")
-    require_distinct([*own, *values])
-    energy, matrix = scalar(energy, "Ψ"), _structure_matrix(structure, len(own))
-    require_declared(energy, [*own, *values], "Ψ")
-    require_declared(matrix, [*own, *values], "J")
-    if strays := (turning | set(bounds)) - set(own):
-        raise InputError(
-            f"`angles` and `bounds` take states, and {listing(sorted(map(str, strays)))} is none."
-        )
-
-    state_index, parameter_index = ({s: i for i, s in enumerate(group)} for group in (own, values))
-    filled = sorted(matrix.todok().items())
-    places = frozen([place for place, _ in filled], np.int64).reshape(-1, 2)
-    entries = group_by_kind([entry for _, entry in filled], state_index, parameter_index)
-    lower, upper, middle = state_ranges(own, bounds)
-    assembly = Assembly(
-        name=str(name),
-        states=tuple(Variable(str(s), given=s) for s in own),
-        parameters=tuple(Variable(str(s), given=s) for s in values),
-        values=frozen(list(values.values())),
-        terms=tuple(t for t, _ in group_by_kind(energy.as_ordered_terms(), state_index, parameter_index)),
-        entries=tuple(Entries(terms, *places[positions].T) for terms, positions in entries),
-        is_angle=frozen([s in turning for s in own], bool),
-        lower=lower,
-        upper=upper,
-        start=state_vector([str(s) for s in own], middle, start),
-    )
-    require_inside(assembly, assembly.start)
-    # Imported late, since grids and Kuramoto never come this way.
-    from psigrid.symbolic.gain import require_no_gain
-
-    require_no_gain(assembly)
-    _warn_of_corners(assembly)
-    return assembly
-
-
-def _warn_of_corners(assembly: Assembly) -> None:
-    sharp = sp.Abs, sp.Min, sp.Max, sp.sign, sp.Heaviside
-    kinds = (terms.kind for terms in assembly.terms if terms.kind.expression.has(*sharp))
-    if any(entry.has(sp.DiracDelta) for kind in kinds for entry in kind.hessian.values()):
-        logging.getLogger("psigrid").warning(
-            "Ψ has a corner, where ∇Ψ jumps and H is undefined. No equilibrium on it will be found, and a "
-            "run that sticks to it will fail; round it off if that matters."
-        )

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import copy
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any, Self, TypeVar
 
 from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.assembly import Assembly
-from psigrid.symbolic.declaration import Parameters, State, declare, symbols_in
+from psigrid.symbolic.declaration import Parameters, State, symbols_in
 from psigrid.symbolic.read_only import ReadOnlyDict, ReadOnlyError
 from psigrid.symbolic.spelling_out import plain_symbol
 
@@ -22,7 +23,7 @@ _VALUES_ARE_FIXED = (
 
 
 class EnergySystem:
-    """A system ẋ = J∇Ψ, given by its `states`, its `energy` Ψ and its `structure` matrix J.
+    """A system ẋ = J(∇Ψ + f) + g, given by its `states`, its `energy` Ψ and its `structure` matrix J.
 
     `parameters` maps each other symbol to its number; a bare list will do for proofs. `angles` are the
     states that are the same after a turn of 2π, `bounds` gives a state an open range, and `start` is
@@ -30,6 +31,15 @@ class EnergySystem:
     The derivatives are symbolic; `.xreplace(system.values)` puts the numbers in.
     States and parameters may be indexed symbols, as x[0], and Ψ and J may hold finite Sums.
     A J whose numbers show that it can add energy raises InputError; `verify` proves that it cannot.
+
+    `forces` and `rates` map states to their entries of f and g. An `algebraic` state has its entry of
+    ∇Ψ + f held at zero. `signals` are symbols that stand for expressions, and `drives` maps parameters to
+    expressions that take their place. The `solved` parameters, and the states that `start` leaves out, are
+    chosen so that the system starts at rest.
+
+        x, v, mu = sympy.symbols("x v mu")
+        spring = (x**2 + v**2) / 2, [[0, 1], [-1, 0]]
+        van_der_pol = psigrid.EnergySystem([x, v], *spring, {mu: 1}, rates={v: mu * (1 - x**2) * v})
     """
 
     _assembly: Assembly
@@ -39,18 +49,30 @@ class EnergySystem:
     def __init__(
         self,
         states: Iterable[sp.Symbol],
-        energy: sp.Expr,
-        structure: Any,
+        energy: sp.Expr = 0,
+        structure: Any = None,
         parameters: Parameters = (),
         *,
         angles: Iterable[sp.Symbol] = (),
         bounds: Mapping[sp.Symbol, tuple[float, float]] | None = None,
         start: State | None = None,
         name: str = "system",
+        forces: Mapping[sp.Symbol, sp.Expr] | None = None,
+        rates: Mapping[sp.Symbol, sp.Expr] | None = None,
+        signals: Mapping[sp.Symbol, sp.Expr] | None = None,
+        drives: Mapping[sp.Symbol, sp.Expr] | None = None,
+        solved: Iterable[sp.Symbol] = (),
+        algebraic: Iterable[sp.Symbol] = (),
     ) -> None:
+        from psigrid.symbolic.own_system import declare
+
         states = symbols_in(states, "states")
         parameters = parameters if isinstance(parameters, Mapping) else symbols_in(parameters, "parameters")
-        self._assembly = declare(states, energy, structure, parameters, angles, bounds or {}, start, name)
+        lists = {"angles": angles, "algebraic": algebraic, "solved": solved}
+        mappings = {"forces": forces, "rates": rates, "signals": signals, "drives": drives}
+        self._assembly = declare(
+            states, energy, structure, parameters, bounds or {}, start, name, lists, mappings
+        )
         self._indexed = {plain_symbol(s): s for s in (*states, *parameters) if isinstance(s, sp.Indexed)}
 
     def _as_written(self, expression: sp.Basic) -> Any:
@@ -109,8 +131,28 @@ class EnergySystem:
         return self._as_written(self._assembly.gradient)
 
     @property
+    def forces(self) -> sp.ImmutableSparseMatrix:
+        """f."""
+        return self._as_written(self._assembly.force)
+
+    @property
+    def rates(self) -> sp.ImmutableSparseMatrix:
+        """g."""
+        return self._as_written(self._assembly.rate)
+
+    @property
+    def conservative(self) -> bool:
+        """Whether it has no forces and no rates, so that Ψ can only fall."""
+        return self._assembly.is_conservative
+
+    @property
+    def algebraic(self) -> tuple[sp.Symbol, ...]:
+        """The algebraic states. Their entries of `rhs` are −(∇Ψ + f), and are held at zero."""
+        return tuple(itertools.compress(self.states, self._assembly.is_algebraic))
+
+    @property
     def rhs(self) -> sp.ImmutableSparseMatrix:
-        """J∇Ψ."""
+        """J(∇Ψ + f) + g."""
         return self._as_written(self._assembly.rhs)
 
     @property
@@ -120,7 +162,7 @@ class EnergySystem:
 
     @property
     def jacobian(self) -> sp.ImmutableSparseMatrix:
-        """J·H. If J depends on the states, this is the Jacobian of J∇Ψ only where ∇Ψ = 0."""
+        """That of `rhs`. With no forces it is J·H, which for a J that varies holds only where ∇Ψ = 0."""
         return self._as_written(self._assembly.jacobian)
 
     def __repr__(self) -> str:

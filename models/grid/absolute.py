@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from operator import methodcaller
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,11 +11,13 @@ import numpy as np
 
 from psigrid.models.grid.gates import Gates
 from psigrid.models.grid.grid import Grid
-from psigrid.models.grid.regime import DEAD, FAILED, HELD, NORMAL, OPEN, LineModes, Regime
+from psigrid.models.grid.machines import Machines, machines_of
+from psigrid.models.grid.regime import DEAD, FAILED, HELD, NORMAL, OPEN, LineModes, Regime, Shunt
 from psigrid.models.grid.site_function import SiteFunction
 from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 from psigrid.symbolic.assembly import Assembly
+from psigrid.symbolic.kinks import derivative
 from psigrid.symbolic.memory import remembered
 
 if TYPE_CHECKING:
@@ -25,12 +27,14 @@ if TYPE_CHECKING:
 
 
 def loading_of(lines: SiteClass) -> sp.Expr:
-    """λ: the force on η of all but the switch itself, over W."""
+    """λ: the push on η of all but the switch itself, over W."""
     from psigrid.models.components.line_switch import SWITCH
 
     status = lines.symbol("eta")
-    pulls = (energy.diff(status) for name, energy in lines.energies.items() if name != SWITCH)
-    return sp.Add(*pulls) / lines.symbol("W")
+    others = (part for name, part in lines.parts.items() if name != SWITCH)
+    return sp.Add(*(part.energy.diff(status) + part.forces.get(status, 0) for part in others)) / lines.symbol(
+        "W"
+    )
 
 
 def _run(indices: Ints, after: int) -> slice:
@@ -44,7 +48,11 @@ class _Outline(NamedTuple):
     status: slice
     state_sites: Ints
     is_angle: Bools
+    is_algebraic: Bools
+    lower: Floats
+    upper: Floats
     start: Floats
+    forced_by: tuple[str, ...]
 
 
 @remembered
@@ -52,7 +60,10 @@ def _outline(model: Grid) -> _Outline:
     placement, assembly = model.placement, model.placement.assembly
     frequency, angle = _run(placement.index("generator", "omega"), 0), _run(placement.of_nodes("delta"), 0)
     status = _run(placement.index("line", "eta"), angle.stop)
-    return _Outline(frequency, angle, status, placement.state_sites, assembly.is_angle, assembly.start)
+    masks = assembly.is_angle, assembly.is_algebraic
+    start = assembly.start if model.initial_state is None else model.initial_state
+    ranges = assembly.lower, assembly.upper, start
+    return _Outline(frequency, angle, status, placement.state_sites, *masks, *ranges, assembly.forced_by)
 
 
 class _LineFunction:
@@ -81,9 +92,10 @@ class AbsoluteSystem:
 
     def __init__(self, model: Grid) -> None:
         self.model, self.network, self._nodes = model, model.network, len(model.network.power)
-        self.frequency, self.angle, self.status, self.state_sites, self.is_angle, self._start = _outline(
-            model
-        )
+        outline = _outline(model)
+        self.frequency, self.angle, self.status, self.state_sites = outline[:4]
+        self.is_angle, self.is_algebraic, self.lower, self.upper, self.start, self.forced_by = outline[4:]
+        self.is_conservative = not self.forced_by
         self.size, network = len(self.state_sites), self.network
         self.plain = np.flatnonzero(~self.is_angle)
         self.plain = self.plain[(self.plain < self.status.start) | (self.plain >= self.status.stop)]
@@ -113,8 +125,8 @@ class AbsoluteSystem:
         return state - self.is_angle * state[..., [self.angle.start]]
 
     def flat_state(self, mode: LineModes) -> Floats:
-        """The state at rest with no load."""
-        state = np.tile(self._start, (*mode.shape[:-1], 1))
+        """Where searches begin: at rest with no load, unless the model has an initial state."""
+        state = np.tile(self.start, (*mode.shape[:-1], 1))
         state[..., self.status][(mode == FAILED) | (mode == OPEN)] = self.model.switch.roots[0]
         return state
 
@@ -136,6 +148,11 @@ class AbsoluteSystem:
     def link_angles(self, state: Floats) -> Floats:
         return state[..., self.links[:, 0]] - state[..., self.links[:, 1]]
 
+    def distance(self, change: Floats, regime: Regime) -> float:
+        """The most by which the angle across a link in the equations, or any other state, changes."""
+        across = self.link_angles(change)[self.acting(regime)[self.links[:, 2]]]
+        return float(np.abs(np.append(change[~self.is_angle], across)).max(initial=0))
+
     def in_service(self, regime: Regime) -> Bools:
         """The links that hold their ends in step."""
         lines = (regime.mode == NORMAL) | (regime.mode == HELD)
@@ -145,10 +162,10 @@ class AbsoluteSystem:
         """The sites whose terms are in the equations."""
         return np.concatenate([regime.anchor != DEAD, regime.mode != OPEN])
 
-    def moving(self, regime: Regime) -> Bools:
-        """The states that the dynamics may change."""
+    def moving(self, regime: Regime, faults: Sequence[Shunt] = ()) -> Bools:
+        """The states that the dynamics may change. While a fault is on, every status is held."""
         moving = self.acting(regime)[self.state_sites]
-        moving[self.status] = regime.mode < HELD
+        moving[self.status] = (regime.mode < HELD) & (not faults)
         return moving
 
     def unknown(self, regime: Regime) -> Bools:
@@ -217,6 +234,22 @@ class AbsoluteSystem:
         )
 
     @cached_property
+    @remembered
+    def machines(self) -> Machines:
+        return machines_of(self.placement, self.start)
+
+    @cached_property
+    @remembered
+    def line_stiffness(self) -> Floats:
+        """How fast each line's flow grows with its angle, where searches begin."""
+
+        def stiffness(lines: SiteClass) -> sp.Expr:
+            flow = lines.slope("delta_i")
+            return derivative(flow, lines.symbol("delta_i")) if flow != 0 else flow
+
+        return _LineFunction(self.model, stiffness)(self.start)
+
+    @cached_property
     def _gated(self) -> Gated:
         from psigrid.models.grid.gating import Gated
 
@@ -232,8 +265,8 @@ class AbsoluteSystem:
         """The equations of every regime at once, which `parameters` chooses from."""
         return self._gated.assembly
 
-    def parameters(self, regime: Regime, *, extras: bool = True) -> Floats:
-        return self._gates.parameters(regime, self.acting(regime), extras=extras)
+    def parameters(self, regime: Regime, faults: Sequence[Shunt] = (), *, extras: bool = True) -> Floats:
+        return self._gates.parameters(regime, self.acting(regime), faults, extras=extras)
 
     def term_anchors(self, regime: Regime) -> Ints:
         """For each term of Ψ, the island that it belongs to, or DEAD if it has left the equations."""

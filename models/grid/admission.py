@@ -12,6 +12,8 @@ from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError, listing
 from psigrid.symbolic.gain import gaining_direction, sample_states
 
+_NEVER_ALGEBRAIC = {"generator": ["delta"], "bus": [], "line": ["eta"]}
+
 
 def admit(placement: Placement) -> None:
     assembly = placement.assembly
@@ -23,6 +25,7 @@ def admit(placement: Placement) -> None:
     for sites in placement.classes:
         _require_free_turning(placement, sites)
         _require_plain_power(sites)
+        _require_moved(placement, sites)
         with np.errstate(all="ignore"):
             states = assembly.start[None] if sites.has_constant_structure else sample_states(assembly)
             _require_no_gain(placement, sites, states)
@@ -46,9 +49,19 @@ def _require_free_turning(placement: Placement, sites: SiteClass) -> None:
                 f"together; "
                 "use differences of angles."
             )
+    turn = sp.Dummy(real=True)
+    for name, part in sites.parts.items():
+        for state, push in (*part.forces.items(), *part.rates.items()):
+            turned = push.xreplace({angle: angle + turn for angle in angles})
+            if turned.has(turn) and sp.simplify(turned.diff(turn)) != 0:
+                raise InputError(
+                    f"Component {name!r} has a force or rate on {state} that changes when all angles turn "
+                    "together; use differences of angles."
+                )
     power = sp.S.Zero if sites.on == "line" else POWER
-    net = sp.Add(*(sites.slope(angle.name) for angle in angles))
-    if net == power or sp.simplify(net - power) == 0:
+    net = sp.Add(*(slope for slope, turns in zip(kind.gradient, is_angle, strict=True) if turns))
+    # With forces, a node's power need be no part of Ψ.
+    if net == power or (net == 0 and (sites.forces or sites.rates)) or sp.simplify(net - power) == 0:
         return
     drawn = {name: sp.simplify(sp.Add(*map(energy.diff, angles))) for name, energy in sites.energies.items()}
     culprit = next((name for name in reversed(drawn) if drawn[name] not in (0, power)), list(drawn)[-1])
@@ -79,11 +92,50 @@ def _require_plain_power(sites: SiteClass) -> None:
                     f"force on its "
                     "own states; use a new parameter."
                 )
+    for name, part in sites.parts.items():
+        pushes = sp.Tuple(*part.forces.values(), *part.rates.values())
+        if others := sorted(map(str, pushes.free_symbols & set(powers) - {POWER})):
+            raise InputError(f"Component {name!r} uses {others[0]}, which islands change at another site.")
     for place, entry in sites.structure.items():
         if entry.has(*powers):
             raise InputError(
                 f"Component {_mover(sites, place)!r} uses P, which islands change, in J; use a new parameter."
             )
+
+
+def _require_moved(placement: Placement, sites: SiteClass) -> None:
+    """Each state needs an equation, and no force or rate may be left without effect."""
+    states, at = sites.terms.kind.states, sites.terms.states
+    rated = [
+        t.states[:, i] for t in placement.assembly.rates for i, g in enumerate(t.kind.expression) if g != 0
+    ]
+    for i in (i for i in sorted(sites.rate_only) if i < len(sites.own)):
+        if not (has_rate := np.isin(at[:, i], np.concatenate([[], *rated]))).all():
+            raise InputError(
+                f"With component {_mover(sites, [i])!r}, J is singular in {states[i]} at "
+                f"{placement.site_name(sites.sites[np.argmin(has_rate)])}; give that state damping, a "
+                "partner of its own or a rate, or make it algebraic."
+            )
+    for i in sites.algebraic:
+        if any(i in place for place in sites.structure) or states[i].name in _NEVER_ALGEBRAIC[sites.on]:
+            raise InputError(
+                f"Component {_mover(sites, [i])!r} makes {states[i]} algebraic, which must keep its motion "
+                "or is joined by J to another state."
+            )
+    is_algebraic = placement.assembly.is_algebraic[at].any(axis=0)
+    for component in placement.components:
+        given = component.equations if component.name in sites.parts else None
+        for i, state in enumerate(states if given else ()):
+            has_force, has_rate = (
+                state.name in map(str, own) for own in (given.forces, given.rates) if given
+            )
+            if has_force and i in sites.rate_only:
+                problem = f"a force on {state}, which J does not move; add it to that state's rate"
+            elif has_rate and (is_algebraic[i] or (i >= len(sites.own) and i not in sites.rate_only)):
+                problem = f"a rate on {state}, which is algebraic or moved by its bus's J; make it a force"
+            else:
+                continue
+            raise InputError(f"Component {component.name!r} has {problem}.")
 
 
 def _require_no_gain(placement: Placement, sites: SiteClass, states: Floats) -> None:

@@ -11,6 +11,7 @@ from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints, frozen
 from psigrid.symbolic.declaration import parameter_values, state_ranges
 from psigrid.symbolic.errors import InputError, finite, listing, unknown
+from psigrid.symbolic.forces import Equations
 
 
 class OwnState(NamedTuple):
@@ -39,9 +40,18 @@ class Attached(NamedTuple):
     """Increasing positions among the generators, the buses or the lines."""
     states: tuple[OwnState, ...]
     parameters: tuple[OwnParameter, ...]
-    energy: sp.Expr
-    structure: dict[tuple[sp.Symbol, sp.Symbol], sp.Expr]
+    equations: Equations
     replaces: tuple[str, ...]
+    solved: tuple[sp.Symbol, ...]
+    algebraic: tuple[sp.Symbol, ...]
+
+    @property
+    def energy(self) -> sp.Expr:
+        return self.equations.energy
+
+    @property
+    def structure(self) -> dict[tuple[sp.Symbol, sp.Symbol], sp.Expr]:
+        return self.equations.structure
 
     @property
     def declared(self) -> list[OwnState | OwnParameter]:
@@ -124,9 +134,12 @@ def attach(component: Component, network: IndexedNetwork) -> Attached:
             parameters=tuple(
                 _parameter(network, component, sites, symbol) for symbol in component.parameters
             ),
-            energy=component.energy,
-            structure=dict(component.structure),
+            equations=Equations(
+                component.energy, *(dict(getattr(component, name)) for name in Equations._fields[1:])
+            ),
             replaces=tuple(component.replaces),
+            solved=tuple(component.solved),
+            algebraic=tuple(component.algebraic),
         )
     except InputError as error:
         raise InputError(f"Component {component.name!r}: {error}") from None

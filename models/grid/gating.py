@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
+from psigrid.models.components.fault import FAULT
 from psigrid.models.grid.gates import Gates
 from psigrid.models.grid.placement import Placement
 from psigrid.symbolic.arrays import Ints, frozen
 from psigrid.symbolic.assembly import Variable
-from psigrid.symbolic.terms import Terms
+from psigrid.symbolic.terms import Kind, Terms
 
 _GATE, _SPEED = sp.Dummy("gate", real=True), sp.Dummy("Omega", real=True)
+_FRAME = Kind("frame", sp.Tuple(-_SPEED), (sp.Dummy("angle", real=True),), (_SPEED,))
 
 
 def _with(terms: Terms, expression: sp.Expr, symbol: sp.Symbol, indices: Ints) -> Terms:
@@ -36,8 +38,24 @@ class Gated:
         placed += [
             (_with(c.terms, energy, _SPEED, speeds[c.sites]), c.sites)
             for c in placement.classes
-            if (energy := c.frame_energy(_SPEED)) != 0
+            if plain.is_conservative and (energy := c.frame_energy(_SPEED)) != 0
         ]
+        forces, rates = (
+            [
+                _with(
+                    terms,
+                    sp.Tuple(*(_GATE * push for push in terms.kind.expression)),
+                    _GATE,
+                    site_gates[c.sites],
+                )
+                for c in placement.classes
+                for terms in placement.pushes(c, getattr(c, field))
+            ]
+            for field in ("forces", "rates")
+        )
+        if not plain.is_conservative:
+            turning = np.flatnonzero(plain.is_angle & ~plain.is_algebraic)
+            rates.append(Terms.of(_FRAME, [turning], [speeds[placement.state_sites[turning]]]))
         added = [Variable(f"Omega {node}", "rad/s") for node in network.node_names]
         added += [Variable(f"gate {site}") for site in sites]
         gated = replace(
@@ -45,6 +63,8 @@ class Gated:
             parameters=(*plain.parameters, *added),
             values=frozen(np.concatenate([plain.values, np.zeros(nodes), np.ones(len(sites))])),
             terms=tuple(terms for terms, _ in placed),
+            forces=tuple(forces),
+            rates=tuple(rates),
         )
 
         summands = _in_absolute_angles(placement, extra)
@@ -62,7 +82,8 @@ class Gated:
         ]
         extras = [(own, site_ends[own]) for own in _sites_of(placement, summands)]
         term_sites = np.concatenate([*(own for _, own in placed), *extra_sites])
-        self.gates = Gates(self.assembly.values, power, speeds, site_gates, extras, term_sites)
+        faults = placement.index("bus", FAULT.name)
+        self.gates = Gates(self.assembly.values, power, speeds, site_gates, faults, extras, term_sites)
 
 
 def _in_absolute_angles(placement: Placement, extra: sp.Expr) -> list[sp.Expr]:

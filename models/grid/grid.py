@@ -39,6 +39,8 @@ class Grid:
     """A plain zero if there is none, which needs no SymPy."""
     extra_values: dict[sp.Symbol, float] = field(default_factory=dict)
     protection: Protection = field(default_factory=Protection)
+    initial_state: Floats | None = None
+    """In absolute angles, if components' states had to be solved for. Searches set out from it."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Grid, tuple(getattr(self, own.name) for own in fields(self))
@@ -124,4 +126,5 @@ def _described(component: Attached) -> str:
     states = [(own.symbol, own.is_angle, own.lower, own.upper, own.rest) for own in component.states]
     structure = sorted(map(str, component.structure.items()))
     own = component.on, component.sites.tolist(), states, parameters, component.energy, structure
-    return str((component.name, *own, component.replaces))
+    further = [sorted(map(str, mapping.items())) for mapping in component.equations[2:]], component.algebraic
+    return str((component.name, *own, component.replaces)) + str(further) * any([*further[0], further[1]])

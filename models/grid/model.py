@@ -85,6 +85,7 @@ class GridModel(EnergySystem):
         The capacities stay. When the network splits, a summand whose states no longer lie in one live
         island leaves the equations, as a failed line does.
         """
+        self._assembly.require_conservative("A term that is no component")
         term, values = scalar(term, "The extra term"), parameter_values(parameters or {})
         if missing := [symbol for symbol, value in values.items() if np.isnan(value)]:
             raise InputError(f"The parameter {listing(missing)} has no number; give it one.")

@@ -63,6 +63,7 @@ class Numbering:
             "line": {"i": network.ends[:, 0] - generators, "j": network.ends[:, 1] - generators},
         }
         self._columns: dict[str, dict[str, Column]] = {on: {} for on in self._buses}
+        self._visible: dict[str, dict[str, Column]] = {}
         self.states: list[Variable] = []
         self.parameters: list[Variable] = []
         self.values: list[float] = []
@@ -109,8 +110,10 @@ class Numbering:
 
     def columns(self, on: str) -> dict[str, Column]:
         """Every name that a component on such a site may use: the site's own, then its buses'."""
-        names = (f"{letter}_{suffix}" for suffix in self._buses[on] for letter in self._columns["bus"])
-        return self._columns[on] | {name: found for name in names if (found := self._of_a_bus(on, name))}
+        if on not in self._visible:
+            names = (f"{letter}_{suffix}" for suffix in self._buses[on] for letter in self._columns["bus"])
+            self._visible[on] = self._columns[on] | {n: own for n in names if (own := self._of_a_bus(on, n))}
+        return self._visible[on]
 
     def resolve(self, component: Attached, symbol: sp.Symbol, sites: Ints) -> Column:
         """What the component means by a symbol, which each of these sites must have."""

@@ -56,6 +56,7 @@ class Opened:
             whole.margin,
             tuple(_on_kept(component, kept) for component in whole.components),
             protection=whole.protection,
+            initial_state=None if whole.initial_state is None else self.state(whole.initial_state),
         )
         if whole.extra_energy != 0:
             self.grid = replace(self.grid, extra_energy=self._extra(whole), extra_values=whole.extra_values)

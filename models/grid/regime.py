@@ -19,6 +19,13 @@ DEAD = -1
 LineModes = NDArray[np.int8]
 
 
+class Shunt(NamedTuple):
+    """A fault: a reactance from a bus to ground."""
+
+    bus: int
+    reactance: float
+
+
 class Regime(NamedTuple):
     mode: LineModes
     power: Floats

@@ -64,9 +64,9 @@ def switch_items(switch: Switch) -> Iterator[Item]:
 
 
 def component_formulas(subject: Subject, name: str) -> Iterator[Item]:
-    part = next(part for part in subject.placement.parts if part.component.name == name)
-    own, switch = part.component, subject.switch
-    sites, declared = sites_of(own._replace(sites=part.sites), subject.paper), sites_of(own, subject.paper)
+    own, switch = next(c for c in subject.placement.components if c.name == name), subject.switch
+    sites = sites_of(own._replace(sites=subject.placement.acting[name]), subject.paper)
+    declared = sites_of(own, subject.paper)
     everywhere = {
         "generator": subject.paper.generators,
         "bus": subject.paper.buses,
@@ -78,12 +78,12 @@ def component_formulas(subject: Subject, name: str) -> Iterator[Item]:
         return
     yield f"{name}, at {where}" + f", in place of {listing(own.replaces)}" * bool(own.replaces) + ":"
     eta, capacity = sp.symbols("eta W", positive=True)
-    energy = _abbreviated(exact(part.energy), switch, eta, [-capacity])
+    energy = _abbreviated(exact(own.energy), switch, eta, [-capacity])
     formulas = [[rf"\text{{state }} {math(state.symbol)}"] for state in own.states]
     formulas += [[r"\Psi \mathrel{{+}{=}}", *summands(energy)]] * (energy != 0)
     formulas += [
         [rf"{{J({math(a)}, {math(b)})}} \mathrel{{{{+}}{{=}}}}", *summands(e)]
-        for (a, b), e in part.structure.items()
+        for (a, b), e in own.structure.items()
     ]
     if pieces := [piece for formula in formulas for piece in (*formula, r";\quad")]:
         yield Formula(pieces[:-1])

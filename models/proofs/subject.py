@@ -34,14 +34,11 @@ def stand_in_sizing(lines: int) -> Sizing:
 def _in_fractions(model: Grid) -> Grid:
     """So that the model's own inverses and derivatives are not rounded."""
     extra = sp.sympify(model.extra_energy)
-    written = [extra, *(e for c in model.components for e in (c.energy, *c.structure.values()))]
-    if not any(expression.has(sp.Float) for expression in written):
+    components = tuple(c._replace(equations=c.equations.mapped(exact)) for c in model.components)
+    unchanged = [c.equations for c in components] == [c.equations for c in model.components]
+    if unchanged and not extra.has(sp.Float):
         return model
-    components = (
-        c._replace(energy=exact(c.energy), structure={at: exact(e) for at, e in c.structure.items()})
-        for c in model.components
-    )
-    return replace(model, components=tuple(components), extra_energy=exact(extra))
+    return replace(model, components=components, extra_energy=exact(extra))
 
 
 class SolverForm(NamedTuple):

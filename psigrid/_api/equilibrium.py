@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from psigrid.solvers.engines.protocol import Engine
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria import levels
 from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
-from psigrid.solvers.equilibria.singular_structure import linearised
 from psigrid.solvers.equilibria.starting_state import (
     level_or_reason,
     regime_of,
@@ -29,9 +28,7 @@ from psigrid.solvers.equilibria.starting_state import (
     state_or_reason,
 )
 from psigrid.solvers.numerics.descent import Finding
-from psigrid.solvers.numerics.termwise import evaluator_of
 from psigrid.solvers.stability.eigenmodes import (
-    LARGEST_QUICK_DENSE,
     TooManyStatesError,
     decays,
     leading_real_part,
@@ -127,16 +124,10 @@ def equilibrium(
     return _level(engine, removal, intact, level_or_reason(engine, removal) if removal else intact)
 
 
-def _jacobian(evaluator: Evaluator, state: Floats) -> Any:
-    if not evaluator.assembly.has_constant_structure:
-        return linearised(evaluator, state)
-    return evaluator.jacobian(state) if len(state) > LARGEST_QUICK_DENSE else evaluator.dense_jacobian(state)
-
-
 def _judged(system: EnergySystem, state: Floats) -> Equilibrium:
-    evaluator = evaluator_of(assembly_of(system))
+    evaluator = Evaluator(assembly_of(system))
     energy = evaluator.energy(state)
-    jacobian = _jacobian(evaluator, state)
+    jacobian = evaluator.matrix("exact_jacobian", state)
     if not np.isfinite(energy + jacobian.sum()):
         raise SolverError("Ψ or J is not finite at the root that was found; give `bounds`, or another start.")
     try:

@@ -8,7 +8,6 @@ import casadi as ca
 from psigrid._api.cases import Case, CaseOptions, system_of
 from psigrid._api.signatures import takes_a_case
 from psigrid.codegen.functions import NAMES, Expressions
-from psigrid.codegen.runtime import interpreted
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
@@ -59,7 +58,9 @@ def functions(case: Case, remove: LineNames = (), **options: Unpack[CaseOptions]
     """
     assembly = equations_after(system_of(case, **options), remove)
     states, parameters = (tuple(v.name for v in group) for group in (assembly.states, assembly.parameters))
-    expanded = dict(zip(NAMES, interpreted(*map(Expressions(assembly).function, NAMES)), strict=True))
+    expanded = dict(
+        zip(NAMES, (Expressions(assembly).function(name).expand() for name in NAMES), strict=True)
+    )
     return Functions(
         **expanded, states=states, parameters=parameters, values=Named(parameters, assembly.values)
     )

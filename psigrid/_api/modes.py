@@ -18,7 +18,6 @@ from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import Removal, intact_state
-from psigrid.solvers.equilibria.singular_structure import linearised
 from psigrid.solvers.equilibria.starting_state import level_or_reason, removal_of, root_from
 from psigrid.solvers.stability.eigenmodes import (
     LARGEST_QUICK_DENSE,
@@ -141,7 +140,7 @@ def modes(
     if isinstance(state, str):
         result = Modes((), False, False, size, removed, state, system.name, band)
     else:
-        jacobian = linearised(Evaluator(assembly_of(system)), state)
+        jacobian = Evaluator(assembly_of(system)).matrix("exact_jacobian", state)
         if not np.isfinite(jacobian.data).all():
             raise SolverError("J is not finite at the root that was found; give `bounds`, or another start.")
         is_level = isinstance(system, GridModel) and start is None

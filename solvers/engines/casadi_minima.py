@@ -1,38 +1,26 @@
 """A grid's stable states through CasADi. This serves any components and any extra term."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from psigrid.codegen.functions import Expressions
-from psigrid.codegen.runtime import Call, machine_code
+from psigrid.codegen.runtime import Evaluator
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import FAILED, HELD, NORMAL, LineModes, Regime
 from psigrid.models.switch import FAILURE_STATUS, branch_status, on_arrays
 from psigrid.solvers.engines.protocol import AT_A_BOUND, SETTLED_DISTANCE, SETTLED_ENERGY, Minima
 from psigrid.solvers.numerics.descent import Finding, Slope, descend
 from psigrid.solvers.numerics.rootfinding import RootFinder
-from psigrid.solvers.numerics.termwise import LARGEST_GENERATED, Termwise
 from psigrid.symbolic.arrays import Floats
-from psigrid.symbolic.assembly import Assembly
 
 
 class _AtABoundError(Exception):
     """The descent has run a state into its bound, as when a voltage collapses."""
 
 
-def _energy_function(assembly: Assembly) -> Callable[[Floats, Floats], float]:
-    if len(assembly.states) > LARGEST_GENERATED:
-        return Termwise(assembly).energy
-    call = Call(*machine_code(Expressions(assembly).function("energy")))
-    return lambda x, p: call(x, p)[0][0]
-
-
 class CasadiMinima:
     def __init__(self, system: AbsoluteSystem) -> None:
         self._system, self._switch = system, system.model.switch
         self._roots = RootFinder(system.assembly, most_iterations=12)
-        self._energy = _energy_function(system.assembly)
+        self._energy = Evaluator(system.assembly).energy
         self._function = on_arrays(self._switch, self._switch.function)
 
     def minimise(self, starts: Floats, modes: LineModes) -> Minima:
@@ -69,7 +57,7 @@ class CasadiMinima:
                 raise _AtABoundError
             # Read from ∂Ψ/∂η, the loading includes the pull of any extra term.
             state[system.status] = status
-            pull = self._roots.gradient(state, parameters)[system.status]
+            pull = self._roots.slopes(state, parameters)[0][system.status]
             loading = self._function(status) + pull / system.model.capacity
             status[switching] = branch_status(self._switch, loading, failed)[switching]
             state[system.status], overloaded[:] = status, normal & (loading >= 1)

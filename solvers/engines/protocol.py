@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import NamedTuple, Protocol
 
 from psigrid.models.grid.absolute import AbsoluteSystem
-from psigrid.models.grid.regime import LineModes, Regime
+from psigrid.models.grid.regime import LineModes, Regime, Shunt
 from psigrid.symbolic.arrays import Floats, Ints
 
 # A state has settled when it lies near a stable equilibrium in two senses.
@@ -31,13 +31,6 @@ class Minima(NamedTuple):
     verdict: Ints
     state: Floats
     energy: Floats
-
-
-class Shunt(NamedTuple):
-    """A fault: a reactance from a bus to ground."""
-
-    bus: int
-    reactance: float
 
 
 class Segment(NamedTuple):

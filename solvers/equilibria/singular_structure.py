@@ -1,29 +1,20 @@
 """Equilibria that are no critical points of Ψ. They exist only where J is singular."""
 
 from dataclasses import replace
-from typing import Any
 
-import casadi as ca
 import numpy as np
 import sympy as sp
 
-from psigrid.codegen.functions import Expressions
-from psigrid.codegen.runtime import Call, Evaluator, to_scipy
+from psigrid.codegen.runtime import Evaluator
 from psigrid.solvers.numerics.linear import SymmetricPattern, sparse_lu
 from psigrid.solvers.numerics.root_test import BACKWARD_ERROR, is_root, sizes
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.assembly import Assembly
 
 
-def _matrix(model: Expressions, expression: ca.MX, x: Floats, p: Floats) -> Any:
-    function = ca.Function("matrix", [model.x, model.p], [expression])
-    return to_scipy(function.sparsity_out(0), Call(function)(x, p)[0])
-
-
 def is_singular_at(assembly: Assembly, x: Floats) -> bool:
     """Whether J is singular but for rounding. Where it is not finite, the answer is no."""
-    model = Expressions(assembly)
-    structure = _matrix(model, model.structure, x, assembly.values)
+    structure = Evaluator(assembly).matrix("structure", x)
     if not np.isfinite(structure.data).all():
         return False
     if not (largest := abs(structure).max(axis=1).toarray().ravel()).all():
@@ -33,21 +24,12 @@ def is_singular_at(assembly: Assembly, x: Floats) -> bool:
     return factors is None or np.abs(factors.U.diagonal()).min() < 1e-14
 
 
-def linearised(evaluator: Evaluator, x: Floats) -> Any:
-    """The Jacobian of J∇Ψ. It is J·H only if J is constant or ∇Ψ = 0."""
-    assembly, model = evaluator.assembly, evaluator.expressions
-    if assembly.has_constant_structure or not is_singular_at(assembly, x):
-        return evaluator.jacobian(x)
-    turning = ca.jacobian(ca.mtimes(model.structure, ca.DM(evaluator.gradient(x))), model.x)
-    return (evaluator.jacobian(x) + _matrix(model, turning, x, assembly.values)).tocsc()
-
-
 def rests_at(evaluator: Evaluator, x: Floats) -> bool:
     """Whether J is singular at x and J∇Ψ is zero, and not just by underflow."""
     assembly = evaluator.assembly
     if not is_singular_at(assembly, x) or not np.isfinite(evaluator.energy(x)):
         return False
-    jacobian = linearised(evaluator, x).tocoo()
+    jacobian = evaluator.matrix("exact_jacobian", x).tocoo()
     pattern = SymmetricPattern(len(x), jacobian.row.astype(np.int64), jacobian.col.astype(np.int64))
     if not is_root(assembly, pattern, x, evaluator.rhs(x), jacobian.data):
         return False

@@ -1,16 +1,15 @@
 """The one Newton's method for critical points of Ψ: CasADi's rootfinder, with a safeguard."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from psigrid.codegen.functions import Expressions
-from psigrid.codegen.runtime import Call, machine_code, require_values, silence
+from psigrid.codegen.runtime import LARGEST_GENERATED, Call, machine_code, require_values, silence
 from psigrid.solvers.numerics.linear import SymmetricPattern
 from psigrid.solvers.numerics.root_test import Ranges, is_root, sizes
-from psigrid.solvers.numerics.termwise import LARGEST_GENERATED, Termwise
 from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.assembly import Assembly
 
@@ -83,9 +82,9 @@ class NewtonProblem:
 
     @classmethod
     def of(cls, assembly: Assembly) -> "NewtonProblem":
-        model = Expressions(assembly)
-        slopes = ca.Function("slopes", [model.x, model.p], [model.gradient, model.hessian])
-        return cls(slopes, assembly.lower, assembly.upper)
+        return cls(
+            Expressions(assembly).function("residual", "residual_jacobian"), assembly.lower, assembly.upper
+        )
 
     def compile(self) -> None:
         self.slopes, self._linearised = machine_code(self.slopes, self._linearised)
@@ -94,11 +93,6 @@ class NewtonProblem:
         stopping = {"max_iter": most_iterations, "abstol": small_residual, "abstolStep": 1e-13}
         options = stopping | {"error_on_fail": False, "jacobian_function": self._linearised}
         return ca.rootfinder("root", "fast_newton", self.equations, options)
-
-
-class _Generated(NamedTuple):
-    newton: Call
-    slopes: Call
 
 
 class RootFinder:
@@ -113,26 +107,28 @@ class RootFinder:
         self._most_iterations, self._compiled = most_iterations, compiled
         self.is_large = len(assembly.states) > LARGEST_GENERATED
         """If so, Newton's method costs much to set up, and that is put off until it is first run."""
-        self._termwise = Termwise(assembly) if self.is_large else None
-        if self._termwise:
-            places = self._termwise.hessian_places
-        else:
-            places = self._generated.slopes.function.sparsity_out(1).get_triplet()
+        self._function = Expressions(assembly).function("residual", "residual_jacobian")
+        places = self._function.sparsity_out(1).get_triplet()
         self.pattern = SymmetricPattern(len(assembly.states), *(np.asarray(at, np.int64) for at in places))
 
     @cached_property
-    def _generated(self) -> _Generated:
-        problem = NewtonProblem.of(self._assembly)
+    def _problem(self) -> NewtonProblem:
+        problem = NewtonProblem(self._function, self._assembly.lower, self._assembly.upper)
         if self._compiled:
             problem.compile()
-        return _Generated(Call(problem.rootfinder(self._most_iterations)), Call(problem.slopes))
+        return problem
+
+    @cached_property
+    def _newton(self) -> Call:
+        return Call(self._problem.rootfinder(self._most_iterations))
+
+    @cached_property
+    def _slopes(self) -> Call:
+        return Call(self._function if self.is_large else self._problem.slopes)
 
     def slopes(self, x: Floats, p: Floats) -> list[Floats]:
-        """∇Ψ, and the values of H at the places of `pattern`."""
-        return (self._termwise or self._generated).slopes(x, p)
-
-    def gradient(self, x: Floats, p: Floats) -> Floats:
-        return self._termwise.gradient(x, p) if self._termwise else self.slopes(x, p)[0]
+        """∇Ψ, and the values of H at the places of `pattern`. With forces, −ẋ and its Jacobian."""
+        return self._slopes(x, p)
 
     def is_root(
         self, x: Floats, p: Floats, unknown: Bools | None = None, rounding: Floats | float = 0.0
@@ -156,7 +152,7 @@ class RootFinder:
 
     def _run(self, start: Floats, p: Floats, weight: Floats, tether: Floats) -> Floats:
         """CasADi reports success even on a NaN residual, so its own status is ignored."""
-        newton = self._generated.newton
+        newton = self._newton
         try:
             with silence():
                 (u,) = newton(self._coordinates.encode(start), np.concatenate([p, weight, tether, start]))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from psigrid.codegen.functions import Expressions
-from psigrid.codegen.runtime import Call, interpreted, to_scipy
+from psigrid.codegen.runtime import Call
 from psigrid.solvers.numerics.linear import sparse_lu
 from psigrid.solvers.stability.loadability import linear_part
 from psigrid.symbolic.arrays import Floats, Ints
@@ -21,9 +21,7 @@ class Partials:
 
     def __init__(self, assembly: Assembly) -> None:
         self.assembly, model = assembly, Expressions(assembly)
-        (whole,) = interpreted(
-            ca.Function("whole", [model.x, model.p], [model.energy, model.gradient, model.hessian])
-        )
+        whole = model.function("energy", "residual", "residual_jacobian").expand()
         self._inputs = x, p = whole.sx_in()
         self._energy, self._gradient, self._hessian = whole(x, p)
 
@@ -49,7 +47,7 @@ class Partials:
     def matrices(self, x: Floats, p: Floats | None = None) -> list[Any]:
         """H and ∂∇Ψ/∂p."""
         values = self._second(x, self.assembly.values if p is None else p)
-        return [to_scipy(self._second.function.sparsity_out(i), own) for i, own in enumerate(values)]
+        return [self._second.matrix(*output) for output in enumerate(values)]
 
 
 def solved(hessian: Any, right: Floats) -> Floats:

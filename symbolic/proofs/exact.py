@@ -47,11 +47,17 @@ def exact_assembly(assembly: Assembly) -> Assembly:
     def converted(terms: Terms) -> Terms:
         return replace(terms, kind=replace(terms.kind, expression=exact(terms.kind.expression)))
 
-    families = [*assembly.terms, *(entries.values for entries in assembly.entries)]
+    families = [
+        *assembly.terms,
+        *assembly.forces,
+        *assembly.rates,
+        *(entries.values for entries in assembly.entries),
+    ]
     if not any(terms.kind.expression.has(sp.Float) for terms in families):
         return assembly
     entries = tuple(replace(entries, values=converted(entries.values)) for entries in assembly.entries)
-    return replace(assembly, terms=tuple(map(converted, assembly.terms)), entries=entries)
+    groups = {name: tuple(map(converted, getattr(assembly, name))) for name in ("terms", "forces", "rates")}
+    return replace(assembly, entries=entries, **groups)  # type: ignore[arg-type]
 
 
 def _products(expression: sp.Expr) -> list[sp.Expr]:

@@ -1,45 +1,21 @@
 import numpy as np
 import pytest
 import sympy as sp
-from support import random_network
 
 import psigrid
 from psigrid import Bus, Generator, Line
-from psigrid.codegen.functions import Expressions
-from psigrid.solvers.engines import casadi_minima
-from psigrid.solvers.numerics import rootfinding, termwise
+from psigrid.codegen import runtime
+from psigrid.solvers.numerics import rootfinding
 from psigrid.solvers.numerics.rootfinding import RootFinder
 from psigrid.symbolic.system import assembly_of
 
-x, y, k = sp.symbols("x y k", real=True)
-SYSTEMS = {
-    "grid": lambda: psigrid.model(random_network(0), droop=0.05),
-    "varying J": lambda: psigrid.EnergySystem(
-        [x, y], k * sp.Abs(x) ** 3 + x * y, sp.Matrix([[-1 - y**2, x], [-x, 0]]), parameters={k: 2.0}
-    ),
-    "no curvature": lambda: psigrid.EnergySystem([x, y], 3 * x, -sp.eye(2)),
-}
+x, y = sp.symbols("x y", real=True)
 
 
 @pytest.fixture
 def all_large(monkeypatch):
-    for module in (termwise, rootfinding, casadi_minima):
+    for module in (runtime, rootfinding):
         monkeypatch.setattr(module, "LARGEST_GENERATED", 0)
-
-
-@pytest.mark.parametrize("name", SYSTEMS)
-def test_it_gives_what_the_whole_expressions_give(name):
-    assembly, random = assembly_of(SYSTEMS[name]()), np.random.default_rng(0)
-    state, values = random.uniform(0.1, 0.9, len(assembly.states)), 1.1 * assembly.values
-    whole, own = Expressions(assembly), termwise.Termwise(assembly)
-    for quantity in ("energy", "gradient", "rhs", "hessian", "jacobian"):
-        found = getattr(own, quantity)(state, values)
-        expected = whole.function(quantity)(state, values).full().ravel()
-        found = found.toarray() if hasattr(found, "toarray") else found
-        assert np.ravel(found) == pytest.approx(expected, rel=1e-12, abs=1e-12), quantity
-    assert [at.tolist() for at in own.hessian_places] == list(
-        map(list, whole.hessian.sparsity().get_triplet())
-    )
 
 
 def loaded_star():
@@ -56,7 +32,7 @@ def loaded_star():
 def test_a_large_grid_reaches_the_same_level_without_the_rootfinder(case, remove, request, monkeypatch):
     expected = psigrid.equilibrium(case, remove)
     request.getfixturevalue("all_large")
-    monkeypatch.setattr(RootFinder, "_generated", None)
+    monkeypatch.setattr(RootFinder, "_newton", None)
     found = psigrid.equilibrium(case, remove)
     assert (found.exists, found.stable, found.reason) == (expected.exists, expected.stable, expected.reason)
     if found.exists:
