@@ -4,7 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from psigrid._api.records import Island, LineEvent, PowerChange, line_events
+from psigrid._results.records import Island, LineEvent, PowerChange, line_events
+from psigrid._results.trajectory import Trajectory
+from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.magnitudes import voltages_of
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.cascades.islands import island_nodes
@@ -12,7 +15,7 @@ from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.recording import Recording
 from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.slipping import slipped_links
-from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.arrays import Floats, Named, frozen
 
 _ROUNDING = 1e-10  # p.u.
 
@@ -85,4 +88,20 @@ def shed(cascades: Cascades, moment: Moment) -> tuple[PowerChange, ...]:
     network = cascades.network
     return _changes(
         network, slice(len(network.generators), None), cascades.demand(moment), moment.regime.power
+    )
+
+
+def grid_trajectory(system: AbsoluteSystem, record: Recording) -> Trajectory:
+    network, states = system.network, system.from_origin(record.state)
+    return Trajectory(
+        time=frozen(record.time),
+        energy=frozen(np.nansum(record.island_energy, axis=1)),
+        state=Named(system.model.state_names, system.to_paper(states)),
+        frequency=Named(network.generator_names, states[:, system.frequency]),
+        angle=Named(network.node_names, states[:, system.angle]),
+        status=Named(network.line_names, states[:, system.status]),
+        loading=Named(network.line_names, record.loading),
+        island_energy=Named([network.node_names[anchor] for anchor in record.anchors], record.island_energy),
+        flows_mw=Named(network.branch_names, network.base_mva * network.branch_flows(record.flows)),
+        voltage=voltages_of(system, states) or Named((), ()),
     )

@@ -1,13 +1,12 @@
 """`barriers`: the saddles round a stable state, and how high they are."""
 
 import logging
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
-from psigrid._api.output import output_folder, save_figure
-from psigrid._api.results import Result, frame_of
-from psigrid._api.signatures import takes_a_case
+from psigrid._case.model import Case, CaseOptions, system_of
+from psigrid._files import FilePath, output_folder, save_figure
+from psigrid._options import takes_a_case
+from psigrid._results.barriers import Barrier, Barriers, Unguarded
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
@@ -26,63 +25,6 @@ from psigrid.symbolic.arrays import Named
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError, listing, whole
 from psigrid.symbolic.system import EnergySystem, assembly_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
-
-
-@dataclass(frozen=True)
-class Barrier:
-    """An index-1 saddle, `height` above the stable state in Ψ. `line` and its `loading` λ are for grids.
-
-    It is `confirmed` if one side of its unstable direction leads back to the stable state and the other
-    away: in a grid, to the failure of this line before any other. If not, `doubt` says what happened.
-    """
-
-    line: str | None
-    height: float
-    loading: float | None
-    confirmed: bool
-    doubt: str
-    residual: float
-    state: Named = field(repr=False)
-
-
-@dataclass(frozen=True)
-class Unguarded:
-    """A line for which no saddle is given, and why."""
-
-    line: str | None
-    reason: str
-
-
-@dataclass(frozen=True, repr=False)
-class Barriers(Result, report="barriers"):
-    """`barriers` run from the lowest. `unguarded` lines have none; in `errors` a solver left that open.
-
-    `energy` is Ψ at the stable state. If none `exists`, `reason` says why.
-    """
-
-    barriers: tuple[Barrier, ...]
-    unguarded: tuple[Unguarded, ...]
-    errors: tuple[Unguarded, ...]
-    exists: bool
-    energy: float | None
-    removed: tuple[str, ...] = ()
-    reason: str = ""
-    _name: str = field(default="", repr=False)
-
-    def to_frame(self) -> "DataFrame":
-        """A row for each barrier, the lowest first."""
-        return frame_of(self.barriers, "line height loading confirmed doubt residual")
-
-    def plot(self) -> "Figure":
-        """The barriers, from the lowest."""
-        from psigrid._plots.barriers import Bar, barriers_figure
-
-        bars = [Bar(b.line, b.height, b.loading, b.confirmed) for b in self.barriers]
-        return barriers_figure(self._name, self.removed, bars, exists=self.exists)
 
 
 @takes_a_case

@@ -1,95 +1,21 @@
 """`census`: the equilibria of one system, stable or not."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
-from psigrid._api.critical_points import CriticalPoint, Unlisted
-from psigrid._api.output import output_folder, save_figure
-from psigrid._api.results import Result, frame_of
-from psigrid._api.signatures import takes_a_case
+from psigrid._case.model import Case, CaseOptions, system_of
+from psigrid._files import FilePath, output_folder, save_figure
+from psigrid._options import takes_a_case
+from psigrid._results.census import MOST_LISTED, Census, Unlisted
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.solvers.census.survey import Survey, survey
 from psigrid.solvers.equilibria.singular_structure import is_singular_at, structure_doubt
-from psigrid.symbolic.errors import InputError, whole
+from psigrid.symbolic.errors import whole
 from psigrid.symbolic.system import assembly_of
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
-
-    from psigrid._plots.disconnectivity import Landscape
-
-MOST_LISTED = 50_000
-_MOST_MINIMA_DRAWN, _MOST_SADDLES_FOLLOWED = 60, 500
 _OPEN_BREAKERS = (
     "Every line is kept in these equations, so open breakers never reach the points with failed lines; "
     "`landscape` has the states with lines out."
 )
-
-
-@dataclass(frozen=True, repr=False)
-class Census(Result, report="census"):
-    """The `count` `equilibria`, none above `max_index`. `by_index` counts those that are not degenerate.
-
-    Up to 50,000 are a tuple, sorted by index and energy. More are a sequence in order of index, which works
-    out each one when it is read. `complete` is true only if it was proved that there are no others.
-    Where a search was needed, `converged` of its `starts` reached an equilibrium, and start number
-    `last_new` was the last to reach a new one.
-    """
-
-    equilibria: Sequence[CriticalPoint]
-    by_index: tuple[int, ...]
-    complete: bool
-    degenerate: bool
-    starts: int
-    converged: int
-    last_new: int
-    note: str
-    count: int
-    max_index: int | None
-    _name: str = field(repr=False)
-    _survey: Survey = field(repr=False, compare=False)
-
-    def to_frame(self) -> "DataFrame":
-        """A row for each equilibrium, if they are few enough to be a tuple."""
-        if not isinstance(self.equilibria, tuple):
-            raise InputError(f"{self.count:,} equilibria are too many for a table; give `max_index`.")
-        return frame_of(self.equilibria, "index energy failed critical residual degenerate")
-
-    def plot(self) -> "Figure":
-        """The energies by index; and how saddles join the minima, or else how the count came about."""
-        from psigrid._plots.census import Growth, Level, census_figure
-
-        counts, shown = self._survey.catalogue.product.by_index, 0
-        for count in counts:
-            if shown + count > MOST_LISTED:
-                break
-            shown += count
-        levels = [Level(point.index, point.energy, point.degenerate) for point in self.equilibria[:shown]]
-        growth = None if self._survey.proved else Growth(sorted(self._survey.effort.discoveries), self.starts)
-        return census_figure(
-            self._name, levels, self.by_index, self._landscape(), growth, complete=self.complete
-        )
-
-    def _landscape(self) -> "Landscape | None":
-        from psigrid._plots.disconnectivity import Landscape
-        from psigrid.solvers.numerics.energy_surface import Surface
-        from psigrid.solvers.stability.basin_saddles import Basins
-
-        catalogue = self._survey.catalogue
-        counts = [*catalogue.product.by_index, 0, 0]
-        if not (1 < counts[0] <= _MOST_MINIMA_DRAWN and 0 < counts[1] <= _MOST_SADDLES_FOLLOWED):
-            return None
-        points = [point for point in self.equilibria[: counts[0] + counts[1]] if not point.degenerate]
-        if len(minima := [point for point in points if point.index == 0]) < 2:
-            return None
-        basins = Basins(Surface(catalogue.assembly), catalogue.graph, [point.state.array for point in minima])
-        links, left_open = basins.links([point.state.array for point in points if point.index == 1])
-        return Landscape(
-            [point.energy for point in minima], [" ".join(point.failed) for point in minima], links, left_open
-        )
 
 
 @takes_a_case

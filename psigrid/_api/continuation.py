@@ -2,16 +2,13 @@
 
 import itertools
 import logging
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
-import numpy as np
-
-from psigrid._api.cases import Case, CaseOptions, system_of
 from psigrid._api.equilibrium import equilibrium
 from psigrid._api.functions import equations_after
-from psigrid._api.results import Result, frame
-from psigrid._api.signatures import takes_a_case
+from psigrid._case.model import Case, CaseOptions, system_of
+from psigrid._options import takes_a_case
+from psigrid._results.continuation import Bifurcation, Continuation
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.numerics.bifurcations import singular_between
@@ -23,53 +20,6 @@ from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError
 from psigrid.symbolic.revaluing import find_parameters, in_structure, other_values, require_signs
 from psigrid.symbolic.system import EnergySystem, assembly_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
-
-
-@dataclass(frozen=True)
-class Bifurcation:
-    """A "fold" or a "branch point", at this `value` of the parameter."""
-
-    kind: str
-    value: float
-    state: Named = field(repr=False)
-
-
-@dataclass(frozen=True, repr=False)
-class Continuation(Result, report="continuation"):
-    """A branch of equilibria. It `reached` the value asked for, or else came back to the first.
-
-    It has a point for each of the parameter's `values`, with its state in `branch` and its `index`: the
-    number of negative eigenvalues of H. A point is `stable` if it is a strict minimum of Ψ.
-    """
-
-    parameter: str
-    reached: bool
-    bifurcations: tuple[Bifurcation, ...]
-    values: tuple[float, ...] = field(repr=False)
-    index: tuple[int, ...] = field(repr=False)
-    stable: tuple[bool, ...] = field(repr=False)
-    branch: Named = field(repr=False)
-    _name: str = field(repr=False)
-
-    def to_frame(self) -> "DataFrame":
-        """A row for each point."""
-        points = zip(self.values, self.index, self.stable, self.branch.array.tolist(), strict=True)
-        columns = self.parameter, "index", "stable", *self.branch.names
-        return frame(((*own, *state) for *own, state in points), columns)
-
-    def plot(self, state: Any = None) -> "Figure":
-        """One `state` along the branch; by default, the one that differs most between its ends."""
-        from psigrid._plots.continuation import continuation_figure
-
-        change = np.abs(self.branch.array[-1] - self.branch.array[0])
-        name = self.branch.names[change.argmax()] if state is None else str(state)
-        marks = [(point.kind, point.value, point.state[name]) for point in self.bifurcations]
-        labels = f"Equilibria of {self._name}", self.parameter, name
-        return continuation_figure(labels, self.values, self.branch[name], self.stable, marks)
 
 
 def operating_state(system: EnergySystem, remove: LineNames, start: State | None) -> Floats:

@@ -2,29 +2,16 @@
 
 import logging
 import os
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Unpack
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, preset_note, quiet_network_of
-from psigrid._api.output import output_folder, replacing
-from psigrid._api.results import Result
-from psigrid._api.signatures import takes_a_case
-from psigrid.models.network.network import Network
+from psigrid._case.model import Case, CaseOptions, preset_note, quiet_network_of
+from psigrid._files import FilePath, output_folder, replacing
+from psigrid._options import takes_a_case
+from psigrid._results.convert import Conversion
 from psigrid.models.readers.load import case_file
 from psigrid.models.readers.native import holds_native, to_json
 from psigrid.symbolic.errors import InputError, listing
-
-
-@dataclass(frozen=True, repr=False)
-class Conversion(Result, report="convert"):
-    """The file that was written, and the size of the network in it."""
-
-    file: Path
-    buses: int
-    generators: int
-    lines: int
-    network: Network = field(repr=False)
 
 
 @takes_a_case

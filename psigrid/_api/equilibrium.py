@@ -1,14 +1,14 @@
 """`equilibrium`: one steady state and its stability."""
 
 import logging
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Unpack
+from dataclasses import replace
+from typing import Unpack
 
 import numpy as np
 
-from psigrid._api.cases import Case, CaseOptions, system_of
-from psigrid._api.results import Result, frame
-from psigrid._api.signatures import takes_a_case
+from psigrid._case.model import Case, CaseOptions, system_of
+from psigrid._options import takes_a_case
+from psigrid._results.equilibrium import Equilibrium
 from psigrid.codegen.runtime import Evaluator
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.magnitudes import voltages_of
@@ -38,57 +38,6 @@ from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError
 from psigrid.symbolic.system import EnergySystem, assembly_of
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-
-@dataclass(frozen=True, repr=False)
-class Equilibrium(Result, report="equilibrium"):
-    """A steady state. If none `exists`, `reason` says why and the figures are None.
-
-    `residual` is the largest entry of |J∇Ψ|. Grids also have, after `state`: ω by generator, δ by
-    node, and by line η, λ, the flow from its lower bus to its higher, and that flow against any rating. A
-    line behind open breakers has no η or λ. With `voltages`, those give V by bus, and `percent_of_rating` is
-    the current at the more loaded end. `overloaded` has the lines in service above 100%, the worst first.
-
-    With `certify`, `proved` says whether the answer, level or none, is proved. `proved_energies` has the
-    energy of each stable state that is proved to exist, and `complete` says that there is no other. If that
-    is not proved, `why_open` has the reason.
-    """
-
-    exists: bool
-    stable: bool
-    energy: float | None = None
-    residual: float | None = None
-    leading_real_part: float | None = None
-    removed: tuple[str, ...] = ()
-    reason: str = ""
-    state: Named | None = field(default=None, repr=False)
-    frequency: Named | None = field(default=None, repr=False)
-    angle: Named | None = field(default=None, repr=False)
-    status: Named | None = field(default=None, repr=False)
-    loading: Named | None = field(default=None, repr=False)
-    flows_mw: Named | None = field(default=None, repr=False)
-    percent_of_rating: Named | None = field(default=None, repr=False)
-    proved: bool | None = None
-    complete: bool | None = None
-    proved_energies: tuple[float, ...] = ()
-    why_open: str = ""
-    voltages: Named | None = field(default=None, repr=False)
-    overloaded: Named | None = field(default=None, repr=False)
-
-    def to_frame(self) -> "DataFrame":
-        """A row for each line of a grid, or for each state of another system."""
-        if self.exists and self.flows_mw is None:
-            return frame((self.state or {}).items(), ("state", "value"))
-        columns = [
-            dict(own or {}) for own in (self.flows_mw, self.percent_of_rating, self.loading, self.status)
-        ]
-        rows = (
-            (line, line in self.removed, *(own.get(line, np.nan) for own in columns)) for line in columns[0]
-        )
-        return frame(rows, ("line", "removed", "flow_mw", "percent_of_rating", "loading", "status"))
 
 
 @takes_a_case

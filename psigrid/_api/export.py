@@ -4,16 +4,15 @@ import contextlib
 import logging
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Unpack
 
 import numpy as np
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
-from psigrid._api.output import output_folder, path_of, replacing
-from psigrid._api.results import Result
-from psigrid._api.signatures import takes_a_case
+from psigrid._case.model import Case, CaseOptions, system_of
+from psigrid._files import FilePath, output_folder, path_of, replacing
+from psigrid._options import takes_a_case
+from psigrid._results.export import Export
 from psigrid.codegen.export import seal
 from psigrid.codegen.export.files import Constant, Exported, casadi_file, file_names, fmu_file, render
 from psigrid.codegen.export.fmu import packed
@@ -42,20 +41,6 @@ _GRID_REMARKS = (
     "happens once failures split the network is up to the caller.",
 )
 _SYSTEM_REMARK = "The operating point is where Newton's method led from the start. It need not be stable."
-
-
-@dataclass(frozen=True, repr=False)
-class Export(Result, report="export"):
-    """The `files` of an export, and the lengths of x and p.
-
-    Unless it `has_operating_point`, NAME_operating_point fills x with NaN.
-    """
-
-    name: str
-    files: tuple[Path, ...]
-    states: int
-    parameters: int
-    has_operating_point: bool
 
 
 @takes_a_case

@@ -5,8 +5,8 @@ from typing import Unpack
 
 import casadi as ca
 
-from psigrid._api.cases import Case, CaseOptions, system_of
-from psigrid._api.signatures import takes_a_case
+from psigrid._case.model import Case, CaseOptions, system_of
+from psigrid._options import takes_a_case
 from psigrid.codegen.functions import NAMES, Expressions
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.model import GridModel, grid_of

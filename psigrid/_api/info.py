@@ -1,49 +1,15 @@
 """`info`: what a case holds."""
 
 import math
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, capacity_rule, network_of
-from psigrid._api.output import output_folder, save_figure
-from psigrid._api.results import Result
-from psigrid._api.signatures import takes_a_case
+from psigrid._case.model import Case, CaseOptions, capacity_rule, network_of
+from psigrid._files import FilePath, output_folder, save_figure
+from psigrid._options import takes_a_case
+from psigrid._results.info import Info
 from psigrid.models.network.checks import graph_of
 from psigrid.models.network.injections import USUAL_FREQUENCY
-from psigrid.models.network.network import Network, indexed
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, repr=False)
-class Info(Result, report="info"):
-    """Counts and totals of a network. `balance` and `capacity` are the rules in force.
-
-    Buses, lines and bridges are the case's, eliminated buses included. The load and the sum of 1/x are the
-    model's.
-    """
-
-    buses: int
-    generators: int
-    lines: int
-    bridges: int
-    load_mw: float
-    sum_of_line_susceptances: float
-    base_mva: float
-    balance: str
-    network: Network = field(repr=False)
-    preset: str = "paper"
-    capacity: str = "n-1"
-    frequency: float = 60.0
-    inverters: int = 0
-    eliminated_buses: int = 0
-
-    def plot(self) -> "Figure":
-        """The network, with its bridges marked."""
-        from psigrid._plots.network import network_figure
-
-        return network_figure(indexed(self.network))
+from psigrid.models.network.network import indexed
 
 
 def _rule_of(case: Case) -> str | None:

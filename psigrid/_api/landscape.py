@@ -4,19 +4,15 @@ import contextlib
 import csv
 import logging
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, grid_for, network_of
-from psigrid._api.landscape_rows import Level, LevelCount, Tally, cells, header
-from psigrid._api.landscape_store import read_folder, write_about
-from psigrid._api.output import output_folder, path_of, replacing, save_figure
-from psigrid._api.records import Unsolved
-from psigrid._api.results import Result, frame_of
-from psigrid._api.signatures import takes_a_case
-from psigrid._plots.thinning import ThinnedLevels
-from psigrid.models.network.network import Network, indexed
-from psigrid.models.readers.load import load
+from psigrid._case.model import Case, CaseOptions, grid_for, network_of
+from psigrid._files import FilePath, output_folder, replacing, save_figure
+from psigrid._options import takes_a_case
+from psigrid._results.landscape import Landscape
+from psigrid._results.landscape_rows import Tally, cells, header
+from psigrid._results.landscape_store import write_about
+from psigrid.models.network.network import indexed
 from psigrid.models.readers.native import to_json
 from psigrid.solvers import progress
 from psigrid.solvers.cascades.runs import Cascades
@@ -24,66 +20,6 @@ from psigrid.solvers.equilibria.landscape import landscape_rows
 from psigrid.solvers.equilibria.levels import find_level
 from psigrid.solvers.equilibria.removal_counts import landscape_size
 from psigrid.symbolic.errors import whole
-
-__all__ = ["Landscape", "Level", "LevelCount", "landscape"]
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
-
-
-@dataclass(frozen=True, repr=False)
-class Landscape(Result, report="landscape"):
-    """`errors` lists the sets that a solver left open. They are never counted as having no level.
-
-    With `certify`, `unproved` lists the sets whose answer is not proved, each with the reason.
-    """
-
-    by_size: tuple[LevelCount, ...]
-    intact_energy: float | None
-    errors: tuple[Unsolved, ...]
-    levels: tuple[Level, ...] = field(repr=False)
-    network: Network | None = field(repr=False)
-    _drawn: tuple[ThinnedLevels, ...] = field(repr=False, compare=False)
-    unproved: tuple[Unsolved, ...] = field(default=(), repr=False)
-
-    def to_frame(self) -> "DataFrame":
-        """A row for each of `levels`: the sets that have a stable state."""
-        first, names = self.by_size[0], "removed removals energy"
-        names += " reached_in_order reached_some_order reached_every_order" * (
-            first.reached_in_order is not None
-        )
-        return frame_of(self.levels, names + " proved complete other_energies" * (first.proved is not None))
-
-    @classmethod
-    def load(cls, folder: FilePath) -> "Landscape":
-        """The result that `landscape` wrote to `folder`.
-
-        Without its landscape.json, `network` and `intact_energy` are None.
-        """
-        stored = read_folder(path_of(folder, "folder"))
-        drawn = tuple(ThinnedLevels() for _ in range(1 + (stored.by_size[0].reached_in_order is not None)))
-        for count in stored.by_size:
-            levels = [level for level in stored.levels if level.removals == count.removals]
-            for own, chosen in zip(drawn, (levels, [v for v in levels if v.reached_in_order]), strict=False):
-                own.add(count.removals, [level.energy for level in chosen])
-        network = None if stored.network is None else load(stored.network)
-        return cls(*stored[:4], network, drawn, stored.unproved)
-
-    def plot(self) -> "Figure":
-        """The levels by the number of lines removed, beside the network."""
-        from psigrid._plots.levels import Column, levels_figure
-
-        counts = [count for count in self.by_size if count.connected]
-        shares = (
-            {c.removals: (c.stable, c.connected) for c in counts},
-            {c.removals: (c.reached_in_order or 0, c.stable) for c in counts},
-        )
-        columns = [
-            {size: Column(drawn.by_size[size], *share) for size, share in by_size.items()}
-            for drawn, by_size in zip(self._drawn, shares, strict=False)
-        ]
-        return levels_figure(columns, self.intact_energy, indexed(self.network) if self.network else None)
 
 
 @takes_a_case

@@ -1,14 +1,14 @@
 """`loadability`: how far load and generation can grow before the stable state is lost."""
 
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Unpack
+from dataclasses import replace
+from typing import Unpack
 
 import numpy as np
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
-from psigrid._api.output import output_folder, save_figure
-from psigrid._api.results import Result, frame
-from psigrid._api.signatures import takes_a_case
+from psigrid._case.model import Case, CaseOptions, system_of
+from psigrid._files import FilePath, output_folder, save_figure
+from psigrid._options import takes_a_case
+from psigrid._results.loadability import Jump, Loadability
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.magnitudes import collapsed_bus, voltages_of
 from psigrid.models.grid.model import GridModel, grid_of
@@ -28,64 +28,12 @@ from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, positive
 from psigrid.symbolic.system import EnergySystem, assembly_of
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
-
 _ENDINGS = {
     "trips": "{} trips",
     "slips": "{} slips poles",
     "collapses": "the voltage collapses at {}",
     "open": "{} moves most; the run did not end, so the limit may be higher: raise --horizon",
 }
-
-
-@dataclass(frozen=True)
-class Jump:
-    """At `factor` the grid leaps to another stable state with no trip. The status of `line` changes most."""
-
-    factor: float
-    line: str
-
-
-@dataclass(frozen=True, repr=False)
-class Loadability(Result, report="loadability"):
-    """The stable state is lost at `factor` times the load, at `state`. `reason` says what gives way.
-
-    The `limiting_line` is `confirmed` if it failed first in a run just past the limit. It is None where
-    a generator falls out of step instead, and for systems that are not grids. `jumps` are the folds on
-    the way at which no line trips, and the grid settles in another stable state. With voltages,
-    `limiting_bus` is where the voltage collapses in that run, if no line trips first.
-
-    The branch has a point for each of `factors`, with its state in `branch` and its stability in `stable`.
-    """
-
-    factor: float
-    limiting_line: str | None
-    confirmed: bool
-    reason: str
-    removed: tuple[str, ...]
-    state: Named = field(repr=False)
-    factors: tuple[float, ...] = field(repr=False)
-    stable: tuple[bool, ...] = field(repr=False)
-    branch: Named = field(repr=False)
-    _name: str = field(repr=False)
-    _drawn: Named = field(repr=False)
-    jumps: tuple[Jump, ...] = ()
-    limiting_bus: str | None = None
-
-    def to_frame(self) -> "DataFrame":
-        """A row for each point of the branch, with a column for each state."""
-        points = zip(self.factors, self.stable, self.branch.array.tolist(), strict=True)
-        return frame(((*own, *state) for *own, state in points), ("factor", "stable", *self.branch))
-
-    def plot(self) -> "Figure":
-        """The branch, up to the limit and back."""
-        from psigrid._plots.branch import branch_figure
-
-        name = self._name + (f" without {', '.join(self.removed)}" if self.removed else "")
-        leaps = [self.factors.index(jump.factor) for jump in self.jumps]
-        return branch_figure(name, self.factors, self.stable, self._drawn, leaps)
 
 
 @takes_a_case

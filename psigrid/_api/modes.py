@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
-from psigrid._api.output import output_folder, save_figure
-from psigrid._api.results import Brief, Result, frame_of
-from psigrid._api.signatures import takes_a_case
+from psigrid._case.model import Case, CaseOptions, system_of
+from psigrid._files import FilePath, output_folder, save_figure
+from psigrid._options import takes_a_case
+from psigrid._results.modes import Mode, Modes
 from psigrid.codegen.runtime import Evaluator
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.model import GridModel, grid_of
@@ -32,81 +31,10 @@ from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError, finite, whole
 from psigrid.symbolic.system import EnergySystem, assembly_of
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
-
 _FEW = 10
 _MOST_PARTICIPANTS = 10
 _LEAST_SHARE = 0.01
 _LEAST_SWING = 0.1
-
-
-@dataclass(frozen=True, repr=False)
-class Mode(Brief):
-    """An eigenvalue, in 1/s, with its `frequency` in Hz. A zero eigenvalue has a `damping_ratio` of 0.
-
-    `participation` has the share of every generator, bus and line, or else of every state, and adds up to 1.
-    `participants` are the largest shares, in falling order.
-
-    The mode's shape is the `amplitude` of each generator's speed, or else of each state, as a share of the
-    largest, and its `phase` in degrees ahead of that one. In an oscillation, those with at least a tenth of
-    the largest amplitude are `swinging` within 90° of it, or `against` it; each side runs from its largest.
-    """
-
-    real: float
-    imag: float
-    frequency: float
-    damping_ratio: float
-    participants: Named
-    participation: Named = field(repr=False)
-    amplitude: Named = field(repr=False)
-    phase: Named = field(repr=False)
-    swinging: tuple[str, ...] = ()
-    against: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, repr=False)
-class Modes(Result, report="modes"):
-    """`modes` run from the right. If no equilibrium `exists`, there are none and `reason` says why.
-
-    With a `band`, they are the oscillations within it whose damping ratio is at most `most_damping`.
-    """
-
-    modes: tuple[Mode, ...]
-    exists: bool
-    stable: bool
-    states: int
-    removed: tuple[str, ...] = ()
-    reason: str = ""
-    _name: str = field(default="", repr=False)
-    band: tuple[float, float] | None = None
-    most_damping: float = 1.0
-
-    @property
-    def oscillations(self) -> tuple[Mode, ...]:
-        """One mode of each conjugate pair, the least damped first."""
-        return tuple(sorted((mode for mode in self.modes if mode.imag > 0), key=lambda m: m.damping_ratio))
-
-    def to_frame(self) -> "DataFrame":
-        """A row for each mode."""
-        return frame_of(self.modes, "real imag frequency damping_ratio swinging against")
-
-    def plot(self, mode: Mode | None = None) -> "Figure":
-        """The eigenvalues, what takes part in them, and the shape of `mode`: by default the least damped."""
-        from psigrid._plots.modes import Shape, modes_figure
-
-        values = np.array([complex(own.real, own.imag) for own in self.modes])
-        shares = [own.participation for own in self.modes]
-        if mode is not None and not isinstance(mode, Mode):
-            raise InputError(
-                f"`mode` is {repr(mode)[:40]}; give one of the result's `modes` or `oscillations`."
-            )
-        mode = mode or next(iter(self.oscillations), None)
-        shape = Shape(mode.frequency, mode.damping_ratio, mode.amplitude, mode.phase) if mode else None
-        which = "Eigenvalues" if len(values) == self.states else "Rightmost eigenvalues"
-        which = "Modes from {:g} to {:g} Hz".format(*self.band) if self.band else which
-        return modes_figure(self._name, self.removed, values, shares, which, shape, exists=self.exists)
 
 
 @takes_a_case

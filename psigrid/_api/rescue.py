@@ -2,13 +2,17 @@
 
 import contextlib
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
-from psigrid._api.cases import Case, CaseOptions, grid_for, network_of
-from psigrid._api.records import GeneratorEvent, LineEvent, Unsolved, demand_mw, generator_events, line_events
-from psigrid._api.results import Result, frame
-from psigrid._api.signatures import takes_a_case
+from psigrid._case.model import Case, CaseOptions, grid_for, network_of
+from psigrid._options import takes_a_case
+from psigrid._results.records import (
+    Unsolved,
+    demand_mw,
+    generator_events,
+    line_events,
+)
+from psigrid._results.rescue import Rescue, Rescues
 from psigrid.models.network.indexed import LineNames
 from psigrid.models.network.network import indexed
 from psigrid.solvers import progress
@@ -17,51 +21,7 @@ from psigrid.solvers.cascades.sweep import CascadeRow, End, Sweeper, lines_of, s
 from psigrid.solvers.equilibria.levels import Removal
 from psigrid.symbolic.errors import InputError, SolverError
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
 _UNSETTLED = "The run had not settled at the horizon; raise --horizon."
-
-
-@dataclass(frozen=True)
-class Rescue:
-    """What happens if `line` is removed at the same instant."""
-
-    line: str
-    failures: tuple[LineEvent, ...]
-    largest_island: int
-    load_lost_mw: float
-    failed_after_overload: tuple[LineEvent, ...] = ()
-
-
-@dataclass(frozen=True, repr=False)
-class Rescues(Result, report="rescue"):
-    """The unaided cascade, and the `rescues`, the best first.
-
-    They are `ranked_by` "largest_island" under the paper's preset, and else by "load_lost_mw". After a
-    `collapse` the unaided `load_lost_is_lower_bound`; that of a rescue never is. `failed_after_overload` has
-    those `failures` whose line was loaded below 1 as it opened.
-    """
-
-    removed: tuple[str, ...]
-    failures: tuple[LineEvent, ...]
-    largest_island: int
-    load_lost_mw: float
-    rescues: tuple[Rescue, ...]
-    errors: tuple[Unsolved, ...]
-    out_of_step: tuple[GeneratorEvent, ...] = ()
-    collapse: str = ""
-    load_lost_is_lower_bound: bool = False
-    failed_after_overload: tuple[LineEvent, ...] = ()
-    ranked_by: str = "largest_island"
-
-    def to_frame(self) -> "DataFrame":
-        """A row for each rescue, the best first."""
-        rows = (
-            (r.line, tuple(f.line for f in r.failures), r.largest_island, r.load_lost_mw)
-            for r in self.rescues
-        )
-        return frame(rows, ("line", "failures", "largest_island", "load_lost_mw"))
 
 
 def _has_ended(end: End) -> bool:

@@ -15,7 +15,7 @@ from psigrid._api.disturbances import (
     find_generator,
     shunt_of,
 )
-from psigrid._api.records import Event
+from psigrid._results.records import Event
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.regime import DEAD, NORMAL
 from psigrid.models.network.indexed import LineNames

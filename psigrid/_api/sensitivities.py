@@ -2,19 +2,17 @@
 
 import logging
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from psigrid._api.barriers import barriers
-from psigrid._api.cases import Case, CaseOptions, system_of
 from psigrid._api.continuation import operating_state
 from psigrid._api.functions import equations_after
 from psigrid._api.loadability import loadability
-from psigrid._api.results import Result, frame_of
-from psigrid._api.signatures import takes_a_case
+from psigrid._case.model import Case, CaseOptions, system_of
+from psigrid._options import takes_a_case
+from psigrid._results.sensitivities import Sensitivities, Sensitivity
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
@@ -26,48 +24,8 @@ from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, SolverError, listing, unknown
 from psigrid.symbolic.system import EnergySystem
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
 _QUANTITIES = ("energy", "loadability", "barrier")
 _log = logging.getLogger("psigrid")
-
-
-@dataclass(frozen=True)
-class Sensitivity:
-    """The `derivative` by a parameter of this `value`, and the change that 1% more of it brings."""
-
-    parameter: str
-    value: float
-    derivative: float
-    per_percent: float
-
-
-@dataclass(frozen=True, repr=False)
-class Sensitivities(Result, report="sensitivities"):
-    """The derivatives `of` a quantity with this `value`. `line` is the barrier's, or the limiting one.
-
-    `ranked` runs from the parameter of which 1% matters most. `derivative` has them all, in the order of p.
-    """
-
-    of: str
-    value: float
-    line: str | None
-    ranked: tuple[Sensitivity, ...]
-    derivative: Named = field(repr=False)
-    _matrices: Sequence[Any] = field(repr=False, compare=False)
-
-    def to_frame(self) -> "DataFrame":
-        """A row for each of `ranked`."""
-        return frame_of(self.ranked, "parameter value derivative per_percent")
-
-    @cached_property
-    def state_derivatives(self) -> Named:
-        """dx/dp of the equilibrium: by a parameter's name, the change of every state. It is dense."""
-        if not self._matrices:
-            raise InputError("These belong to a fold, where dx/dp is infinite; ask for those of the energy.")
-        hessian, mixed = self._matrices
-        return Named(self.derivative.names, -solved(hessian, mixed.toarray()))
 
 
 class _Found(NamedTuple):

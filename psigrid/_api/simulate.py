@@ -1,31 +1,23 @@
 """`simulate`: one cascade."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
-from psigrid._api.aftermath import failed_after_overload, final_islands, redispatch, shed
-from psigrid._api.cases import Case, CaseOptions, FilePath, system_of
+from psigrid._api.aftermath import failed_after_overload, final_islands, grid_trajectory, redispatch, shed
 from psigrid._api.disturbances import Disturbance
-from psigrid._api.output import output_folder, replacing, save_figure
-from psigrid._api.records import (
-    Event,
-    GeneratorEvent,
-    Island,
-    LineEvent,
-    PowerChange,
+from psigrid._api.schedule import Performance, Schedule, schedule_of
+from psigrid._case.model import Case, CaseOptions, system_of
+from psigrid._files import FilePath, output_folder, replacing, save_figure
+from psigrid._options import takes_a_case
+from psigrid._results.records import (
     generator_events,
     line_events,
 )
-from psigrid._api.results import Result, frame
-from psigrid._api.schedule import Performance, Schedule, schedule_of
-from psigrid._api.signatures import takes_a_case
-from psigrid._api.timeline import timeline
-from psigrid._api.trajectory import Trajectory, grid_trajectory, write_trajectory
+from psigrid._results.simulate import Simulation
+from psigrid._results.trajectory import Trajectory, write_trajectory
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.ratings import overloaded, percent_of_rating
 from psigrid.models.network.indexed import LineNames
-from psigrid.models.network.network import Network, indexed
 from psigrid.solvers.cascades.disturbances import started_at
 from psigrid.solvers.cascades.moment import Moment, StallError
 from psigrid.solvers.cascades.runs import Cascades
@@ -34,72 +26,6 @@ from psigrid.symbolic.arrays import Named, frozen
 from psigrid.symbolic.declaration import State, require_inside, state_vector
 from psigrid.symbolic.errors import InputError, SolverError, listing, positive
 from psigrid.symbolic.system import EnergySystem, assembly_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
-
-
-@dataclass(frozen=True, repr=False)
-class Simulation(Result, report="simulate"):
-    """The outcome of a run. `islands` are largest first. `energy`, `flows_mw` and `percent_of_rating` are
-    those at the end, and `overloaded` has the lines that are then in service above 100%, the worst first.
-
-    A run that has not `settled` ended at the horizon, or `slipping` poles steadily, or in a `collapse`, which
-    names the state. `disturbances` are those other than removals, as far as the run got. `redispatch` has the
-    generators whose output changed, and `shed` the buses whose load did, the largest change first.
-
-    A run that collapsed or met the horizon ended before its losses were known, and then
-    `load_lost_is_lower_bound`. `failed_after_overload` has those `failures` whose line opened although its
-    overload had ended, since its switch had passed the point of no return.
-    """
-
-    settled: bool
-    end_time: float
-    energy: float
-    engine: str
-    trajectory: Trajectory = field(repr=False)
-    removals: tuple[LineEvent, ...] = ()
-    failures: tuple[LineEvent, ...] = ()
-    held: tuple[str, ...] = ()
-    largest_island: int = 0
-    islands: tuple[Island, ...] = ()
-    load_lost_mw: float = 0.0
-    network: Network | None = field(default=None, repr=False)
-    out_of_step: tuple[GeneratorEvent, ...] = ()
-    slipping: bool = False
-    collapse: str = ""
-    flows_mw: Named | None = field(default=None, repr=False)
-    percent_of_rating: Named | None = field(default=None, repr=False)
-    disturbances: tuple[Event, ...] = ()
-    redispatch: tuple[PowerChange, ...] = ()
-    shed: tuple[PowerChange, ...] = ()
-    load_lost_is_lower_bound: bool = False
-    failed_after_overload: tuple[LineEvent, ...] = ()
-    overloaded: Named | None = field(default=None, repr=False)
-
-    def to_frame(self) -> "DataFrame":
-        """A row for each event, and one for a collapse. `trajectory.to_frame()` has one for each time."""
-        rows = [(e.time, e.kind, e.target) for e in timeline(self)]
-        rows += [(self.end_time, "collapse", self.collapse)] * bool(self.collapse)
-        return frame(rows, ("time", "event", "name"))
-
-    def plot(self) -> "Figure":
-        """The network, with what was removed and what failed, beside the traces."""
-        from psigrid._plots.cascade import grid_figure, system_figure
-
-        if self.network is None:
-            return system_figure(self.trajectory)
-        return grid_figure(self, indexed(self.network))
-
-    def to_html(self) -> str:
-        """A page that replays the run, with no other file and no connection. It needs the extra `html`."""
-        from psigrid._plots.replay import replay_page
-        from psigrid._reports.simulate import headline
-
-        if self.network is None:
-            raise InputError("Only a grid's run can be replayed; use `plot` for other systems.")
-        return replay_page(self, indexed(self.network), headline(self))
 
 
 @takes_a_case

@@ -7,14 +7,14 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any, Unpack
 
-from psigrid._api.cases import Case, CaseOptions, FilePath, grid_for, network_of
-from psigrid._api.output import output_folder, save_figure
-from psigrid._api.records import demand_mw
-from psigrid._api.signatures import takes_a_case
-from psigrid._api.sweep_result import Scope, Sweep, summary
-from psigrid._api.sweep_rows import SweepRow, named_row
 from psigrid._api.sweep_sets import Selection, every_set, listed_sets, sampled_sets
-from psigrid._api.sweep_store import SweepStore
+from psigrid._case.model import Case, CaseOptions, grid_for, network_of
+from psigrid._files import FilePath, output_folder, save_figure
+from psigrid._options import takes_a_case
+from psigrid._results.records import demand_mw
+from psigrid._results.sweep import Scope, Sweep, summary
+from psigrid._results.sweep_rows import SweepRow, named_row
+from psigrid._results.sweep_store import SweepStore
 from psigrid.models.grid.regime import FAILED
 from psigrid.models.network.indexed import IndexedNetwork, LineNames
 from psigrid.models.network.network import indexed

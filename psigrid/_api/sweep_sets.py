@@ -8,8 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from psigrid._api.cases import FilePath
-from psigrid._api.output import path_of
+from psigrid._files import FilePath, path_of
 from psigrid.models.network.indexed import IndexedNetwork, LineNames
 from psigrid.models.readers.outages import read_outages
 from psigrid.solvers.cascades.sampling import sampled_outages

@@ -1,17 +1,16 @@
 """`verify`: symbolic proofs of the derivation, and a numerical check of the code that it gives."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 import sympy as sp
 
-from psigrid._api.cases import Case, CaseOptions, FilePath
-from psigrid._api.output import output_folder, path_of, replacing
-from psigrid._api.results import Result, frame_of
-from psigrid._api.signatures import takes_a_case
-from psigrid._api.subjects import subject_of
+from psigrid._case.model import Case, CaseOptions
+from psigrid._case.subjects import subject_of
+from psigrid._files import FilePath, output_folder, path_of, replacing
+from psigrid._options import takes_a_case
+from psigrid._results.verify import Verification
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.admission import admit
 from psigrid.models.proofs.any_size import ANY_SIZE
@@ -23,16 +22,13 @@ from psigrid.models.proofs.subject import Subject
 from psigrid.solvers.engines.comparison import Comparison, compare_casadi
 from psigrid.solvers.engines.native.comparison import compare_native
 from psigrid.symbolic.documents import report
-from psigrid.symbolic.documents.document import Formula, Heading, Item, as_latex, as_markdown
+from psigrid.symbolic.documents.document import Formula, Heading, Item, as_latex
 from psigrid.symbolic.documents.latex import summands
-from psigrid.symbolic.errors import InputError, listing, unknown
+from psigrid.symbolic.errors import InputError, listing
 from psigrid.symbolic.proofs.checks import Check
 from psigrid.symbolic.proofs.exact import exact_assembly
 from psigrid.symbolic.proofs.identities import Proof, prove_system
 from psigrid.symbolic.system import EnergySystem, assembly_of
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 _ONE_SYSTEM = "Every parameter is a symbol, unless a claim says otherwise."
 _SIGNS = (
@@ -47,54 +43,6 @@ _NO_FRAME = (
     "J depends on the states where it moves an angle, so an unbalanced island has no rotating frame. None is "
     "claimed, and the solvers refuse to follow such an island."
 )
-_MOST_SQUARES_IN_A_NOTEBOOK = 12
-
-
-@dataclass(frozen=True, repr=False)
-class Verification(Result, report="verify"):
-    """The checks of one `subject`. It `holds`, and is true, only if every one of them holds.
-
-    `scope` says what they cover, and `omissions` what could not be checked.
-    `energy_rate` is dΨ/dt as a sum of negative squares, where that was proved for one system.
-    """
-
-    subject: str
-    holds: bool
-    scope: str
-    checks: tuple[Check, ...]
-    energy_rate: sp.Expr | None = field(default=None, repr=False)
-    omissions: tuple[str, ...] = ()
-
-    def check(self, name: str) -> Check:
-        """The check of this `name`."""
-        for check in self.checks:
-            if check.name == name:
-                return check
-        raise InputError(unknown("check", name, (check.name for check in self.checks)))
-
-    def to_frame(self) -> "DataFrame":
-        """A row for each check."""
-        return frame_of(self.checks, "name holds verdict method claim residual finding")
-
-    def _repr_html_(self) -> None:  # type: ignore[override]
-        """A notebook then takes the Markdown, which has the formulas."""
-
-    def __bool__(self) -> bool:
-        return self.holds
-
-    def _repr_markdown_(self) -> str:
-        items: list[Item] = [f"{self.subject}: {self.scope}", report.summary(self.checks), *self.omissions]
-        for check in self.checks:
-            items += (
-                []
-                if check
-                else [Heading(f"{check.name}: {report.verdict_of(check)}", 3), *report.evidence(check)]
-            )
-        if self.energy_rate is not None:
-            terms = summands(self.energy_rate)
-            rest = [r"- \ldots"] * (len(terms) > _MOST_SQUARES_IN_A_NOTEBOOK)
-            items.append(Formula([report.ENERGY_RATE, *terms[:_MOST_SQUARES_IN_A_NOTEBOOK], *rest]))
-        return as_markdown("", items)
 
 
 def _left_out(subject: Subject) -> Iterator[str]:

@@ -10,10 +10,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
-from psigrid._api.results import Result, report_of
 from psigrid._cli.spelling import as_written
 from psigrid._cli.status import Status
 from psigrid._reports.layout import WIDTH, Report, Table, as_text, wrapped
+from psigrid._results.base import Result, report_of
 from psigrid.solvers import progress
 from psigrid.symbolic.errors import InputError, SolverError, listing
 

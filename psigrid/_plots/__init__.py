@@ -1,1 +1,1 @@
-"""Figures."""
+"""Figures. A module named after a command has the `figure` of its result."""

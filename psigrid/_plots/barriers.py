@@ -1,28 +1,18 @@
 """The lowest barriers, and the loading of their lines."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 from matplotlib.figure import Figure
 
-from psigrid._plots.style import BLUE, GREY, ORANGE, RED, new_figure, tidy
+from psigrid._plots.style import BLUE, GREY, ORANGE, RED, new_figure, tidy, without
+from psigrid._results.barriers import Barriers
 
 _SHOWN = 25
 
 
-class Bar(NamedTuple):
-    line: str | None
-    height: float
-    loading: float | None
-    confirmed: bool
-
-
-def barriers_figure(name: str, removed: Sequence[str], bars: Sequence[Bar], *, exists: bool) -> Figure:
-    shown = bars[:_SHOWN]
-    name += f" without {', '.join(removed)}" if removed else ""
+def figure(result: Barriers, name: str) -> Figure:
+    shown, name = result.barriers[:_SHOWN], without(name, result.removed)
     figure = new_figure(7.5, 1.5 + 0.19 * max(len(shown), 4))
     if not shown:
-        text = f"No barrier was found in {name}." if exists else f"{name} has no stable state."
+        text = f"No barrier was found in {name}." if result.exists else f"{name} has no stable state."
         figure.text(0.5, 0.5, text, ha="center", parse_math=False)
         return figure
     is_grid, rows = shown[0].line is not None, range(len(shown))
@@ -42,7 +32,7 @@ def barriers_figure(name: str, removed: Sequence[str], bars: Sequence[Bar], *, e
     heights.set_yticks(rows, [b.line or str(row + 1) for row, b in enumerate(shown)], fontsize=9)
     heights.set_ylim(len(shown) - 0.4, -0.6)
     heights.grid(axis="y", color=GREY, linewidth=0.3)
-    which = "Barriers" if len(shown) == len(bars) else f"Lowest {len(shown)} barriers"
+    which = "Barriers" if len(shown) == len(result.barriers) else f"Lowest {len(shown)} barriers"
     title, unit = ("(a) ", " (p.u.)") if is_grid else ("", "")
     tidy(
         heights,

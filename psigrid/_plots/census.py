@@ -1,33 +1,39 @@
 """The energies of a census by index, how saddles join its minima, and how its count came about."""
 
+import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from psigrid._plots.disconnectivity import Landscape, draw_disconnectivity
+from psigrid._plots.disconnectivity import Minima, draw_disconnectivity
 from psigrid._plots.style import BLUE, GREY, ORANGE, RED, new_figure, tidy
+from psigrid._results.census import MOST_LISTED, Census, CriticalPoint
+from psigrid.solvers.census.survey import Survey
+from psigrid.solvers.numerics.energy_surface import Surface
+from psigrid.solvers.stability.basin_saddles import Basins
 
+_MOST_MINIMA_DRAWN, _MOST_SADDLES_FOLLOWED = 60, 500
 _MOST_LABELS = 12
 
 
-class Level(NamedTuple):
-    negatives: int
-    energy: float
-    degenerate: bool
+def _minima(result: Census, survey: Survey) -> Minima | None:
+    catalogue = survey.catalogue
+    counts = [*catalogue.product.by_index, 0, 0]
+    if not (1 < counts[0] <= _MOST_MINIMA_DRAWN and 0 < counts[1] <= _MOST_SADDLES_FOLLOWED):
+        return None
+    points = [point for point in result.equilibria[: counts[0] + counts[1]] if not point.degenerate]
+    if len(minima := [point for point in points if point.index == 0]) < 2:
+        return None
+    basins = Basins(Surface(catalogue.assembly), catalogue.graph, [point.state.array for point in minima])
+    links, left_open = basins.links([point.state.array for point in points if point.index == 1])
+    return Minima([p.energy for p in minima], [" ".join(p.failed) for p in minima], links, left_open)
 
 
-class Growth(NamedTuple):
-    discoveries: Sequence[int]
-    """The starts that found something new."""
-    starts: int
-
-
-def _bands(points: Sequence[Level]) -> list[Sequence[Level]]:
+def _bands(points: Sequence[CriticalPoint]) -> list[Sequence[CriticalPoint]]:
     """Two, the upper first, if a wide gap would flatten the lower: a generator turned round costs 2/x′."""
     ranked = sorted(points, key=lambda point: point.energy)
     energies = np.array([point.energy for point in ranked])
@@ -37,24 +43,19 @@ def _bands(points: Sequence[Level]) -> list[Sequence[Level]]:
     return [ranked[cuts[0] :], ranked[: cuts[0]]] if cuts else [ranked]
 
 
-def census_figure(
-    name: str,
-    levels: Sequence[Level],
-    by_index: Sequence[int],
-    landscape: Landscape | None,
-    growth: Growth | None,
-    *,
-    complete: bool,
-) -> Figure:
-    """The last panel shows the `growth` of a search, or else the counts `by_index`."""
-    ratios = [3, 2.4, 2] if landscape else [3, 2]
+def figure(result: Census, name: str, survey: Survey) -> Figure:
+    """The last panel shows the counts by index if they are proved, or else how the search found them."""
+    totals = itertools.accumulate(survey.catalogue.product.by_index)
+    levels = result.equilibria[: max((total for total in totals if total <= MOST_LISTED), default=0)]
+    by_index, minima = result.by_index, _minima(result, survey)
+    ratios = [3, 2.4, 2] if minima else [3, 2]
     figure, bands = new_figure(1.75 * sum(ratios), 4.6), _bands(levels)
     grid = figure.add_gridspec(
         len(bands), len(ratios), width_ratios=ratios, height_ratios=[1, 2.5][: len(bands)]
     )
     panels = [figure.add_subplot(grid[row, 0]) for row in range(len(bands))]
     counts = dict(enumerate(by_index))
-    highest = max((level.negatives for level in levels), default=0)
+    highest = max((level.index for level in levels), default=0)
     for axes, band in zip(panels, bands, strict=True):
         _draw_levels(axes, band)
         axes.set_xlim(-0.6, highest + 0.6)
@@ -73,32 +74,32 @@ def census_figure(
             )
     which = "Equilibria" if len(levels) >= sum(by_index) else "Lowest indices"
     panels[0].set_title(f"(a) {which} of {name}", loc="left", fontsize=11, parse_math=False)
-    if landscape:
-        draw_disconnectivity(figure.add_subplot(grid[:, 1]), "(b) How saddles join the minima", landscape)
+    if minima:
+        draw_disconnectivity(figure.add_subplot(grid[:, 1]), "(b) How saddles join the minima", minima)
     last = figure.add_subplot(grid[:, -1])
-    title = f"({'c' if landscape else 'b'}) The count: {'proved' if complete else 'not proved'} complete"
-    if growth:
-        _draw_growth(last, title, growth)
+    title = f"({'c' if minima else 'b'}) The count: {'proved' if result.complete else 'not proved'} complete"
+    if not survey.proved:
+        _draw_growth(last, title, sorted(survey.effort.discoveries), result.starts)
     else:
         _draw_counts(last, title, by_index)
     return figure
 
 
-def _draw_levels(axes: Axes, points: Sequence[Level]) -> None:
-    for index in {point.negatives for point in points}:
-        energies = [point.energy for point in points if point.negatives == index and not point.degenerate]
+def _draw_levels(axes: Axes, points: Sequence[CriticalPoint]) -> None:
+    for index in {point.index for point in points}:
+        energies = [point.energy for point in points if point.index == index and not point.degenerate]
         width = 1.2 if len(energies) < 60 else 0.3
         axes.hlines(energies, index - 0.38, index + 0.38, color=ORANGE if index else BLUE, linewidth=width)
-    if degenerate := [(point.negatives, point.energy) for point in points if point.degenerate]:
+    if degenerate := [(point.index, point.energy) for point in points if point.degenerate]:
         axes.plot(*zip(*degenerate, strict=True), "D", color=RED, markersize=5, label="degenerate")
         axes.legend(loc="upper left", framealpha=1)
     axes.ticklabel_format(axis="y", useOffset=False)
 
 
-def _draw_growth(axes: Axes, title: str, growth: Growth) -> None:
-    counts = range(len(growth.discoveries) + 1)
-    axes.step([0, *growth.discoveries, growth.starts], [*counts, counts[-1]], where="post", color=BLUE)
-    axes.set(xlim=(0, max(1, growth.starts)), ylim=(0, 1.08 * max(1, counts[-1])))
+def _draw_growth(axes: Axes, title: str, discoveries: Sequence[int], starts: int) -> None:
+    counts = range(len(discoveries) + 1)
+    axes.step([0, *discoveries, starts], [*counts, counts[-1]], where="post", color=BLUE)
+    axes.set(xlim=(0, max(1, starts)), ylim=(0, 1.08 * max(1, counts[-1])))
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.grid(axis="y", color=GREY, linewidth=0.3)
     tidy(axes, title, "Starts tried", "Distinct equilibria")

@@ -10,7 +10,7 @@ from psigrid._plots.style import BLUE, ORANGE, tidy
 _MOST_LABELS = 30
 
 
-class Landscape(NamedTuple):
+class Minima(NamedTuple):
     energies: Sequence[float]
     labels: Sequence[str]
     links: Sequence[tuple[int, int, float]]
@@ -37,8 +37,8 @@ def trees_of(energies: Sequence[float], links: Sequence[tuple[int, int, float]])
     return sorted(roots, key=lambda tree: energies[tree.minima[0]])
 
 
-def draw_disconnectivity(axes: Axes, title: str, landscape: Landscape) -> None:
-    trees = trees_of(landscape.energies, landscape.links)
+def draw_disconnectivity(axes: Axes, title: str, minima: Minima) -> None:
+    trees = trees_of(minima.energies, minima.links)
     order = [minimum for tree in trees for minimum in tree.minima]
 
     def draw(branch: Branch) -> float:
@@ -54,12 +54,12 @@ def draw_disconnectivity(axes: Axes, title: str, landscape: Landscape) -> None:
 
     for tree in trees:
         draw(tree)
-    is_named = any(landscape.labels) and len(order) <= _MOST_LABELS
-    labels = [landscape.labels[minimum] or "none" for minimum in order] if is_named else []
+    is_named = any(minima.labels) and len(order) <= _MOST_LABELS
+    labels = [minima.labels[minimum] or "none" for minimum in order] if is_named else []
     axes.set_xticks(range(len(labels)), labels, rotation=90, fontsize=8, parse_math=False)
     axes.set_xlim(-0.7, len(order) - 0.3)
     axes.ticklabel_format(axis="y", useOffset=False)
     caption = "Minima, by failed lines" if is_named else "Minima"
-    if landscape.left_open:
-        caption += f"\nSaddles that could not be followed: {landscape.left_open}"
+    if minima.left_open:
+        caption += f"\nSaddles that could not be followed: {minima.left_open}"
     tidy(axes, title, caption, "Energy Ψ")

@@ -1,49 +1,29 @@
 """The spectrum, and what takes part in its rightmost modes."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from psigrid._plots.style import BLUE, GREY, ORANGE, RED, new_figure, tidy
+from psigrid._plots.style import BLUE, GREY, ORANGE, RED, new_figure, tidy, without
+from psigrid._results.modes import Mode, Modes
 from psigrid.symbolic.arrays import Named
 
 _MODES_SHOWN = 10
 _PARTICIPANTS_SHOWN = 16
 
 
-class Shape(NamedTuple):
-    frequency: float
-    damping_ratio: float
-    amplitude: Named
-    phase: Named
-
-
-def modes_figure(
-    name: str,
-    removed: Sequence[str],
-    values: np.ndarray,
-    shares: Sequence[Named],
-    which: str,
-    shape: Shape | None,
-    *,
-    exists: bool,
-) -> Figure:
-    """`values` are the eigenvalues from the right, and `shares` what takes part in each."""
-    figure = new_figure(13.5 if shape else 10, 4.6)
-    name += f" without {', '.join(removed)}" if removed else ""
-    if not len(values):
-        figure.text(
-            0.5,
-            0.5,
-            f"{name} has no {'mode in this band' if exists else 'stable state'}.",
-            ha="center",
-            parse_math=False,
-        )
+def figure(result: Modes, name: str, shape: Mode | None) -> Figure:
+    figure, name = new_figure(13.5 if shape else 10, 4.6), without(name, result.removed)
+    if not result.modes:
+        words = f"{name} has no {'mode in this band' if result.exists else 'stable state'}."
+        figure.text(0.5, 0.5, words, ha="center", parse_math=False)
         return figure
+    values = np.array([complex(mode.real, mode.imag) for mode in result.modes])
+    which = "Eigenvalues" if len(values) == result.states else "Rightmost eigenvalues"
+    which = "Modes from {:g} to {:g} Hz".format(*result.band) if result.band else which
     spectrum, table, *more = figure.subplots(1, 3 if shape else 2)
     if shape:
         _draw_shape(more[0], shape)
@@ -51,11 +31,11 @@ def modes_figure(
     _draw_spectrum(spectrum, values)
     tidy(spectrum, f"(a) {which}", "Real part (1/s)", "Imaginary part (rad/s)")
     shown = np.flatnonzero(values.imag >= 0)[:_MODES_SHOWN]
-    _draw_participation(figure, table, values[shown], [shares[mode] for mode in shown])
+    _draw_participation(figure, table, values[shown], [result.modes[mode].participation for mode in shown])
     return figure
 
 
-def _draw_shape(axes: Axes, shape: Shape) -> None:
+def _draw_shape(axes: Axes, shape: Mode) -> None:
     """Each one's motion at the instant at which the largest peaks."""
     motion = shape.amplitude.array * np.cos(np.radians(shape.phase.array))
     rows = sorted(np.argsort(-shape.amplitude.array)[:_PARTICIPANTS_SHOWN].tolist(), key=motion.__getitem__)

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from psigrid._plots.positions import positions
-from psigrid._plots.style import BLUE, GREY, ORANGE, new_figure, tidy
+from psigrid._plots.style import BLUE, GREY
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats
 
@@ -133,16 +132,3 @@ def draw_network(
     axes.set_aspect("equal", "datalim")
     axes.margins(0.06)
     axes.set_axis_off()
-
-
-def network_figure(network: IndexedNetwork) -> Figure:
-    side = 5.5 if len(network.buses) <= 60 else 8
-    figure = new_figure(side, side)
-    axes = figure.subplots()
-    bridges = (
-        network.topology.bridges,
-        {"color": ORANGE, "linewidth": 1.5 if len(network.buses) < 500 else 0.4},
-    )
-    draw_network(axes, network, marked={"bridge": bridges})
-    tidy(axes, network.name)
-    return figure

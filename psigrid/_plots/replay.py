@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from psigrid._api.timeline import timeline
 from psigrid._plots.positions import positions
 from psigrid._plots.replay_plots import map_plot, trace_plots
 from psigrid._plots.stages import DEAD, Stage, nodes_of, stages, time_shown
 from psigrid._plots.style import island_colour
+from psigrid._results.simulate import timeline
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints
 from psigrid.symbolic.errors import InputError
 
 if TYPE_CHECKING:
-    from psigrid._api.simulate import Simulation
+    from psigrid._results.simulate import Simulation
 
 _MOST_FRAMES, _FEWEST_FRAMES, _VALUES_PER_QUANTITY = 400, 60, 600_000
 

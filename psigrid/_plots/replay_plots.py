@@ -1,16 +1,14 @@
 """The Bokeh plots of the replay page. Bokeh is an extra, so each function imports it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from psigrid._plots.stages import Stage, time_shown, while_in_service
 from psigrid._plots.style import GREY, island_colour
+from psigrid._results.simulate import Simulation
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from psigrid._api.simulate import Simulation
 
 _MOST_TRACES = 30
 _FAILED = "#c2189b"  # as in replay.js, where red is a high loading
@@ -41,7 +39,7 @@ def _trace_plot(
     return plot
 
 
-def trace_plots(run: "Simulation", network: IndexedNetwork, history: list[Stage], rows: Ints) -> Any:
+def trace_plots(run: Simulation, network: IndexedNetwork, history: list[Stage], rows: Ints) -> Any:
     from bokeh.layouts import column
     from bokeh.models import Range1d, Span
 

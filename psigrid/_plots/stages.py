@@ -1,17 +1,14 @@
 """The network after each event of a run: which lines are out, and which islands there are."""
 
 import itertools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from psigrid._api.timeline import Happening, timeline
-from psigrid._api.trajectory import Trajectory
+from psigrid._results.simulate import Happening, Simulation, timeline
+from psigrid._results.trajectory import Trajectory
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from psigrid._api.simulate import Simulation
 
 DEAD = -1
 
@@ -32,7 +29,7 @@ def nodes_of(event: Happening, network: IndexedNetwork) -> list[int]:
     return [network.node_index[event.target]] if event.target in network.node_index else []
 
 
-def _trip_times(run: "Simulation", network: IndexedNetwork) -> dict[int, float]:
+def _trip_times(run: Simulation, network: IndexedNetwork) -> dict[int, float]:
     """A generator that is in no island at the end was tripped, by the user or else when it lost step."""
     running = {name for island in run.islands for name in island.generators}
     events = sorted(timeline(run), key=lambda event: event.kind == "trip")
@@ -58,7 +55,7 @@ def _numbered(network: IndexedNetwork, pieces: list[list[int]], before: Ints, tr
     return islands
 
 
-def stages(run: "Simulation", network: IndexedNetwork) -> list[Stage]:
+def stages(run: Simulation, network: IndexedNetwork) -> list[Stage]:
     """The first is the intact network."""
     found = [Stage(-1.0, {}, np.zeros(len(network.power), np.int64), False)]
     trips, count = _trip_times(run, network), 1
@@ -94,7 +91,7 @@ def last_of_interest(trajectory: Trajectory, events: float = 0.0, *, ends_in_fai
     return float(min(time[-1], max(quiet, 1.2 * events, 1))) or 1.0
 
 
-def time_shown(run: "Simulation") -> float:
+def time_shown(run: Simulation) -> float:
     events = timeline(run)
     ends_in_failure = bool(events) and events[-1].kind == "failure" and not run.out_of_step
     last = run.end_time if run.collapse else events[-1].time if events else 0.0

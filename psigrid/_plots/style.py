@@ -2,6 +2,7 @@
 
 import colorsys
 import io
+from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
@@ -45,3 +46,7 @@ def tidy(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
     axes.set_title(title, loc="left", fontsize=11, parse_math=False)
     axes.set(xlabel=x, ylabel=y)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def without(name: str, removed: Sequence[str]) -> str:
+    return f"{name} without {', '.join(removed)}" if removed else name

@@ -1,6 +1,6 @@
-from psigrid._api.barriers import Barriers
 from psigrid._reports.layout import Figures, Report, Table
 from psigrid._reports.words import grid_without, rounded
+from psigrid._results.barriers import Barriers
 
 _SHOWN = 20
 _MEANING = (

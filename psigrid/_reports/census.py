@@ -1,6 +1,6 @@
-from psigrid._api.census import Census
 from psigrid._reports.layout import Figures, Report, Table
 from psigrid._reports.words import counted
+from psigrid._results.census import Census
 
 _SHOWN = 20
 _INDEX = (

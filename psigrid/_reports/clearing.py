@@ -1,7 +1,6 @@
-from psigrid._api.clearing import Clearing
-from psigrid._api.clearing_rows import ClearingTime
 from psigrid._reports.layout import Figures, Report, Table
 from psigrid._reports.words import counted, lines_named
+from psigrid._results.clearing import Clearing, ClearingTime
 from psigrid.symbolic.errors import listing
 
 _MOST_SHOWN = 15

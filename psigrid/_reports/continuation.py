@@ -1,6 +1,6 @@
-from psigrid._api.continuation import Continuation
 from psigrid._reports.layout import Report, Table
 from psigrid._reports.words import significant
+from psigrid._results.continuation import Continuation
 
 
 def report(result: Continuation) -> Report:

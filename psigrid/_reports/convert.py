@@ -1,6 +1,6 @@
-from psigrid._api.convert import Conversion
 from psigrid._reports.layout import Report
 from psigrid._reports.words import counted
+from psigrid._results.convert import Conversion
 
 
 def report(result: Conversion) -> Report:

@@ -1,6 +1,6 @@
-from psigrid._api.equilibrium import Equilibrium
 from psigrid._reports.layout import Figures, Report, Table
 from psigrid._reports.words import above_ratings, grid_without, megawatts, rounded, significant
+from psigrid._results.equilibrium import Equilibrium
 
 _MOST_SHOWN = 5
 

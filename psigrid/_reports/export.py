@@ -1,6 +1,6 @@
-from psigrid._api.export import Export
 from psigrid._reports.layout import Report
 from psigrid._reports.words import counted
+from psigrid._results.export import Export
 
 
 def report(result: Export) -> Report:

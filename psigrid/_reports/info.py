@@ -1,6 +1,6 @@
-from psigrid._api.info import Info
 from psigrid._reports.layout import Report, Table
 from psigrid._reports.words import counted, megawatts
+from psigrid._results.info import Info
 
 _CAPACITIES = {
     "n-1": "sized to survive the loss of any one line",

@@ -1,6 +1,6 @@
-from psigrid._api.landscape import Landscape
 from psigrid._reports.layout import Report, Table
 from psigrid._reports.words import counted
+from psigrid._results.landscape import Landscape
 
 _LEVELS = {
     "connected": "sets that keep\nthe grid whole",

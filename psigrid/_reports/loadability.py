@@ -1,6 +1,6 @@
-from psigrid._api.loadability import Loadability
 from psigrid._reports.layout import Report
 from psigrid._reports.words import grid_without
+from psigrid._results.loadability import Loadability
 
 
 def report(result: Loadability) -> Report:

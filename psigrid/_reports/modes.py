@@ -1,6 +1,6 @@
-from psigrid._api.modes import Mode, Modes
 from psigrid._reports.layout import Report, Table
 from psigrid._reports.words import counted, grid_without, percent, significant
+from psigrid._results.modes import Mode, Modes
 from psigrid.symbolic.errors import listing
 
 _SHOWN = 8

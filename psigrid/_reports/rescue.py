@@ -1,6 +1,6 @@
-from psigrid._api.rescue import Rescue, Rescues
 from psigrid._reports.layout import Report, Table
 from psigrid._reports.words import LOWER_BOUND_NOTE, counted, island_size_note, lines_named, loss
+from psigrid._results.rescue import Rescue, Rescues
 from psigrid.symbolic.errors import listing
 
 _MOST_SHOWN = 15

@@ -1,6 +1,6 @@
-from psigrid._api.sensitivities import Sensitivities
 from psigrid._reports.layout import Report, Table
 from psigrid._reports.words import significant
+from psigrid._results.sensitivities import Sensitivities
 
 
 def _subject(result: Sensitivities) -> str:

@@ -1,6 +1,3 @@
-from psigrid._api.records import Island, PowerChange
-from psigrid._api.simulate import Simulation
-from psigrid._api.timeline import ending, timeline
 from psigrid._reports.layout import Report, Table
 from psigrid._reports.words import (
     above_ratings,
@@ -12,6 +9,8 @@ from psigrid._reports.words import (
     rounded,
     significant,
 )
+from psigrid._results.records import Island, PowerChange
+from psigrid._results.simulate import Simulation, timeline
 from psigrid.models.network.network import indexed
 from psigrid.symbolic.errors import listing
 
@@ -22,6 +21,17 @@ _CONDITIONS = {
     "drifting": "A drifting island is left unbalanced.",
     "slipping": "The parts of a slipping island run at different frequencies.",
 }
+
+
+def ending(run: Simulation) -> str:
+    """How the run ended, as a sentence."""
+    if run.settled:
+        return f"All is at rest by {run.end_time:.1f} s."
+    if run.slipping:
+        return f"It never settles: poles slip steadily, as seen by {run.end_time:.1f} s."
+    if run.collapse:
+        return f"It collapses at {run.end_time:.6g} s, where {run.collapse}; the run ends there."
+    return f"It is still unsettled at {run.end_time:g} s, and more may fail; raise --horizon."
 
 
 def headline(run: Simulation) -> str:

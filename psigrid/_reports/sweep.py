@@ -1,6 +1,6 @@
-from psigrid._api.sweep_result import Sweep
 from psigrid._reports.layout import Report, Table
 from psigrid._reports.words import LOWER_BOUND_NOTE, counted, island_size_note, loss, megawatts, percent
+from psigrid._results.sweep import Sweep
 from psigrid.solvers.equilibria.removal_counts import Size
 from psigrid.symbolic.errors import listing
 

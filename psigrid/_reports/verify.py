@@ -1,7 +1,7 @@
 import textwrap
 
-from psigrid._api.verify import Verification
 from psigrid._reports.layout import Report, Table
+from psigrid._results.verify import Verification
 from psigrid.symbolic.documents.report import tally, verdict_of
 from psigrid.symbolic.errors import listing
 

@@ -7,7 +7,7 @@ import sympy as sp
 from support import chain
 
 import psigrid
-from psigrid._api.cases import CaseOptions
+from psigrid._case.model import CaseOptions
 
 x = sp.Symbol("x", real=True)
 JUNK = [object(), 2.5 + 1j, [[None]], {"junk": object()}, "junk\0"]

@@ -8,6 +8,7 @@ import sys
 import tomllib
 import zipfile
 
+import networkx as nx
 import pytest
 from support import ROOT
 
@@ -34,6 +35,41 @@ def test_imports_run_one_way(layer):
                 used |= {alias.name for alias in node.names}
     assert not {name.split(".")[0] for name in used} & MAY_IMPORT.keys()
     assert {f"{name}.".split(".")[1] for name in used if name.split(".")[0] == "psigrid"} <= MAY_IMPORT[layer]
+
+
+def imports_by_module():
+    """Every import of the source, with those inside functions and those for type checkers."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        .removeprefix("psigrid.")
+        .removesuffix(".__init__"): path
+        for top in SOURCES
+        for path in (ROOT / top).rglob("*.py")
+    }
+    graph = nx.DiGraph()
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                for alias in node.names:
+                    name = f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
+                    name = name.removeprefix("psigrid.")
+                    if (name := name if name in paths else name.rpartition(".")[0]) in paths:
+                        graph.add_edge(module, name)
+    return graph
+
+
+def test_no_imports_form_a_circle():
+    graph = imports_by_module()
+    assert graph.has_edge("_case.model", "_case.voltages")  # inside a function
+    graph.remove_edges_from([("models.network.notes", "models.network.network")])  # an annotation only
+    assert next(nx.simple_cycles(graph), None) is None
+
+
+def test_functions_stand_above_figures_words_and_results():
+    order = ["_files", "_options", "_results", "_reports", "_plots", "_case", "_api", "_cli", "__main__"]
+    graph = imports_by_module()
+    rank = {name: order.index(name.split(".")[0]) for name in graph if name.startswith("_")}
+    assert not [(user, used) for user, used in graph.subgraph(rank).edges if rank[user] < rank[used]]
 
 
 def test_every_folder_is_packaged():

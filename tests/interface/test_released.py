@@ -3,12 +3,13 @@
 import dataclasses
 import inspect
 import json
+import pickle
 
 import pytest
 from support import ROOT
 
 import psigrid
-from psigrid._api.cases import CaseOptions
+from psigrid._case.model import CaseOptions
 from psigrid._cli.main import _application
 
 RELEASED = json.loads((ROOT / "tests" / "data" / "released_interface.json").read_text(encoding="utf-8"))
@@ -34,3 +35,9 @@ def test_flags_and_case_options_stay():
     for name, flags in RELEASED["flags"].items():
         assert set(flags.split()) <= {flag for parameter in commands[name].params for flag in parameter.opts}
     assert set(RELEASED["case_options"].split()) <= CaseOptions.__annotations__.keys()
+
+
+@pytest.mark.parametrize("module", RELEASED["pickled"])
+def test_a_pickle_finds_its_classes_where_they_were(module):
+    for name in RELEASED["pickled"][module].split():
+        assert pickle.loads(f"cpsigrid.{module}\n{name}\n.".encode()).__name__ == name

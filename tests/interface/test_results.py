@@ -8,7 +8,7 @@ import pytest
 from support import ROOT, chain, model
 
 import psigrid
-from psigrid._api.cases import CaseOptions
+from psigrid._case.model import CaseOptions
 from psigrid._reports.layout import Table, as_text
 
 HOSTILE = "<img src=x onerror=alert(1)> [bold]$x^$"

@@ -10,7 +10,7 @@ import sympy as sp
 
 import psigrid
 from psigrid import Bus, Generator, InputError, Line, Network
-from psigrid._api.subjects import subject_of
+from psigrid._case.subjects import subject_of
 from psigrid.models.components import paper
 from psigrid.models.components.line import B, delta_i, delta_j, eta
 from psigrid.models.components.paper import paper_components

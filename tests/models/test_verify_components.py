@@ -8,7 +8,7 @@ import sympy as sp
 
 import psigrid
 from psigrid import Bus, Component, Generator, InputError, Line, Network
-from psigrid._api.subjects import subject_of
+from psigrid._case.subjects import subject_of
 from psigrid.codegen.runtime import Evaluator
 from psigrid.models.components import governor as built_in
 from psigrid.models.components.line import line, phi
@@ -102,7 +102,7 @@ def test_a_wrong_governor_is_found_by_the_transcription(monkeypatch):
         )
 
     monkeypatch.setattr(subjects, "governor", wrong)
-    monkeypatch.setattr("psigrid._api.components.governor", wrong)
+    monkeypatch.setattr("psigrid._case.components.governor", wrong)
     assert unproved(proofs(SMALL, droop=0.05)) == {
         "equations_with_governors": "fails",
         "rotating_frame": "fails",
@@ -273,7 +273,7 @@ def test_a_shift_of_the_wrong_sign_or_a_lost_status_is_found(monkeypatch):
             "rotating_frame",
             "switch_gradient",
         }
-    monkeypatch.setattr("psigrid._api.subjects.at_status", lambda network, _: network)
+    monkeypatch.setattr("psigrid._case.subjects.at_status", lambda network, _: network)
     assert unproved(proofs(REAL)) == {"parameters": "fails"}
 
 

@@ -11,7 +11,7 @@ import sympy as sp
 from support import ROOT
 
 import psigrid
-from psigrid._api.subjects import subject_of
+from psigrid._case.subjects import subject_of
 from psigrid.models.components import paper
 from psigrid.models.components.rotor import D, M, omega, rotor
 from psigrid.models.proofs import derivation

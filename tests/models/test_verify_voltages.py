@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 
 import psigrid
-from psigrid._api.subjects import subject_of
+from psigrid._case.subjects import subject_of
 from psigrid.models.components import voltages
 from psigrid.models.components.voltages import V_0, B, Q, V, V_bus, V_i, V_j, b, b_start, eta, t
 from psigrid.models.proofs.circuit import voltage_checks

@@ -10,7 +10,7 @@ import pytest
 from support import CASES, PSIGRID, ROOT, chain, model, needs_compiler, read_csv, reference, run
 
 import psigrid
-from psigrid._api.sweep_store import SweepStore
+from psigrid._results.sweep_store import SweepStore
 from psigrid.models.grid.model import grid_of
 from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.sweep import Sweeper

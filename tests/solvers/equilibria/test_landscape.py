@@ -5,7 +5,7 @@ import pytest
 from support import ENGINES, model, needs_compiler, read_csv, reference
 
 import psigrid
-from psigrid._plots.thinning import ThinnedLevels
+from psigrid._results.landscape_rows import ThinnedLevels
 from psigrid.solvers.equilibria import landscape as solver
 
 COUNTS = {

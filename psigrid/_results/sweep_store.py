@@ -14,8 +14,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from psigrid._api.output import replacing
-from psigrid._api.sweep_rows import VERSION, SweepRow, from_cells, header, to_cells
+from psigrid._files import replacing
+from psigrid._results.sweep_rows import VERSION, SweepRow, from_cells, header, to_cells
 from psigrid.models.readers.source import read_bytes, stored_lines
 from psigrid.symbolic.errors import InputError
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from psigrid._api.output import cell
-from psigrid._api.records import GeneratorEvent, LineEvent, generator_events, line_events
+from psigrid._files import cell
+from psigrid._results.records import GeneratorEvent, LineEvent, generator_events, line_events
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.solvers.cascades.sweep import CascadeRow, End
 

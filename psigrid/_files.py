@@ -6,10 +6,11 @@ import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from psigrid._api.cases import FilePath
 from psigrid.symbolic.errors import InputError
+
+FilePath: TypeAlias = str | os.PathLike[str]
 
 
 def path_of(given: object, what: str) -> Path:

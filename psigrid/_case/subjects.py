@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from psigrid._api.cases import Case, CaseOptions, given_options, network_of, system_of
-from psigrid._api.components import further_components
-from psigrid._api.protection import protection_of, switch_of
+from psigrid._case.components import further_components
+from psigrid._case.model import Case, CaseOptions, given_options, network_of, system_of
+from psigrid._case.protection import protection_of, switch_of
 from psigrid.models.components.component import Component
 from psigrid.models.components.voltages import NAMES
 from psigrid.models.grid.grid import Grid

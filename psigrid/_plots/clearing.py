@@ -1,18 +1,14 @@
 """The last stable and the first unstable swing after a fault, side by side."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from psigrid._plots.style import BLUE, GREY, RED, YELLOW, new_figure, tidy
+from psigrid._results.clearing import Clearing
 from psigrid.symbolic.errors import listing
 
-if TYPE_CHECKING:
-    from psigrid._api.clearing import Clearing
 
-
-def swings_figure(result: "Clearing") -> Figure:
+def figure(result: Clearing) -> Figure:
     named = {"Last stable": result.last_stable, "First unstable": result.first_unstable}
     swings = {name: swing for name, swing in named.items() if swing is not None}
     figure = new_figure(2.5 + 4 * len(swings), 7)

@@ -6,12 +6,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from psigrid._api.cases import FilePath
-from psigrid._api.output import path_of
-from psigrid._api.records import Unsolved
-from psigrid._api.results import Result, frame
-from psigrid._api.sweep_rows import SweepRow, header, to_values
-from psigrid._api.sweep_store import is_paired, read_folder
+from psigrid._files import FilePath, path_of
+from psigrid._results.base import Result, frame
+from psigrid._results.records import Unsolved
+from psigrid._results.sweep_rows import SweepRow, header, to_values
+from psigrid._results.sweep_store import is_paired, read_folder
 from psigrid.solvers.cascades.sampling import Estimate, estimate_mean
 from psigrid.symbolic.errors import InputError
 
@@ -97,13 +96,7 @@ class Sweep(Result, report="sweep"):
 
     def plot(self) -> "Figure":
         """The distributions of lost load and of failures, and the lines that fail most often."""
-        from psigrid._plots.losses import losses_figure
-
-        solved = [row for row in self.rows if row.outcomes]
-        losses = [row.load_lost_mw or 0.0 for row in solved]
-        failures = [max(len(outcome.failures) for outcome in row.outcomes) for row in solved]
-        cut_short = sum(row.load_lost_is_lower_bound for row in solved)
-        return losses_figure(self.scope.name, losses, failures, self.failure_counts, cut_short)
+        return self._figure()
 
     @classmethod
     def load(cls, folder: FilePath) -> "Sweep":

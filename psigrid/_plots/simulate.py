@@ -1,7 +1,7 @@
 """A simulation: the network by island, beside its course in time."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,9 +9,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from psigrid._api.records import Event
-from psigrid._api.timeline import timeline
-from psigrid._api.trajectory import Trajectory
 from psigrid._plots.network import Label, draw_network
 from psigrid._plots.stages import last_of_interest, nodes_of, stages, time_shown, while_in_service
 from psigrid._plots.style import (
@@ -25,12 +22,13 @@ from psigrid._plots.style import (
     tidy,
 )
 from psigrid._reports.words import megawatts
+from psigrid._results.records import Event
+from psigrid._results.simulate import Simulation, timeline
+from psigrid._results.trajectory import Trajectory
 from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.models.network.network import indexed
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.errors import listing
-
-if TYPE_CHECKING:
-    from psigrid._api.simulate import Simulation
 
 _MOST_NAMED, _MOST_NUMBERED = 10, 20
 
@@ -69,7 +67,7 @@ def _mark_disturbances(panels: Sequence[Axes], events: tuple[Event, ...], end: f
         panels[-1].annotate(text, place, xycoords=("data", "axes fraction"), fontsize=8, parse_math=False)
 
 
-def _labels(run: "Simulation", network: IndexedNetwork) -> list[Label]:
+def _labels(run: Simulation, network: IndexedNetwork) -> list[Label]:
     """Failures are numbered in order. Past the first few, only their numbers fit."""
     events, labels = timeline(run), []
     for event in [event for event in events if event.kind == "removal"][:_MOST_NAMED]:
@@ -91,7 +89,7 @@ def _mark_splits(axes: Axes, trajectory: Trajectory, times: Sequence[float]) -> 
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.95), frameon=False, fontsize=8, borderpad=0)
 
 
-def _title(run: "Simulation", network: IndexedNetwork) -> str:
+def _title(run: Simulation, network: IndexedNetwork) -> str:
     pieces = f"{len(run.islands)} islands" if len(run.islands) > 1 else "one piece"
     lost = f"{megawatts(run.load_lost_mw)} MW" if run.load_lost_mw else "no load"
     if run.load_lost_is_lower_bound:
@@ -103,7 +101,10 @@ def _title(run: "Simulation", network: IndexedNetwork) -> str:
     return title
 
 
-def grid_figure(run: "Simulation", network: IndexedNetwork) -> Figure:
+def figure(run: Simulation) -> Figure:
+    if run.network is None:
+        return _system_figure(run.trajectory)
+    network = indexed(run.network)
     trajectory, history, is_large = run.trajectory, stages(run, network), len(network.buses) > 60
     figure = new_figure(13 if is_large else 11, 8 if trajectory.voltage or is_large else 7)
     side, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 0.75 if is_large else 1.15])[0]
@@ -183,7 +184,7 @@ def grid_figure(run: "Simulation", network: IndexedNetwork) -> Figure:
     return figure
 
 
-def system_figure(trajectory: Trajectory) -> Figure:
+def _system_figure(trajectory: Trajectory) -> Figure:
     figure = new_figure(6.5, 5)
     states, energy = figure.subplots(2, 1, sharex=True)
     curves = states.plot(trajectory.time, trajectory.state.array, linewidth=1)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from psigrid._api.protection import switch_of
+from psigrid._case.protection import switch_of
 from psigrid.models.components.component import Component
 from psigrid.models.components.governor import DEFAULT_GOVERNOR_TIME, governor
 from psigrid.models.components.voltages import voltages
@@ -18,7 +18,7 @@ def further_components(network: IndexedNetwork, options: Mapping[str, Any]) -> t
     if options.get("voltages") not in (None, False, True):
         raise InputError(f"`voltages` is {options['voltages']!r}; give True or False.")
     if options.get("voltages"):
-        from psigrid._api.voltages import power_flow
+        from psigrid._case.voltages import power_flow
 
         # They come first, so that a user's own components can use V or replace their terms.
         components += voltages(

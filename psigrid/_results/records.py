@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psigrid._api.results import Brief
+from psigrid._results.base import Brief
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.records import BusName
 

@@ -5,18 +5,17 @@ import importlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from psigrid._reports.layout import Report, as_html, as_text
 from psigrid.symbolic.errors import InputError
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _LONGEST_VALUE = 70
-_REPORTS: dict[str, str] = {}
 
 
-def report_of(result: "Result") -> Report:
-    return importlib.import_module(_REPORTS[type(result).__name__]).report(result)
+def view(name: str) -> Any:
+    """A module of `_reports` or `_plots`. Those import the results, so a result finds them by name."""
+    return importlib.import_module(f"psigrid.{name}")
 
 
 def _short(value: Any) -> str:
@@ -46,15 +45,24 @@ class Brief:
 class Result(Brief):
     """What a command's function returns. `print` and notebooks show the command's answer."""
 
+    _command = ""
+
     def __init_subclass__(cls, report: str = "") -> None:
-        """`report` names the module of `_reports` that words it, which is imported only when needed."""
-        _REPORTS[cls.__name__] = f"psigrid._reports.{report}" if report else _REPORTS[cls.__mro__[1].__name__]
+        """`report` names its modules in `_reports` and `_plots`, which are imported only when needed."""
+        cls._command = report or cls._command
 
     def __str__(self) -> str:
-        return as_text(report_of(self))
+        return view("_reports.layout").as_text(report_of(self))
 
     def _repr_html_(self) -> str:
-        return as_html(report_of(self))
+        return view("_reports.layout").as_html(report_of(self))
+
+    def _figure(self, *more: Any) -> Any:
+        return view(f"_plots.{self._command}").figure(self, *more)
+
+
+def report_of(result: Result, *more: Any) -> Any:
+    return view(f"_reports.{result._command}").report(result, *more)
 
 
 def frame(rows: Iterable[Any], columns: Sequence[str]) -> "DataFrame":

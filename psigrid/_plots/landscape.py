@@ -1,38 +1,37 @@
 """The energy-level diagram."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
 from psigrid._plots.network import draw_network
 from psigrid._plots.style import BLUE, GREEN, new_figure, tidy
-from psigrid.models.network.indexed import IndexedNetwork
-from psigrid.symbolic.arrays import Floats
+from psigrid._results.landscape import Landscape
+from psigrid._results.landscape_rows import ThinnedLevels
+from psigrid.models.network.network import indexed
 
 _TITLES = "(a) Stable states, of connected sets", "(b) Reached in order, of stable states"
 
 
-class Column(NamedTuple):
-    """The levels of one size of set: `part` of `total` sets have one, and `energies` are drawn."""
-
-    energies: Floats
-    part: int
-    total: int
-
-
-def levels_figure(
-    columns: Sequence[Mapping[int, Column]], intact_energy: float | None, network: IndexedNetwork | None
-) -> Figure:
-    """`columns` has the stable states by size and, for a second panel, those reached in order."""
-    sizes = len(columns[0])
+def figure(result: Landscape, columns: Sequence[ThinnedLevels]) -> Figure:
+    """`columns` has the stable states and, for a second panel, those reached in order."""
+    counts, intact_energy = [count for count in result.by_size if count.connected], result.intact_energy
+    sizes, network = len(counts), indexed(result.network) if result.network else None
     width = max(3.6, 0.62 * (sizes + 1))
     figure = new_figure(width * len(columns) + 3.6, 4.6)
     *panels, side = figure.subplots(1, len(columns) + 1, width_ratios=[width] * len(columns) + [3])
-    for axes, by_size, title, colour in zip(panels, columns, _TITLES, (BLUE, GREEN), strict=False):
+    for axes, levels, title, colour in zip(panels, columns, _TITLES, (BLUE, GREEN), strict=False):
         if intact_energy is not None:
             axes.hlines(intact_energy, -0.38, 0.38, color="black", linewidth=1)
-        for size, (energies, part, total) in by_size.items():
+        for count in counts:
+            size, energies, part, total = (
+                count.removals,
+                levels.by_size[count.removals],
+                count.stable,
+                count.connected,
+            )
+            if axes is not panels[0]:
+                part, total = count.reached_in_order or 0, count.stable
             axes.hlines(
                 energies, size - 0.38, size + 0.38, color=colour, linewidth=0.7 if len(energies) < 60 else 0.3
             )

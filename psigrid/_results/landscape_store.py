@@ -7,9 +7,9 @@ from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from psigrid._api.landscape_rows import REACH, Level, LevelCount
-from psigrid._api.output import replacing
-from psigrid._api.records import Unsolved
+from psigrid._files import replacing
+from psigrid._results.landscape_rows import REACH, Level, LevelCount
+from psigrid._results.records import Unsolved
 from psigrid.models.readers.source import read_bytes, stored_lines
 from psigrid.symbolic.errors import InputError
 

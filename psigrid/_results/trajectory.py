@@ -7,12 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from psigrid._api.output import replacing
-from psigrid._api.results import frame
-from psigrid.models.grid.absolute import AbsoluteSystem
-from psigrid.models.grid.magnitudes import voltages_of
-from psigrid.solvers.cascades.recording import Recording
-from psigrid.symbolic.arrays import Floats, Named, frozen
+from psigrid._files import replacing
+from psigrid._results.base import frame
+from psigrid.symbolic.arrays import Floats, Named
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -54,22 +51,6 @@ class Trajectory:
             [self.time, self.energy, *(values.array for values in parts.values() if values)]
         )
         return frame(table, ["time", "energy", *names])
-
-
-def grid_trajectory(system: AbsoluteSystem, record: Recording) -> Trajectory:
-    network, states = system.network, system.from_origin(record.state)
-    return Trajectory(
-        time=frozen(record.time),
-        energy=frozen(np.nansum(record.island_energy, axis=1)),
-        state=Named(system.model.state_names, system.to_paper(states)),
-        frequency=Named(network.generator_names, states[:, system.frequency]),
-        angle=Named(network.node_names, states[:, system.angle]),
-        status=Named(network.line_names, states[:, system.status]),
-        loading=Named(network.line_names, record.loading),
-        island_energy=Named([network.node_names[anchor] for anchor in record.anchors], record.island_energy),
-        flows_mw=Named(network.branch_names, network.base_mva * network.branch_flows(record.flows)),
-        voltage=voltages_of(system, states) or _nothing(),
-    )
 
 
 def write_trajectory(trajectory: Trajectory, path: Path) -> None:

@@ -1,18 +1,18 @@
 """The branch of equilibria under growing load, with its stability."""
 
 import itertools
-from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from psigrid._plots.style import BLUE, GREY, RED, new_figure, tidy
+from psigrid._plots.style import BLUE, GREY, RED, new_figure, tidy, without
+from psigrid._results.loadability import Loadability
 from psigrid.symbolic.arrays import Named
 
 
-def branch_figure(
-    name: str, factors: Sequence[float], stable: Sequence[bool], drawn: Named, jumps: Sequence[int]
-) -> Figure:
-    """A panel for each of `drawn`. After each of the points `jumps`, the state leaps to the next point."""
+def figure(result: Loadability, name: str, drawn: Named) -> Figure:
+    """A panel for each of `drawn`. After each of the jumps, the state leaps to the next point."""
+    factors, stable, name = result.factors, result.stable, without(name, result.removed)
+    jumps = [factors.index(jump.factor) for jump in result.jumps]
     limit = stable.index(False) - 1
     figure = new_figure(0.6 + 4.2 * len(drawn), 3.8)
     panels = figure.subplots(1, len(drawn), squeeze=False)[0]

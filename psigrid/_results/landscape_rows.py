@@ -2,13 +2,17 @@
 
 import logging
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
-from psigrid._api.output import cell
-from psigrid._api.records import Unsolved
-from psigrid._plots.thinning import ThinnedLevels
+import numpy as np
+
+from psigrid._files import cell
+from psigrid._results.records import Unsolved
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.solvers.equilibria.landscape import LevelRow
+from psigrid.symbolic.arrays import Floats
 
 REACH = ("reached_in_order", "reached_some_order", "reached_every_order")
 
@@ -52,6 +56,21 @@ class LevelCount:
     proved: int | None = None
     complete: int | None = None
     several: int | None = None
+
+
+_RESOLUTION = 5000
+
+
+class ThinnedLevels:
+    def __init__(self) -> None:
+        self.by_size: dict[int, Floats] = {}
+
+    def add(self, size: int, energies: Sequence[Any]) -> None:
+        kept = np.concatenate([self.by_size.get(size, []), energies])
+        if len(kept) > 4 * _RESOLUTION:
+            bins = np.round((kept - kept.min()) * (_RESOLUTION / (np.ptp(kept) or 1)))
+            kept = kept[np.unique(bins, return_index=True)[1]]
+        self.by_size[size] = kept
 
 
 def header(*, reach: bool, certify: bool) -> list[str]:

@@ -1,16 +1,23 @@
-"""The items of a census, and a sequence of them that is too long to hold."""
+"""The result of `census`, with a sequence for equilibria that are too many to hold."""
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
+from psigrid._results.base import Result, frame_of
 from psigrid.models.grid.grid import Grid
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.census.catalogue import Catalogue
+from psigrid.solvers.census.survey import Survey
 from psigrid.symbolic.arrays import Named
+from psigrid.symbolic.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _TOO_MANY_TO_READ = 10**8
 
@@ -75,3 +82,40 @@ class Unlisted(Sequence[CriticalPoint]):
 
     def __repr__(self) -> str:
         return f"<{self._positions.stop:,} equilibria, each worked out when it is read>"
+
+
+MOST_LISTED = 50_000
+
+
+@dataclass(frozen=True, repr=False)
+class Census(Result, report="census"):
+    """The `count` `equilibria`, none above `max_index`. `by_index` counts those that are not degenerate.
+
+    Up to 50,000 are a tuple, sorted by index and energy. More are a sequence in order of index, which works
+    out each one when it is read. `complete` is true only if it was proved that there are no others.
+    Where a search was needed, `converged` of its `starts` reached an equilibrium, and start number
+    `last_new` was the last to reach a new one.
+    """
+
+    equilibria: Sequence[CriticalPoint]
+    by_index: tuple[int, ...]
+    complete: bool
+    degenerate: bool
+    starts: int
+    converged: int
+    last_new: int
+    note: str
+    count: int
+    max_index: int | None
+    _name: str = field(repr=False)
+    _survey: Survey = field(repr=False, compare=False)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each equilibrium, if they are few enough to be a tuple."""
+        if not isinstance(self.equilibria, tuple):
+            raise InputError(f"{self.count:,} equilibria are too many for a table; give `max_index`.")
+        return frame_of(self.equilibria, "index energy failed critical residual degenerate")
+
+    def plot(self) -> "Figure":
+        """The energies by index; and how saddles join the minima, or else how the count came about."""
+        return self._figure(self._name, self._survey)

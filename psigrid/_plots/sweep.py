@@ -1,6 +1,6 @@
 """A sweep: how its losses are distributed, and which lines fail most often."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from psigrid._plots.style import BLUE, RED, new_figure, tidy
+from psigrid._results.sweep import Sweep
 
 _MOST_LINES = 12
 
@@ -33,14 +34,15 @@ def _draw_tail(axes: Axes, values: Sequence[float], if_none: str) -> None:
     axes.set_axisbelow(True)
 
 
-def losses_figure(
-    name: str,
-    losses: Sequence[float],
-    failures: Sequence[int],
-    failure_counts: Mapping[str, int],
-    cut_short: int,
-) -> Figure:
-    """`losses`, in MW, and `failures` have an entry for each set. For `cut_short` sets, a lower bound."""
+def figure(result: Sweep) -> Figure:
+    name, failure_counts, solved = (
+        result.scope.name,
+        result.failure_counts,
+        [r for r in result.rows if r.outcomes],
+    )
+    losses = [row.load_lost_mw or 0.0 for row in solved]
+    failures = [max(len(outcome.failures) for outcome in row.outcomes) for row in solved]
+    cut_short = sum(row.load_lost_is_lower_bound for row in solved)
     figure = new_figure(11, 3.8)
     title = f"{name}{': ' * bool(name)}{len(losses):,} outages"
     if cut_short:

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, TypeGuard, Unpack
 
-from psigrid._api.signatures import takes_a_case
+from psigrid._files import FilePath
+from psigrid._options import takes_a_case
 from psigrid.models.grid.sizing import DEFAULT_MARGINS, Sizing
 from psigrid.models.network.network import Network, at_status, indexed
 from psigrid.models.network.notes import cautions, with_voltages
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
 Case: TypeAlias = Any
 """A built-in name, a path, a Network, a GridModel, a NetworkX graph, or a PYPOWER or pandapower case."""
 
-FilePath: TypeAlias = str | os.PathLike[str]
 _log = logging.getLogger("psigrid")
 _RULES = ("n-1", "n-1-tight", "rating")
 _OF_COMPONENTS = ("components", "droop", "governor_time", "voltages")
@@ -178,7 +178,7 @@ def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
 
 def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
     """The second half of `model`, for callers that check their arguments before capacities are computed."""
-    from psigrid._api.protection import protection_of, switch_of
+    from psigrid._case.protection import protection_of, switch_of
     from psigrid.models.grid.grid import Grid
     from psigrid.models.grid.model import GridModel, grid_of
 
@@ -188,12 +188,12 @@ def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
     network = at_status(network, switch.roots[2])
     components: tuple[Attached, ...] = ()
     if any(options.get(name) is not None for name in _OF_COMPONENTS):
-        from psigrid._api.components import further_components
+        from psigrid._case.components import further_components
 
         components = further_components(indexed(network), options)
     grid = Grid(network, switch, *_sized(network, switch, options), components, protection=protection)
     if options.get("voltages"):
-        from psigrid._api.voltages import fitted_to_voltages
+        from psigrid._case.voltages import fitted_to_voltages
 
         grid = fitted_to_voltages(grid)
     _admit(grid)

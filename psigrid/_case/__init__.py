@@ -1,0 +1,1 @@
+"""From a case and its options to a network and a model."""
