@@ -44,7 +44,10 @@ def check_structure(
     if not machines:
         raise InputError("The network has no generator in service; it needs at least one.")
     generators, names = [*machines, *inverters], [bus.name for bus in buses]
-    for what, used in (("Bus", names), ("Generator", [f"g{g.number}" for g in generators])):
+    named: dict[str, Sequence[BusName]] = {"Bus": names, "Generator": [f"g{g.number}" for g in generators]}
+    if any(line.terminals != (line.start, line.end) for line in lines):
+        named["Line"] = [line.name for line in lines]
+    for what, used in named.items():
         if repeated := [name for name, count in Counter(used).items() if count > 1]:
             raise InputError(f"{what} {listing(repeated)} is given more than once; each needs its own name.")
     known = set(names)

@@ -1,4 +1,4 @@
-"""Parallel circuits: merged into one line, or kept apart under numbered names."""
+"""Parallel circuits: merged into one line, or kept apart under their ids."""
 
 import cmath
 import math
@@ -17,9 +17,9 @@ def stand_in_reactance(rules: Rules, base_mva: float) -> float:
 
 def given_circuits(lines: Iterable[Line]) -> list[list[Line]]:
     """The circuits as they were given, grouped by their ends in the order of first appearance."""
-    groups: dict[tuple[BusName, BusName], list[Line]] = {}
+    groups: dict[frozenset[BusName], list[Line]] = {}
     for line in lines:
-        groups.setdefault((line.start, line.end), []).extend(line.circuits or (line,))
+        groups.setdefault(frozenset((line.start, line.end)), []).extend(line.circuits or (line,))
     return list(groups.values())
 
 
@@ -27,22 +27,39 @@ def is_replaced(circuit: Line, rules: Rules) -> bool:
     return circuit.reactance == 0 or (circuit.reactance < 0 and not rules.eliminate)
 
 
+def has_own_ids(circuits: Sequence[Line]) -> bool:
+    """Whether their ids tell parallel circuits apart. Otherwise they are numbered in order."""
+    return len({circuit.circuit for circuit in circuits} - {None}) == len(circuits)
+
+
 def arranged(groups: Iterable[Sequence[Line]], rules: Rules, base_mva: float) -> tuple[Line, ...]:
     stand_in, lines = stand_in_reactance(rules, base_mva), []
     for group in groups:
-        usable = [marked(c, reactance=stand_in) if is_replaced(c, rules) else c for c in group]
-        if len(group) == 1 and usable[0] is group[0] and not group[0].label:
+        if len(group) == 1 and not group[0].label and not is_replaced(group[0], rules):
             lines.append(group[0])
-        elif len(group) == 1:
-            lines.append(marked(usable[0], circuits=tuple(group)))
-        elif rules.separate_circuits:
-            lines += [
-                marked(line, f"{line.start}-{line.end}#{number}", (circuit,))
-                for number, (line, circuit) in enumerate(zip(usable, group, strict=True), 1)
-            ]
-        else:
-            lines.append(marked(_merged(usable, rules, stand_in), circuits=tuple(group)))
+            continue
+        # Lines that only a closed coupler puts side by side are not circuits of one line.
+        parallel: dict[tuple[BusName, BusName], list[int]] = {}
+        for place, circuit in enumerate(group):
+            parallel.setdefault(circuit.terminals, []).append(place)
+        placed: dict[int, Line] = {}
+        for places in parallel.values():
+            placed.update(zip(places, _parallel([group[k] for k in places], rules, stand_in), strict=False))
+        lines += [placed[place] for place in sorted(placed)]
     return tuple(lines)
+
+
+def _parallel(circuits: Sequence[Line], rules: Rules, stand_in: float) -> list[Line]:
+    usable = [marked(c, reactance=stand_in) if is_replaced(c, rules) else c for c in circuits]
+    if len(circuits) == 1:
+        return [marked(usable[0], circuits=tuple(circuits))]
+    if not rules.separate_circuits:
+        return [marked(_merged(usable, rules, stand_in), circuits=tuple(circuits))]
+    (low, high), own = circuits[0].terminals, has_own_ids(circuits)
+    return [
+        marked(line, f"{low}-{high}#{line.circuit if own else number}", (circuit,))
+        for number, (line, circuit) in enumerate(zip(usable, circuits, strict=True), 1)
+    ]
 
 
 def _merged(circuits: Sequence[Line], rules: Rules, stand_in: float) -> Line:
@@ -70,4 +87,6 @@ def _merged(circuits: Sequence[Line], rules: Rules, stand_in: float) -> Line:
         end_tap=end_tap,
         shift=shift,
         charging=sum(c.charging for c in circuits),
+        start_terminal=first.start_terminal,
+        end_terminal=first.end_terminal,
     )

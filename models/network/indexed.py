@@ -9,7 +9,7 @@ import numpy as np
 
 from psigrid.models.network.balance import Dispatch
 from psigrid.models.network.elimination import Reduction
-from psigrid.models.network.injections import POWER_FACTOR
+from psigrid.models.network.injections import INFINITE_SIZE, POWER_FACTOR
 from psigrid.models.network.naming import LineNames as LineNames
 from psigrid.models.network.naming import Naming
 from psigrid.models.network.presets import Rules
@@ -136,6 +136,8 @@ class IndexedNetwork:
         demand = math.fsum(max(bus.load, 0.0) for bus in self.buses)
 
         def limit(generator: Generator, size: float) -> float:
+            if generator.infinite:
+                return INFINITE_SIZE * float(self.size.sum())
             if generator.most_output is not None:
                 return generator.most_output
             own = POWER_FACTOR * size if generator.output > 0 else 0.0

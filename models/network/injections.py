@@ -21,6 +21,8 @@ TYPICAL_MACHINE = 4.0, 2.0, 0.3
 LOAD_RESPONSE = 1.5
 # A bus with no load is damped as if it had this share of the mean.
 LEAST_LOAD_SHARE = 0.01
+# An infinite bus has this many times the size of all machines together, in its inertia and in its reserve.
+INFINITE_SIZE = 1e6
 MACHINE_DATA = ("inertia", "damping", "transient_reactance")
 
 Record = TypeVar("Record", Bus, Generator)
@@ -84,12 +86,23 @@ def supply(
     )
     size = _sizes(generators, balanced, 100 / base_mva)
     filled = (
-        _assuming(g, **on_system_base(*TYPICAL_MACHINE, own, frequency))
+        _infinite_bus(g, INFINITE_SIZE * float(size.sum()), frequency)
+        if g.infinite
+        else _assuming(g, **on_system_base(*TYPICAL_MACHINE, own, frequency))
         if rules.sized_defaults
         else _assuming(g, **{name: PAPER_DEFAULTS[name] for name in MACHINE_DATA})
         for g, own in zip(generators, size.tolist(), strict=True)
     )
     return Supply(tuple(filled), balanced, size)
+
+
+def _infinite_bus(generator: Generator, size: float, frequency: float) -> Generator:
+    """A machine too large to move. With D = M per second, what speed it does gain is soon gone."""
+    typical = on_system_base(*TYPICAL_MACHINE, size, frequency)
+    inertia = Assumed(typical["inertia"])
+    # A reactance as small as this size implies would only make the equations stiff.
+    source = _assuming(generator, transient_reactance=1e-4 * INFINITE_SIZE / size)
+    return replace(source, inertia=inertia, damping=inertia)
 
 
 def _sizes(generators: Sequence[Generator], balanced: Dispatch, last_resort: float) -> Floats:

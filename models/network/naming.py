@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from psigrid.models.network.elimination import Reduction
-from psigrid.models.network.records import Line
+from psigrid.models.network.records import BusName, Line
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError, listing, unknown
 
@@ -27,6 +27,20 @@ def _name_of(item: Any) -> str:
     return item.strip()
 
 
+def _circuit_id(branch: Line) -> str:
+    """What may follow # in its name. Merged circuits have none."""
+    return branch.label.partition("#")[2] or ((branch.circuit or "1") if len(branch.circuits) < 2 else "")
+
+
+def _enter(
+    named: dict[str, tuple[int, ...]], ends: tuple[BusName, BusName], circuit: str, lines: tuple[int, ...]
+) -> None:
+    for pair in (f"{ends[0]}-{ends[1]}", f"{ends[1]}-{ends[0]}"):
+        named[pair] = tuple(dict.fromkeys(named.get(pair, ()) + lines))
+        if circuit:
+            named[f"{pair}#{circuit}"] = named[f"{pair}#{circuit.lower()}"] = lines
+
+
 class Naming:
     def __init__(self, branches: Sequence[Line], reduction: Reduction) -> None:
         self._branches, self._reduction, self._announced = branches, reduction, set[str]()
@@ -35,13 +49,20 @@ class Naming:
     def lines_named(self) -> Mapping[str, tuple[int, ...]]:
         """The model's lines that each accepted name stands for."""
         named: dict[str, tuple[int, ...]] = {}
+        coupled: dict[frozenset[BusName], list[tuple[Line, tuple[int, ...]]]] = {
+            frozenset((b.start, b.end)): [] for b in self._branches if b.terminals != (b.start, b.end)
+        }
         for branch, lines in zip(self._branches, self._reduction.removes, strict=True):
-            number = branch.name.partition("#")[2] or ("1" if len(branch.circuits) < 2 else "")
-            for pair in (f"{branch.start}-{branch.end}", f"{branch.end}-{branch.start}"):
-                named[pair] = tuple(dict.fromkeys(named.get(pair, ()) + lines))
-                if number:
-                    named[f"{pair}#{number}"] = lines
-        return named | {self._reduction.lines[line].name: (line,) for line in self._reduction.fixed}
+            _enter(named, branch.terminals, _circuit_id(branch), lines)
+            if coupled and (ends := frozenset((branch.start, branch.end))) in coupled:
+                coupled[ends].append((branch, lines))
+        # A line also answers to the buses that couplers merged its own into, unless another has that name.
+        others: dict[str, tuple[int, ...]] = {}
+        for group in coupled.values():
+            are_apart = all(_circuit_id(branch) for branch, _ in group)
+            for number, (branch, lines) in enumerate(group, 1):
+                _enter(others, (branch.start, branch.end), str(number) * are_apart, lines)
+        return others | named | {self._reduction.lines[line].name: (line,) for line in self._reduction.fixed}
 
     def find(self, names: LineNames) -> tuple[int, ...]:
         try:
@@ -59,7 +80,8 @@ class Naming:
     def _announce(self, name: str) -> None:
         """Say once that results know a branch by the name of another, with which it is in series."""
         ends, lines = set(name.partition("#")[0].split("-")), self.lines_named[name]
-        if self._reduction.eliminated and name not in self._announced:
+        is_in_series = any(len(self._reduction.carried[line]) > 1 for line in lines)
+        if is_in_series and name not in self._announced:
             self._announced.add(name)
             shown = self.names(lines)
             if others := [own for own in shown if set(own.partition("#")[0].split("-")) != ends]:
@@ -69,7 +91,12 @@ class Naming:
 
     def why_unknown(self, name: str) -> str:
         pair = name.partition("#")[0]
-        if pair in self.lines_named and f"{pair}#1" not in self.lines_named:
+        ends = set(pair.split("-"))
+        ids = [_circuit_id(b) for b in self._branches if set(map(str, b.terminals)) == ends]
+        if ids and all(ids):
+            known = listing(f"{pair}#{circuit}" for circuit in ids)
+            return f"Unknown line {name[:40]!r}: no such circuit is in service. Between those buses: {known}."
+        if pair in self.lines_named:
             return (
                 f"The circuits of {pair} are merged, so {name[:40]} names none; "
                 "keep them apart with --parallel separate or --preset real."

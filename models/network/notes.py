@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from psigrid.models.network.circuits import is_replaced, stand_in_reactance
+from psigrid.models.network.circuits import has_own_ids, is_replaced, stand_in_reactance
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.injections import IDLE_OUTPUT_MW, MACHINE_DATA, TYPICAL_MACHINE
 from psigrid.models.network.presets import is_given
@@ -29,7 +29,13 @@ def preset_notes(network: "Network", view: IndexedNetwork) -> Iterator[str]:
         yield f"Zero output became {IDLE_OUTPUT_MW:g} MW for generator {listing(idle)}."
     if view.rules.exact_transformers and has_vector_groups(network.lines):
         yield "Angles are given without the multiples of 30° that transformers add; no flow depends on those."
+    yield from _circuit_ids(network)
     yield from _machines(network, view)
+    if infinite := [g.number for g in network.generators if g.infinite]:
+        yield f"Generator {listing(infinite)} is an infinite bus, so it keeps its angle." + (
+            " Several of them exchange power in a simulation, while equilibria keep their outputs."
+            * (len(infinite) > 1)
+        )
     if network.inverters:
         megawatts = math.fsum(g.output for g in network.inverters) * network.base_mva
         yield (
@@ -40,6 +46,17 @@ def preset_notes(network: "Network", view: IndexedNetwork) -> Iterator[str]:
 
 def _circuits(network: "Network") -> list[Line]:
     return [circuit for line in network.lines for circuit in line.circuits or (line,)]
+
+
+def _circuit_ids(network: "Network") -> Iterator[str]:
+    parallel: dict[str, list[Line]] = {}
+    for line in network.lines:
+        if line.label:
+            parallel.setdefault(line.label.partition("#")[0], []).append(line)
+    if unclear := [
+        pair for pair, lines in parallel.items() if any(c.circuit for c in lines) and not has_own_ids(lines)
+    ]:
+        yield f"The circuits of {listing(unclear)} lack distinct ids, so they are numbered in their order."
 
 
 def _left_out(network: "Network", view: IndexedNetwork) -> Iterator[str]:
@@ -93,7 +110,7 @@ def _reactances(network: "Network", view: IndexedNetwork) -> Iterator[str]:
 
 def _machines(network: "Network", view: IndexedNetwork) -> Iterator[str]:
     lacking = {
-        name: [g.number for g in network.generators if not is_given(getattr(g, name))]
+        name: [g.number for g in network.generators if not (g.infinite or is_given(getattr(g, name)))]
         for name in MACHINE_DATA
     }
     if view.rules.sized_defaults:

@@ -7,12 +7,14 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
-from psigrid.models.network.presets import Assumed
+from psigrid.models.network.presets import Assumed, is_given
 from psigrid.symbolic.errors import InputError, finite, positive
 
 BusName = int | str
 _WHOLE = int | numbers.Integral
 _PLAIN = frozenset([float, Assumed])
+# PSS/E marks breakers, switches and groups of sections with the three signs.
+CIRCUIT_ID = re.compile(r"[A-Z0-9@*&]{1,12}")
 
 PAPER_DEFAULTS = {
     "inertia": Assumed(5.0),
@@ -111,6 +113,10 @@ class Generator:
     `most_output`, `most_reactive` and `least_reactive` are its limits, and `voltage` is its set point.
     `size` is the base of its dynamic data, if it has any. An `inverter` has no rotor. `base`, `unit` and
     `source_reactance` are MBASE, ID and ZX of a power-flow file, and serve only to read a .dyr file.
+
+    The set point holds at the `regulated_bus`, or else at its own. Buses that regulate the same one divide
+    the reactive power by their `reactive_share`. An `infinite` bus keeps its angle and has no `most_output`;
+    giving it an inertia makes it a machine again.
     """
 
     bus: BusName
@@ -130,6 +136,9 @@ class Generator:
     base: float | None = None
     unit: str | None = None
     source_reactance: float = 0.0
+    regulated_bus: BusName | None = None
+    reactive_share: float = 1.0
+    infinite: bool = False
 
     def __post_init__(self) -> None:
         owner = f"the generator at bus {self.bus}"
@@ -141,10 +150,19 @@ class Generator:
             number=None if self.number is None else int(self.number),
             inverter=_flag(self.inverter, f"inverter of {owner}"),
             unit=None if self.unit is None else str(self.unit),
+            regulated_bus=None if self.regulated_bus is None else _bus_name(self.regulated_bus),
+            infinite=_flag(self.infinite, f"infinite of {owner}") and not is_given(self.inertia),
         )
         _check(self, owner, finite, output="output", reactive_output="reactive output")
         _check(self, owner, finite, source_reactance="source reactance")
-        _check(self, owner, positive, inertia="inertia M", voltage="voltage set point")
+        _check(
+            self,
+            owner,
+            positive,
+            inertia="inertia M",
+            voltage="voltage set point",
+            reactive_share="reactive share",
+        )
         _check(self, owner, not_negative, damping="damping D")
         _check(self, owner, positive, transient_reactance="transient reactance")
         _check_present(self, owner, finite, most_output="largest output")
@@ -160,6 +178,9 @@ class Line:
     A transformer has the ratios `tap` at its start and `end_tap` at its end, and carries nothing when its
     start leads by `shift` radians. `charging` is the susceptance to ground of the whole line. Where a
     network has merged or changed a line, `circuits` holds what was given.
+
+    `circuit` is its id among parallel lines, as in 1-3#2. Where a closed coupler has merged a bus into one of
+    its ends, `start_terminal` or `end_terminal` is that bus, which then names and orders the ends.
     """
 
     start: BusName
@@ -171,15 +192,21 @@ class Line:
     end_tap: float = 1.0
     shift: float = 0.0
     charging: float = 0.0
+    circuit: str | None = None
+    start_terminal: BusName | None = None
+    end_terminal: BusName | None = None
     # A network sets these on its own lines. They are no fields, so a copy by `replace` counts as newly given.
     label: ClassVar[str] = ""
     circuits: ClassVar[tuple["Line", ...]] = ()
 
     def __post_init__(self) -> None:
-        start, end = _bus_name(self.start), _bus_name(self.end)
-        if is_reversed := (isinstance(end, str), end) < (isinstance(start, str), start):
+        low, high = start, end = _bus_name(self.start), _bus_name(self.end)
+        if has_terminals := (self.start_terminal, self.end_terminal) != (None, None):
+            low, high = map(_bus_name, self.terminals)
+        if is_reversed := (isinstance(high, str), high) < (isinstance(low, str), low):
+            low, high = high, low
             start, end = end, start
-        if start == end:
+        if start == end or low == high:
             raise InputError(f"A line joins bus {start} to itself; remove it or correct one end.")
         rating = () if self.rating is None else (self.rating,)
         if not _are_plain((self.reactance, self.shift, self.charging), (self.tap, self.end_tap, *rating)):
@@ -187,14 +214,32 @@ class Line:
             _check(self, owner, finite, reactance="reactance", shift="phase shift", charging="charging")
             _check(self, owner, positive, tap="tap", end_tap="tap")
             _check_present(self, owner, positive, rating="rating")
+        if self.circuit is not None:
+            _set(self, circuit=str(self.circuit).upper())
+            if not CIRCUIT_ID.fullmatch(self.circuit):
+                raise InputError(
+                    f"{self.circuit[:40]!r} cannot name a circuit of {low}-{high}; use letters and digits."
+                )
+        if has_terminals:
+            _set(
+                self, start_terminal=None if low == start else low, end_terminal=None if high == end else high
+            )
         if start is not self.start or end is not self.end:
             _set(self, start=start, end=end)
         if is_reversed:
             _set(self, tap=self.end_tap, end_tap=self.tap, shift=0.0 - self.shift)
 
     @property
+    def terminals(self) -> tuple[BusName, BusName]:
+        """The buses that it joins in its case."""
+        return (
+            self.start if self.start_terminal is None else self.start_terminal,
+            self.end if self.end_terminal is None else self.end_terminal,
+        )
+
+    @property
     def name(self) -> str:
-        return self.label or f"{self.start}-{self.end}"
+        return self.label or "{}-{}".format(*self.terminals)
 
 
 def marked(line: Line, label: str = "", circuits: tuple[Line, ...] = (), **changes: Any) -> Line:

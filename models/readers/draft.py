@@ -12,6 +12,10 @@ from psigrid.models.readers.source import Place, Source, describe
 
 # A generator's inertia, damping and transient_reactance in the model's units, as far as they are known.
 Machine = Mapping[str, float]
+# Any further arguments of a row's `Bus`, `Generator` or `Line`, which reach it as they are.
+Extra = Mapping[str, Any]
+
+VOLTAGE_DEPENDENCE = "the voltage dependence of loads"
 
 
 class BusRow(NamedTuple):
@@ -24,6 +28,7 @@ class BusRow(NamedTuple):
     reactive_load: float = 0.0
     conductance: float = 0.0
     susceptance: float = 0.0
+    extra: Extra = MappingProxyType({})
 
     def plus(self, **amounts: float) -> "BusRow":
         sums: dict[str, Any] = {name: getattr(self, name) + amount for name, amount in amounts.items()}
@@ -48,6 +53,7 @@ class GeneratorRow(NamedTuple):
     base: float | None = None
     unit: str | None = None
     source_reactance: float = 0.0
+    extra: Extra = MappingProxyType({})
 
 
 class BranchRow(NamedTuple):
@@ -61,6 +67,7 @@ class BranchRow(NamedTuple):
     end_tap: float = 1.0
     shift: float = 0.0
     charging: float = 0.0
+    extra: Extra = MappingProxyType({})
 
 
 @dataclass
@@ -93,7 +100,7 @@ class Draft:
 
     def note_features(self, features: Mapping[str, object]) -> None:
         """Record which of these the case uses. The network names those that its preset leaves out."""
-        self.features += [name for name, used in features.items() if used]
+        self.features += [name for name, used in features.items() if used and name not in self.features]
 
     def add_to_bus(self, place: Place, user: str, name: BusName, **amounts: float) -> None:
         """Add a load or a shunt to its bus, for the formats that list them apart."""
@@ -105,6 +112,12 @@ class Draft:
             if not math.isfinite(amount):
                 raise self.source.error(place, f"this {user} is {amount}; give a finite number.")
         self.buses[self._bus_rows[name]] = self.buses[self._bus_rows[name]].plus(**amounts)
+
+    def add_end_shunt(self, place: Place, bus: BusName, conductance: float, susceptance: float) -> None:
+        """A shunt at one end of a branch."""
+        if conductance or susceptance:
+            self.add_to_bus(place, "branch", bus, conductance=conductance, susceptance=susceptance)
+            self.note_features({"the switching of line-end shunts with their lines": True})
 
     def not_read(self, what: str) -> None:
         """For data that the paper's model does without, and that is therefore no reason to refuse a file."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from psigrid.models.readers.draft import Draft
 from psigrid.models.readers.native import FORMAT, is_native, read_native
+from psigrid.models.readers.screening import is_large, pieces, screen
 from psigrid.models.readers.source import FORMATS, Source, parse_json, read_source
 
 _PICKLE = "a pickle runs code when it is opened, so it is not read; write the net with pandapower.to_json"
@@ -36,9 +37,12 @@ def read_file(path: Path) -> Draft:
         from psigrid.models.readers.matlab_cases import read_binary
 
         return read_binary(path)
+    if suffix not in _SIGNS and is_large(path):
+        suffix = _suffix_by_content(next(pieces(path), (1, ""))[1])
+    screen(path, suffix)
     text, source = read_source(path)
     if suffix not in _SIGNS:
-        suffix = next((known for known, sign in _SIGNS.items() if sign.search(text)), "")
+        suffix = _suffix_by_content(text)
     if suffix == ".m":
         from psigrid.models.readers.matlab_cases import read_script
 
@@ -50,6 +54,10 @@ def read_file(path: Path) -> Draft:
     if suffix == ".json" and isinstance(document := parse_json(text, source), dict):
         return read_mapping(document, Source(source.label), path.stem)
     raise source.error(None, f"this is not a case in a format that psigrid reads; {FORMATS}.")
+
+
+def _suffix_by_content(text: str) -> str:
+    return next((known for known, sign in _SIGNS.items() if sign.search(text)), "")
 
 
 def read_mapping(case: Mapping[str, Any], source: Source, name: str) -> Draft:

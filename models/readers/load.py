@@ -20,6 +20,7 @@ from psigrid.models.readers.formats import read_file, read_mapping
 from psigrid.models.readers.machines import with_machines
 from psigrid.models.readers.psse.dyr import add_dyr
 from psigrid.models.readers.reduction import reduced
+from psigrid.models.readers.screening import screen
 from psigrid.models.readers.source import Source, read_source
 from psigrid.symbolic.errors import InputError, listing, positive, unknown
 
@@ -138,6 +139,7 @@ def _draft(case: str | os.PathLike[str] | Mapping[str, Any], dyr: Path | None, h
                 f"A .raw file has no M, D or x′, so those not given are the defaults; {remedy}."
             )
     if dyr:
+        screen(dyr, ".dyr")
         add_dyr(draft, *read_source(dyr))
     return draft
 

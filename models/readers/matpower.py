@@ -7,7 +7,15 @@ from psigrid.models.readers.matlab.table import Table, has_rows, positive_number
 from psigrid.models.readers.matlab.values import Struct
 from psigrid.models.readers.source import Source
 
-_SLACK, _ISOLATED = 3, 4
+_LOAD_BUS, _SLACK, _ISOLATED = 1, 3, 4
+# The tables that MATPOWER's extensions, PowerModels and pandapower add to a case.
+OTHER_TABLES = {
+    "DC lines": ("dcline", "branchdc", "convdc", "branch_dc", "vsc"),
+    "three-phase buses and their load": ("bus3p",),
+    "FACTS devices": ("svc", "ssc", "tcsc"),
+    "storage": ("storage",),
+    "switches": ("switch",),
+}
 
 
 def read_matpower(case: Struct, prefix: str, source: Source, name: str) -> Draft:
@@ -24,6 +32,7 @@ def read_matpower(case: Struct, prefix: str, source: Source, name: str) -> Draft
     draft.buses, draft.generators = _buses(bus, draft), _generators(gen, draft)
     draft.branches = _branches(branch, draft)
     draft.generator_table = gen.places[0] if len(gen) else gen.start
+    load_buses = {row.name for row, kind in zip(draft.buses, bus.column(2), strict=True) if kind == _LOAD_BUS}
     draft.note_features(
         {
             "resistance": branch.uses(3),
@@ -31,8 +40,10 @@ def read_matpower(case: Struct, prefix: str, source: Source, name: str) -> Draft
             "shunts": bus.uses(5, 6),
             "taps": branch.uses(9, neutral=(0, 1)),
             "phase shifts": branch.uses(10),
-            "DC lines": has_rows(case.get("dcline")),
-            "three-phase buses and their load": has_rows(case.get("bus3p")),
+            **{name: any(has_rows(case.get(key)) for key in keys) for name, keys in OTHER_TABLES.items()},
+            "the fixed reactive output of generators on PQ buses": any(
+                row.in_service and row.bus in load_buses for row in draft.generators
+            ),
         }
     )
     return draft

@@ -4,18 +4,20 @@ import json
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from types import NoneType
+from typing import Any, get_args
 
 from psigrid.models.network.injections import MACHINE_DATA
 from psigrid.models.network.network import Network
 from psigrid.models.network.presets import checked_choices, is_given
-from psigrid.models.network.records import PAPER_DEFAULTS
+from psigrid.models.network.records import PAPER_DEFAULTS, Bus, Generator, Line
 from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow
+from psigrid.models.readers.screening import screen
 from psigrid.models.readers.source import Place, Source, parse_json, quoted, read_source
 from psigrid.symbolic.errors import InputError, unknown
 
 FORMAT = "psigrid-network"
-VERSION = 2
+VERSION = 3
 
 _NUMBER, _NAME = (int, float), (int, str)
 _WORDS = {_NUMBER: "a number", _NAME: "a bus's name", (int,): "a whole number", (str,): "text"}
@@ -23,32 +25,28 @@ _WORDS |= {(bool,): "true or false", (list,): "a list", (dict,): "an object"}
 _Keys = dict[str, tuple[type, ...]]
 
 
-def _numbers(names: str) -> _Keys:
-    return dict.fromkeys(names.split(), _NUMBER)
-
-
 # The required keys of each kind of record, then the optional ones.
 _CASE: tuple[_Keys, _Keys] = (
     {"format": (str,), "version": (int,), "buses": (list,), "generators": (list,), "lines": (list,)},
     dict.fromkeys(("name", "credit", "balance", "preset", "machine_file"), (str,))
     | dict.fromkeys(("notes", "preset_notes", "features"), (list,))
-    | {"choices": (dict,), **_numbers("base_mva frequency")},
+    | {"choices": (dict,), "base_mva": _NUMBER, "frequency": _NUMBER},
 )
-_TABLES: dict[str, tuple[_Keys, _Keys]] = {
-    "buses": (
-        {"name": _NAME},
-        {"slack": (bool,), **_numbers("load load_damping reactive_load conductance susceptance")},
-    ),
-    "generators": (
-        {"bus": _NAME, "output": _NUMBER},
-        {"number": (int,), "inverter": (bool,), "unit": (str,)}
-        | _numbers("inertia damping transient_reactance size base source_reactance")
-        | _numbers("most_output reactive_output most_reactive least_reactive voltage"),
-    ),
-    "lines": (
-        {"start": _NAME, "end": _NAME, "reactance": _NUMBER},
-        _numbers("rating tap end_tap shift charging"),
-    ),
+
+
+def _keys(record: type, *required: str) -> tuple[_Keys, _Keys]:
+    """A record's keys are its fields, so a new field is stored with no change here."""
+    keys: _Keys = {}
+    for own in fields(record):
+        kinds = tuple(kind for kind in get_args(own.type) or (own.type,) if kind is not NoneType)
+        keys[own.name] = _NUMBER if kinds == (float,) else kinds
+    return {key: keys.pop(key) for key in required}, keys
+
+
+_TABLES = {
+    "buses": (BusRow, _keys(Bus, "name")),
+    "generators": (GeneratorRow, _keys(Generator, "bus", "output")),
+    "lines": (BranchRow, _keys(Line, "start", "end", "reactance")),
 }
 _NULLABLE = ("rating", "output")
 _VERSION_1_LACKS = (
@@ -103,6 +101,7 @@ def is_native(document: Mapping[str, Any]) -> bool:
 
 def holds_native(path: Path) -> bool:
     try:
+        screen(path, ".json")
         document = parse_json(*read_source(path))
     except InputError:
         return False
@@ -131,11 +130,14 @@ def read_native(document: dict[str, Any], source: Source, name: str) -> Draft:
     defaults = PAPER_DEFAULTS if case["version"] == 1 else {}
     if case["version"] == 1:
         _upgrade(draft)
-    for table, keys in _TABLES.items():
+    for table, (kind, keys) in _TABLES.items():
+        extra = (keys[1].keys() - kind._fields) - set(MACHINE_DATA)
         for row, item in enumerate(case[table], 1):
             place = f"entry {row} of {table}"
             record = _checked(item, keys, source, place)
             record = {key: v for key, v in record.items() if key not in defaults or v != defaults[key]}
+            if given := extra.intersection(record):
+                record["extra"] = {key: record.pop(key) for key in given}
             if table == "buses":
                 draft.buses.append(BusRow(place, **record))
             elif table == "lines":

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from psigrid.models.readers.matlab.values import Matrix, Struct, Unknown, Value
+from psigrid.models.readers.matpower import OTHER_TABLES
 
 
 def as_struct(case: Mapping[Any, Any]) -> Struct:
-    return Struct(
-        {name: _matrix(case[name]) for name in ("baseMVA", "bus", "gen", "branch", "dcline") if name in case}
-    )
+    names = ["baseMVA", "bus", "gen", "branch", *(key for keys in OTHER_TABLES.values() for key in keys)]
+    return Struct({name: _matrix(case[name]) for name in names if name in case})
 
 
 def _matrix(value: Any) -> Value:

@@ -118,17 +118,18 @@ def _bus(row: BusRow) -> Bus:
         reactive_load=row.reactive_load,
         conductance=row.conductance,
         susceptance=row.susceptance,
+        **row.extra,
     )
 
 
 def _generator(row: GeneratorRow) -> Generator:
     # Only a .dyr file needs the base, and refuses a faulty one then.
     faulty = ["base"] if not 0 < (row.base or 0) < math.inf else []
-    skipped = ("place", "in_service", "machine", *faulty)
+    skipped = ("place", "in_service", "machine", "extra", *faulty)
     given = {
         name: value for name, value in row._asdict().items() if value is not None and name not in skipped
     }
-    return Generator(**{"output": Assumed(0.0), **given, **row.machine})
+    return Generator(**{"output": Assumed(0.0), **given, **row.machine, **row.extra})
 
 
 def _line(row: BranchRow) -> Line:
@@ -141,4 +142,5 @@ def _line(row: BranchRow) -> Line:
         end_tap=row.end_tap,
         shift=row.shift,
         charging=row.charging,
+        **row.extra,
     )

@@ -1,16 +1,19 @@
-"""The lossless AC power flow that holds each generator's bus at its set point. It gives E and V₀."""
+"""The lossless AC power flow that holds the generators' set points. It gives E and V₀."""
 
+import contextlib
 import logging
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 import sympy as sp
 
 from psigrid.models.components import voltages as model
 from psigrid.models.components.voltages import Excitation
 from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.solvers.equilibria.regulation import Regulation, regulation
 from psigrid.solvers.numerics.descent import Finding, Slope, descend
 from psigrid.solvers.numerics.linear import SymmetricPattern
 from psigrid.symbolic.arrays import Floats, Ints
@@ -19,6 +22,9 @@ from psigrid.symbolic.rewriting import array_function
 from psigrid.symbolic.terms import Kind
 
 _log = logging.getLogger("psigrid")
+_MOST_ROUNDS = 30
+# Of the voltage of a plant that regulates another bus, in p.u.: in one round, and from 1.
+_LONGEST_STEP, _FARTHEST = 0.05, 0.5
 _P = sp.Symbol("P", real=True)
 # In the flow a reactive load is constant, where the model has it as an impedance.
 _BUS_TERM = model.bus_term.xreplace({model.Q: 0}) + model.Q * sp.log(model.V) + _P * model.delta
@@ -76,11 +82,18 @@ class AcFlow:
         rows = np.concatenate([own.rows for own in self._sums])
         self._pattern = SymmetricPattern(2 * count, rows, np.concatenate([own.columns for own in self._sums]))
         self._state = np.repeat([0.0, 1.0], count) if near is None else np.append(near.angle, near.voltage)
+        self._unknown = np.arange(2 * count) > 0
+        self._unknown[count + self._fed] = False
         self.angle: Floats = self._state[:count]
         self.voltage: Floats = self._state[count:]
         if near is None:
             self._hold_set_points()
         self._solve()
+        self._regulation: Regulation | None = regulation(network) if near is None else near._regulation
+        if self._regulation:
+            self._regulate(self._regulation)
+        if near is None:
+            self._check_reactive_limits()
 
     def _hold_set_points(self) -> None:
         wanted = np.array([generator.voltage for generator in self._network.generators])
@@ -96,11 +109,9 @@ class AcFlow:
 
     def _solve(self) -> None:
         count, (start, end), pattern = len(self.angle), self._ends, self._pattern
-        unknown = np.arange(2 * count) > 0
-        unknown[count + self._fed] = False
         verdict = descend(
             self._state,
-            lambda x: Slope(*self._slopes(x), unknown),
+            lambda x: Slope(*self._slopes(x), self._unknown),
             pattern,
             self._slopes(np.repeat([0.0, 1.0], count))[1]
             * ((np.maximum(pattern.rows, pattern.columns) < count) | (pattern.rows == pattern.columns)),
@@ -124,14 +135,56 @@ class AcFlow:
             f"No lossless AC power flow was found with the generators at their set points: {cause}. {remedy}."
         )
 
+    def _regulate(self, wanted: Regulation) -> None:
+        """Move the voltages of the plants that regulate other buses, until those have their set points."""
+        count, pattern, before = len(self.angle), self._pattern, self._state.copy()
+        with contextlib.suppress(InputError, SolverError):
+            for _ in range(_MOST_ROUNDS):
+                gradient, entries = self._slopes(self._state)
+                hessian = scipy.sparse.csr_array((entries, (pattern.rows, pattern.columns)), (2 * count,) * 2)
+                step = wanted.step(self.voltage, gradient, hessian, self._unknown)
+                if (length := np.abs(step).max()) < 1e-9:
+                    return
+                self.voltage[wanted.plants] += step * min(1.0, _LONGEST_STEP / length)
+                if not (np.abs(self.voltage[wanted.plants] - 1) < _FARTHEST).all():
+                    break
+                self._solve()
+        self._state[:], self._regulation = before, None
+        _log.warning(
+            "No power flow was found in which the generators at bus %s regulate other buses, "
+            "so they hold their set points at their own.",
+            listing(self._network.buses[bus].name for bus in wanted.plants),
+        )
+
+    def _check_reactive_limits(self) -> None:
+        base, beyond = self._network.base_mva, []
+        for generator, reactive in zip(self._network.generators, self._reactive.tolist(), strict=True):
+            for limit, sign in ((generator.most_reactive, 1), (generator.least_reactive, -1)):
+                if limit is not None and not generator.infinite and sign * (reactive - limit) * base > 0.05:
+                    words = f"{reactive * base:.1f} Mvar, limit {limit * base:.6g}"
+                    beyond.append(
+                        (sign * (limit - reactive), f"{generator.number} at bus {generator.bus} ({words})")
+                    )
+        if beyond:
+            _log.warning(
+                "Reactive limits are not enforced, and the power flow exceeds them at generator %s.",
+                listing(words for _, words in sorted(beyond)),
+            )
+
     @property
-    def _behind_reactance(self) -> Any:
-        """Each generator's E as a phasor, from its bus's. Machines on a bus share its Q by size."""
+    def _reactive(self) -> Floats:
+        """Each generator's Q. Machines on a bus share it by size."""
         network, fed, count = self._network, self._fed, len(self.angle)
         needed = self.voltage * self._slopes(self._state)[0][count:]
-        reactive = needed[fed] * network.size / np.bincount(fed, network.size, count)[fed]
+        reactive: Floats = needed[fed] * network.size / np.bincount(fed, network.size, count)[fed]
+        return reactive
+
+    @property
+    def _behind_reactance(self) -> Any:
+        """Each generator's E as a phasor, from its bus's."""
+        network, fed = self._network, self._fed
         output, voltage = -network.power[: len(fed)], self.voltage[fed]
-        return voltage + (reactive + 1j * output) / (voltage * network.virtual_susceptance)
+        return voltage + (self._reactive + 1j * output) / (voltage * network.virtual_susceptance)
 
     @property
     def excitation(self) -> Excitation:

@@ -300,9 +300,9 @@ def test_json_of_each_version_opens():
     first, second = (load(DATA / "formats" / name, preset="real") for name in ("five.json", "five_v2.json"))
     assert first.generators[0].inertia == pytest.approx(8 * 1.2 / 0.85 / SPEED)
     assert first.balance == "proportional" and any("version 1 holds no" in note for note in first.notes)
-    assert second == load(
-        DATA / "formats" / "five.raw", dynamics=DATA / "formats" / "five.dyr", preset="real"
-    )
+    case = load(DATA / "formats" / "five.raw", dynamics=DATA / "formats" / "five.dyr", preset="real")
+    assert second == replace(case, lines=[replace(line, circuit=None) for line in case.lines])
+    assert [line.name for line in second.lines] == [line.name for line in case.lines]
 
 
 def test_a_damping_of_zero_is_taken_as_given(tmp_path):

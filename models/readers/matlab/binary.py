@@ -15,6 +15,7 @@ from psigrid.models.readers.source import Source
 
 _HEADER = 128
 _COMPRESSED = 15
+_PIECE = 10_000  # bytes, which unpack to 10 MB at most
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _STRUCT_CLASS, _NUMERIC_CLASSES, _OPAQUE_CLASS, _COMPLEX = 2, range(6, 16), 17, 0x800
 _NOT_NUMBERS = Unknown("there is something other than real numbers", remedy="give a full matrix of numbers")
@@ -52,13 +53,18 @@ class _Reader:
         return Struct(found)
 
     def inflated(self, content: memoryview) -> memoryview:
-        data = (inflater := zlib.decompressobj()).decompress(content, self.bytes_left + 1)
-        self.bytes_left -= len(data)
-        if self.bytes_left < 0:
-            raise Unknown(f"the file unpacks to more than the limit of {2 * limits.FILE_BYTES // 10**6} MB")
-        if not inflater.eof:
-            raise Unknown("the file is truncated or damaged")
-        return memoryview(data)
+        """It is measured in pieces first, so that what is too large or damaged is never held."""
+        inflater, size = zlib.decompressobj(), 0
+        for start in range(0, len(content), _PIECE):
+            size += len(inflater.decompress(content[start : start + _PIECE]))
+            if size > self.bytes_left:
+                raise Unknown(
+                    f"the file unpacks to more than the limit of {2 * limits.FILE_BYTES // 10**6} MB"
+                )
+            if inflater.eof:
+                self.bytes_left -= size
+                return memoryview(zlib.decompress(content, bufsize=size + 1))
+        raise Unknown("the file is truncated or damaged")
 
     def elements(self, data: memoryview) -> Iterator[_Element]:
         while len(data):

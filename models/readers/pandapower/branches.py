@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import statistics
 
 from psigrid.models.network.records import BusName
 from psigrid.models.readers.draft import BranchRow, Draft, counted, missing_bus
@@ -19,7 +20,7 @@ _REACTIVE_SHARE = 1 / math.hypot(1, 2)
 
 class _Converter:
     def __init__(self, net: Net, draft: Draft) -> None:
-        self.base, self.not_read = draft.base_mva, draft.not_read
+        self.base, self.not_read, self.add_end_shunt = draft.base_mva, draft.not_read, draft.add_end_shunt
         self.speed = 2 * math.pi * (draft.frequency or 0.0)
         self.voltages = {bus.whole("index"): bus.positive("vn_kv") for bus in net.table("bus")}
         self.opened: dict[tuple[str, int], set[int]] = {}
@@ -99,9 +100,14 @@ class _Converter:
                 "xft_pu and xtf_pu differ, but a line of the model has one reactance; make them equal."
             )
         ends = self.bus(element, "from_bus"), self.bus(element, "to_bus")
-        return BranchRow(
-            element.place, *ends, reactance * self.base / element.positive("sn_mva"), None, element.in_service
-        )
+        size = element.positive("sn_mva") / self.base
+        g, b = element.number("gf_pu", 0.0), element.number("bf_pu", 0.0)
+        shunts = (g, b), (element.number("gt_pu", g), element.number("bt_pu", b))
+        # What both ends have is charging, which leaves with the line.
+        common = statistics.median([0.0, b, shunts[1][1]])
+        for bus, (conductance, susceptance) in zip(ends, shunts, strict=True):
+            self.add_end_shunt(element.place, bus, conductance * size, (susceptance - common) * size)
+        return BranchRow(element.place, *ends, reactance / size, charging=2 * common * size)
 
     def switch(self, switch: Element) -> BranchRow:
         start, end = self.bus(switch, "bus"), self.bus(switch, "element")
@@ -157,8 +163,18 @@ def add_branches(draft: Draft, net: Net) -> dict[str, bool]:
         return any(element.number(column, 0.0) for element in elements for column in columns)
 
     return {
-        "resistance": uses("r_ohm_per_km", "vkr_percent", "vkr_hv_percent", "rft_pu"),
+        "resistance": uses(
+            "r_ohm_per_km", "vkr_percent", *(f"vkr_{side}_percent" for side in _SIDES), "rft_pu", "rtf_pu"
+        )
+        or bool(_couplers(net, ideal=False)),
+        "the conductance of lines": uses("g_us_per_km"),
         "line charging": uses("c_nf_per_km"),
+        "the charging of lines that are open at one end": any(
+            line.in_service and line.number("c_nf_per_km", 0.0)
+            for line in lines
+            if len(convert.opened.get(("l", line.whole("index")), ())) == 1
+        ),
+        "the ratings of switches": any(switch.number("in_ka", 0.0) for switch in net.table("switch")),
         "magnetising currents": uses("i0_percent", "pfe_kw"),
         "taps": any(t.number("tap_pos", 0.0) != t.number("tap_neutral", 0.0) for t in trafos + stars),
         "phase shifts": uses("shift_degree", "shift_mv_degree", "shift_lv_degree"),
@@ -192,7 +208,10 @@ def fuse_buses(draft: Draft, net: Net) -> None:
         )
     draft.buses = list(buses.values())
     draft.generators = [row._replace(bus=find(row.bus)) for row in draft.generators]
-    draft.branches = [row._replace(start=find(row.start), end=find(row.end)) for row in draft.branches]
+    for n, row in enumerate(draft.branches):
+        if (find(row.start), find(row.end)) != (row.start, row.end):
+            terminals = {**row.extra, "start_terminal": row.start, "end_terminal": row.end}
+            draft.branches[n] = row._replace(start=find(row.start), end=find(row.end), extra=terminals)
     if fused:
         pairs = listing(f"{name} into {find(name)}" for name in fused)
         draft.notes.append(f"Closed switches merge {counted(len(fused), 'bus', 'buses')}: {pairs}.")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from psigrid.models.readers.draft import BusRow, Draft, GeneratorRow, limit, set_point
+from psigrid.models.readers.draft import VOLTAGE_DEPENDENCE, BusRow, Draft, GeneratorRow, limit, set_point
 from psigrid.models.readers.pandapower.branches import add_branches, fuse_buses
 from psigrid.models.readers.pandapower.tables import Element, Net
 from psigrid.models.readers.source import Source
@@ -23,7 +23,8 @@ _INJECTIONS = {
 _FEATURES = {
     "shunts": ("shunt",),
     "static compensators": ("svc", "ssc"),
-    "DC lines": ("dcline", "line_dc", "vsc", "vsc_stacked", "vsc_bipolar"),
+    "DC lines": ("dcline", "line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "load_dc", "source_dc"),
+    "controllers": ("controller",),
     "series compensators (tcsc)": ("tcsc",),
     "the voltage sources of extended wards": ("xward",),
 }
@@ -53,6 +54,17 @@ def read_pandapower(content: Mapping[str, Any], source: Source, name: str) -> Dr
     fuse_buses(draft, net)
     for feature, tables in _FEATURES.items():
         features[feature] = any(element.in_service for table in tables for element in net.table(table))
+    features[VOLTAGE_DEPENDENCE] = any(
+        element.in_service and element.number(column, 0.0)
+        for table in ("load", "ward", "xward")
+        for element in net.table(table)
+        for column in element.cells
+        if str(column).startswith(("const_z_", "const_i_", "pz_", "qz_"))
+    )
+    features["the fixed angles between slack buses"] = len(slack) > 1
+    features["reactive capability curves"] = any(
+        s.in_service and s.cells.get("reactive_capability_curve") is True for s in sources
+    )
     draft.note_features(features)
     return draft
 

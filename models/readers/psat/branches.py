@@ -35,6 +35,13 @@ def add_branches(draft: Draft, case: PsatCase) -> dict[str, bool]:
         "phase shifts": line.uses(12),
         "the controlled taps of Ltc.con": bool(len(changer)),
         "the controlled taps and phase shifts of Phs.con": bool(len(shifter)),
+        "the ratings of Phs.con": shifter.uses(13, 14, 15),
+        "nominal ratios that differ from those of the buses": any(
+            ratio and not math.isclose(ratio * case.voltages.get(end, 0), case.voltages[start], rel_tol=0.01)
+            for start, end, ratio in zip(
+                line.whole(1, "the from bus"), line.whole(2, "the to bus"), line.column(7), strict=True
+            )
+        ),
         "the switching times of breakers": bool(len(case.table("Breaker"))),
     }
 

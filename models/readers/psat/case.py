@@ -12,7 +12,7 @@ class PsatCase:
         self.base_mva = self._setting("mva") or 100.0
         self.frequency = self._setting("freq")
         self.bus = self.table("Bus", 2)
-        self._voltages = dict(
+        self.voltages = dict(
             zip(self.bus.whole(1, "the bus number"), self.bus.positive(2, "the voltage base"), strict=True)
         )
 
@@ -35,10 +35,10 @@ class PsatCase:
         """Each row's rated voltage over that of its first bus."""
         buses = table.whole(1, "the bus")
         for place, bus in zip(table.places, buses, strict=True):
-            if bus not in self._voltages:
+            if bus not in self.voltages:
                 raise self.source.error(place, missing_bus(user, bus))
         rated = table.positive(column, "the rated voltage")
-        return [voltage / self._voltages[bus] for voltage, bus in zip(rated, buses, strict=True)]
+        return [voltage / self.voltages[bus] for voltage, bus in zip(rated, buses, strict=True)]
 
     def frequencies(self, table: Table, column: int) -> list[float]:
         return [self.frequency] * len(table) if self.frequency else table.positive(column, "the frequency")

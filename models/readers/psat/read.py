@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from psigrid.models.readers.draft import BusRow, Draft
+from psigrid.models.readers.draft import VOLTAGE_DEPENDENCE, BusRow, Draft
 from psigrid.models.readers.matlab.table import has_rows
 from psigrid.models.readers.matlab.values import Struct
 from psigrid.models.readers.psat.branches import add_branches
@@ -38,6 +38,7 @@ def read_psat(variables: Struct, source: Source, name: str) -> Draft:
     features = add_branches(draft, case)
     if len(case.table("PQgen")):
         draft.notes.append("The PQ generators have no machine, so they count as negative loads.")
+    features[VOLTAGE_DEPENDENCE] = case.table("Pl").uses(5, 6, 8, 9) or case.table("Mn").uses(6, 7)
     draft.note_features(features | _other_devices(variables))
     return draft
 

@@ -9,8 +9,11 @@ from psigrid.models.network.injections import USUAL_FREQUENCY, on_system_base
 from psigrid.models.readers.draft import Draft, GeneratorRow, counted
 from psigrid.models.readers.psse.models import MACHINES, is_inverter, is_unread_machine, model_of
 from psigrid.models.readers.psse.records import Record, split
+from psigrid.models.readers.screening import TruncatedError
 from psigrid.models.readers.source import Source
 from psigrid.symbolic.errors import listing
+
+_MOST_FIELDS = 2_000
 
 
 def add_dyr(draft: Draft, text: str, source: Source) -> None:
@@ -23,7 +26,7 @@ def add_dyr(draft: Draft, text: str, source: Source) -> None:
         on_bus[generator.bus].append(position)
     first_seen: dict[int, int] = {}
     skipped, strangers, unread, converters = Counter[str](), [], [], []
-    for record in _records(text, source):
+    for record in records(text, source):
         model, head = model_of(record)
         if model not in MACHINES:
             _check_skipped(record)
@@ -71,7 +74,7 @@ def add_dyr(draft: Draft, text: str, source: Source) -> None:
         draft.notes.append(f"The case gives no frequency, so {file} is converted at {USUAL_FREQUENCY:g} Hz.")
 
 
-def _records(text: str, source: Source) -> Iterator[Record]:
+def records(text: str, source: Source) -> Iterator[Record]:
     """A record runs over any number of lines, up to a slash."""
     fields: list[str] = []
     start = 0
@@ -81,13 +84,17 @@ def _records(text: str, source: Source) -> Iterator[Record]:
         more, comment = split(content, line, source)
         start = start if fields else line
         fields += more
+        if len(fields) > _MOST_FIELDS:
+            raise source.error(
+                start,
+                f"this record has no closing '/' within the limit of {_MOST_FIELDS:,} fields; check it.",
+            )
         if comment is not None and fields:
             yield Record(source, start, fields)
             fields = []
     if fields:
-        raise source.error(
-            start, "this record has no closing '/', so the file is truncated or is no .dyr; check it."
-        )
+        cause = "this record has no closing '/', so the file is truncated or is no .dyr; check it."
+        raise TruncatedError(str(source.error(start, cause)))
 
 
 def _check_skipped(record: Record) -> None:
@@ -135,4 +142,5 @@ def _with_machine(row: GeneratorRow, record: Record, model: str, head: int, draf
             row.place, "this generator's base MBASE is not a positive number; correct it."
         )
     machine = on_system_base(*values, size, draft.frequency or USUAL_FREQUENCY)
-    return row._replace(machine=machine, size=size, inverter=False)
+    extra = {**row.extra, "infinite": model == "GENCLS" and values[0] == 0}
+    return row._replace(machine=machine, size=size, inverter=False, extra=extra)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
+from psigrid.models.network.records import CIRCUIT_ID
 from psigrid.models.readers import limits
 from psigrid.models.readers.source import Source, quoted
 
@@ -97,6 +98,15 @@ class Record(NamedTuple):
                 self.line, f"the bus number (field {position}) is {value:g}; give a whole number."
             )
         return int(value)
+
+    def circuit(self, position: int) -> dict[str, str]:
+        """A branch's id, as an argument of its line. One that cannot stand in a name is left off."""
+        name = self.text(position, "1").upper()
+        return {"circuit": name} if CIRCUIT_ID.fullmatch(name) else {}
+
+    def is_set(self, position: int) -> bool:
+        """For a field that only gives a warning, and so is no reason to refuse a file."""
+        return bool(_NUMBER.fullmatch(self.text(position))) and self.uses(position)
 
     def uses(self, *positions: int) -> bool:
         return any(self.number(position, "a value", 0.0) for position in positions)

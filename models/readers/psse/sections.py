@@ -4,23 +4,33 @@ import re
 from collections.abc import Callable, Iterator
 
 from psigrid.models.readers.psse.records import Record, split
+from psigrid.models.readers.screening import TruncatedError
 from psigrid.models.readers.source import Source
 
-VERSIONS = range(29, 36)
+VERSIONS = range(29, 37)
 
 # How PSS/E announces each section in the comment that ends the one before.
 _ANNOUNCED = {
     "load": "LOAD",
     "fixed shunt": "FIXED",
+    "voltage droop": "VOLTAGE DROOP",
     "generator": "GEN",
+    "rating set": "SWITCHING DEVICE RATING",
     "branch": "(?:NON-?TRANSFORMER )?BRANCH",
     "switching device": "(?:SYSTEM )?SWITCHING",
     "transformer": "TRANSFORMER",
 }
+# Other programs leave these out, and their comments then announce the section that follows.
+_OPTIONAL = {
+    "fixed shunt": ("voltage droop", "generator"),
+    "voltage droop": ("generator",),
+    "rating set": ("branch",),
+    "switching device": ("transformer",),
+}
 _LOOK_AHEAD = 20  # lines
 _SETTING = re.compile("[A-Za-z_]{2,}")
 _DC, _SHUNTS = "DC lines", "shunts"
-_LATER = [None, _DC, _DC, None, _DC, None, None, None, None, "FACTS devices"]
+_LATER = [None, _DC, _DC, None, _DC, "the grouping of multi-section lines", None, None, None, "FACTS devices"]
 _LATER_SINCE_31 = [*_LATER, _SHUNTS, "GNE devices", "induction machines and their load"]
 _LATER_UNTIL_30 = [*_LATER[:3], _SHUNTS, *_LATER[3:]]
 
@@ -63,10 +73,8 @@ class RawFile:
     def record(self, section: str) -> Record:
         if record := self._next():
             return record
-        raise self.source.error(
-            self.source.last_line,
-            f"the file ends inside the {section} data, so it is truncated; restore its end.",
-        )
+        cause = f"the file ends inside the {section} data, so it is truncated; restore its end."
+        raise TruncatedError(str(self.source.error(self.source.last_line, cause)))
 
     def continuation(self, count: int, starts_next: Callable[[Record], bool]) -> list[Record]:
         """The further lines of a transformer, any of which may leave every field to its default.
@@ -135,7 +143,7 @@ class RawFile:
         )
         if announced == name:
             return True
-        if (name, announced) in (("fixed shunt", "generator"), ("switching device", "transformer")):
+        if announced in _OPTIONAL.get(name, ()):
             return False
         raise self.source.error(
             self._ending.line,
@@ -153,5 +161,8 @@ class RawFile:
                 break
             if data == "0":
                 feature = next(sections, None)
+                feature = (
+                    "the nodes and breakers of substations" if "BEGIN SUBSTATION" in text.upper() else feature
+                )
             elif data and feature:
                 yield feature, line, text

@@ -40,7 +40,9 @@ def add_transformers(draft: Draft, raw: RawFile, voltages: dict[int, float]) -> 
             row = BranchRow(
                 head.line, buses[0], buses[1], reactance, _rating(windings[0], base), bool(status)
             )
-            draft.branches.append(row._replace(tap=ratios[0] / ratios[1], shift=_shift(windings[0])))
+            draft.branches.append(
+                row._replace(tap=ratios[0] / ratios[1], shift=_shift(windings[0]), extra=head.circuit(4))
+            )
         else:
             stars.append(
                 ThreeWindings(
@@ -51,14 +53,19 @@ def add_transformers(draft: Draft, raw: RawFile, voltages: dict[int, float]) -> 
                     [bool(status) and _OPEN_WINDING.get(status) != winding for winding in range(3)],
                     [(ratio, 1.0) for ratio in ratios],
                     list(map(_shift, windings)),
+                    extra=head.circuit(4),
                 )
             )
         table = 14 if raw.version < 34 else 23 if raw.version == 34 else 24
+        control = 7 if raw.version < 34 else 16
         present = {
-            "resistance": impedances.uses(1),
+            "resistance": any(map(impedances.is_set, (1, 4, 7)[: 2 * len(buses) - 3])),
             "magnetising currents": head.uses(8, 9),
             "taps": any(not math.isclose(ratio, 1) for ratio in ratios),
             "phase shifts": any(winding.uses(3) for winding in windings),
+            "the automatic control of transformers": any(
+                winding.is_set(control) and winding.number(control, "COD") > 0 for winding in windings
+            ),
             "impedance correction tables": any(winding.uses(table) for winding in windings),
         }
         used |= {feature for feature, there in present.items() if there}

@@ -137,7 +137,7 @@ def test_any_arithmetic_after_the_tables(tmp_path):
     check()
 
 
-@pytest.mark.parametrize("name", ["five.json", "five_v2.json", "five_pandapower.json"])
+@pytest.mark.parametrize("name", ["five.json", "five_v2.json", "three_v3.json", "five_pandapower.json"])
 def test_any_value_anywhere_in_json(name, tmp_path):
     odd = [None, True, -1, 1.5, 10**400, "", "x\ny", [], [[]], {}, {"_object": "[1]"}, {"a": {"b": 1}}]
 

@@ -61,13 +61,13 @@ def test_every_version(read, version):
     assert [bus.load for bus in network.buses] == [0, 0, 0.8]
     assert [(g.bus, g.output, g.transient_reactance) for g in network.generators] == [(1, 0.8, 0.15)]
     assert network.generators[0].inertia == pytest.approx(16 / (2 * math.pi * (60 if version == 30 else 50)))
-    assert "Not in the model, so left out: shunts, DC lines." in network.notes
+    assert "Not in the model, so left out: shunts, DC lines, the switching of line-end shunts with their lines." in network.notes
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (", 33,", ", 36,", "version 36 is not read"),
+        (", 33,", ", 37,", "version 37 is not read"),
         (", 33,", ", 34,", "version 34 has a name there"),
         (", 33,", ", 30,", "fixed shunt data is announced"),
         ("0, 100.00", "1, 100.00", "only changes another"),
