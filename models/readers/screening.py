@@ -10,12 +10,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from psigrid.models.readers import limits
-from psigrid.models.readers.source import FORMATS, Source, _encoding
+from psigrid.models.readers.source import FORMATS, Source, read_pieces
 from psigrid.symbolic.errors import InputError
 
 _PIECE = 100_000  # characters
 _SMALL = 10 * _PIECE
-DYR_RECORDS = 500_000
 _SECTION_END = re.compile(r"\n[ \t]*+[0Qq](?=[\s,/])")
 
 # Each piece with the line that it starts in.
@@ -34,23 +33,14 @@ def is_large(path: Path) -> bool:
 
 
 def pieces(path: Path) -> _Pieces:
-    source, line, has_zero = Source(str(path)), 1, False
-    with contextlib.suppress(OSError):
-        with path.open("rb") as file:
-            encoding = _encoding(file.read(400))
-        with path.open(encoding=encoding, errors="replace", newline="") as text:
-            while piece := text.read(_PIECE):
-                piece = (piece + text.readline(limits.PSSE_LINE_LENGTH)).lstrip("\ufeff")
-                if "\r" in piece:
-                    piece = piece.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-                # Zeros may pad the end.
-                data = piece.rstrip("\x1a\0")
-                if "\0" in data or (has_zero and data):
-                    raise source.error(None, "this is binary data, not text; give the file in a text format.")
-                has_zero = piece.endswith("\0")
-                yield line, data
-                if (line := line + data.count("\n")) > limits.LINES + 1:
-                    raise _beyond(source, limits.LINES, "lines")
+    """They end with a line, unless that is very long."""
+    line, held = 1, ""
+    for piece in read_pieces(path):
+        if len(held := held + piece) > _PIECE:
+            whole = held[: held.rfind("\n") + 1] or held
+            yield line, whole
+            line, held = line + whole.count("\n"), held[len(whole) :]
+    yield line, held
 
 
 def screen(path: Path, suffix: str) -> None:
@@ -100,8 +90,8 @@ def _dyr(parts: _Pieces, source: Source) -> None:
         if "/" not in piece:
             with contextlib.suppress(TruncatedError):
                 list(records("\n" * (line - 1) + piece, source))
-        if (count := count + piece.count("/")) > DYR_RECORDS:
-            raise _beyond(source, DYR_RECORDS, "records")
+        if (count := count + piece.count("/")) > limits.DYR_RECORDS:
+            raise _beyond(source, limits.DYR_RECORDS, "records")
 
 
 def _script(parts: _Pieces, source: Source) -> None:

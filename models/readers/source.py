@@ -76,21 +76,24 @@ def read_bytes(path: Path) -> bytes:
         return file.read()
 
 
-def read_source(path: Path) -> tuple[str, Source]:
+def read_pieces(path: Path, longest: int = limits.FILE_BYTES) -> Iterator[str]:
     """The text of a file in any common encoding, with every kind of line end made a line feed."""
     with _opened(path) as file:
-        text = "".join(_pieces(file, _checked_encoding(file, Source(str(path)), limits.FILE_BYTES)))
+        yield from _pieces(file, _checked_encoding(file, Source(str(path)), longest))
+
+
+def read_source(path: Path) -> tuple[str, Source]:
+    text = "".join(read_pieces(path))
     return text, Source(str(path), text.rstrip().count("\n") + 1)
 
 
 def read_lines(path: Path, longest: int = limits.TABLE_LINE_LENGTH) -> Iterator[str]:
     """The lines of that text, without their ends. The file is never held whole."""
-    with _opened(path) as file:
-        rest = ""
-        for piece in _pieces(file, _checked_encoding(file, Source(str(path)), longest)):
-            *lines, rest = (rest + piece).split("\n")
-            yield from lines
-        yield rest
+    rest = ""
+    for piece in read_pieces(path, longest):
+        *lines, rest = (rest + piece).split("\n")
+        yield from lines
+    yield rest
 
 
 def stored_lines(path: Path) -> Iterator[bytes]:
