@@ -301,7 +301,8 @@ def test_json_of_each_version_opens():
     assert first.generators[0].inertia == pytest.approx(8 * 1.2 / 0.85 / SPEED)
     assert first.balance == "proportional" and any("version 1 holds no" in note for note in first.notes)
     case = load(DATA / "formats" / "five.raw", dynamics=DATA / "formats" / "five.dyr", preset="real")
-    assert second == replace(case, lines=[replace(line, circuit=None) for line in case.lines])
+    lines = [dataclasses.replace(line, circuit=None) for line in case.lines]
+    assert second == dataclasses.replace(case, lines=lines)
     assert [line.name for line in second.lines] == [line.name for line in case.lines]
 
 

@@ -29,7 +29,7 @@ def read(path):
         ("a.dyr", DYR * 3000, "1 'GENCLS' 1 3.0 0.0\n", "no closing '/'"),
         ("a.dyr", "", "1 'SEXS' 1 3 /\n", "500,000 records"),
         ("a.dyr", DYR, "x", "10,000 characters"),
-        ("a.raw", HEADER, "no bus at all\n1 a b c\n", "give a number"),
+        ("a.raw", HEADER, "no bus at all, only words\n1 a b c\n", "give a number"),
         ("a.raw", HEADER, "1,'B',230,1,1,1,1,1.0,0.0\n", "500,000 buses"),
         ("a.raw", HEADER, "1,'B',230,1" + " " * 80 + "\n", "truncated"),
         ("a.raw", RAW, "\n", "2,000,000 lines"),

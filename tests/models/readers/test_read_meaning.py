@@ -67,7 +67,7 @@ def test_a_circuit_goes_by_its_own_id():
     assert names(load(DATA / "ckt.raw", preset="real")) == ["1-2", "2-3", "1-3#2", "1-3#3"]
     flows = psigrid.equilibrium(DATA / "ckt.raw", "1-3#2", **REAL).flows_mw
     assert flows["1-3#3"] == pytest.approx(19.95, abs=0.01)
-    with pytest.raises(InputError, match="no such circuit is in service.*1-3#2"):
+    with pytest.raises(InputError, match=r"no such circuit is in service.*1-3#2"):
         reactances(load(DATA / "ckt.raw", preset="real"), "1-3#1")
     with pytest.raises(InputError, match="are merged"):
         reactances(load(DATA / "ckt.raw"), "1-3#2")

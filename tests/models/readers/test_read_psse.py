@@ -61,7 +61,10 @@ def test_every_version(read, version):
     assert [bus.load for bus in network.buses] == [0, 0, 0.8]
     assert [(g.bus, g.output, g.transient_reactance) for g in network.generators] == [(1, 0.8, 0.15)]
     assert network.generators[0].inertia == pytest.approx(16 / (2 * math.pi * (60 if version == 30 else 50)))
-    assert "Not in the model, so left out: shunts, DC lines, the switching of line-end shunts with their lines." in network.notes
+    assert (
+        "Not in the model, so left out: shunts, DC lines, the switching of line-end shunts with their lines."
+        in network.notes
+    )
 
 
 @pytest.mark.parametrize(
