@@ -14,6 +14,7 @@ from typing import TypeVar
 
 from psigrid.codegen.cache import cache_folder
 from psigrid.codegen.toolchain import Command, build
+from psigrid.symbolic.memory import trim
 
 Loaded = TypeVar("Loaded")
 _SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
@@ -26,8 +27,9 @@ def digest(content: bytes) -> str:
 def stored(key: str) -> Path | None:
     """A library's name ends in the digest of its bytes, because loading a damaged one can crash."""
     for library in sorted(cache_folder().glob(f"{key}-*{_SUFFIX}")):
-        if library.stem == f"{key}-{digest(library.read_bytes())}":
-            return library
+        with contextlib.suppress(FileNotFoundError):  # Another process has just trimmed the cache.
+            if library.stem == f"{key}-{digest(library.read_bytes())}":
+                return library
     return None
 
 
@@ -37,6 +39,8 @@ def store(key: str, command: Command, source: str) -> Path:
         text, built = Path(scratch, "source.c"), Path(scratch, f"built{_SUFFIX}")
         text.write_text(source, encoding="utf-8")
         build(command, text, built)
+        built.chmod(0o700)
+        trim(cache_folder())
         try:
             return built.replace(cache_folder() / f"{key}-{digest(built.read_bytes())}{_SUFFIX}")
         except PermissionError:

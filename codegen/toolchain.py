@@ -57,12 +57,15 @@ def find_command() -> Command:
     return next((command for command in present if macros(command, ())), _USUAL[:1])
 
 
-def _run(arguments: Sequence[str]) -> str:
+def _run(arguments: Sequence[str], scratch: Path | None = None) -> str:
     # Clang applies this variable after the command line, where it would undo the strict flags.
     environment = {name: value for name, value in os.environ.items() if name != "CCC_OVERRIDE_OPTIONS"}
     if Path(arguments[0]).stem == "zig":
         # Zig needs a cache of its own, and the home folder may be read-only.
         environment.setdefault("ZIG_GLOBAL_CACHE_DIR", str(cache_folder() / "zig"))
+        if scratch:
+            # It would otherwise keep a copy of all that it compiles.
+            environment["ZIG_LOCAL_CACHE_DIR"] = str(scratch)
     run = subprocess.run(
         arguments, input="", capture_output=True, encoding="utf-8", errors="replace", env=environment
     )
@@ -98,4 +101,4 @@ def strict_flags(defined: str) -> list[str]:
 
 def build(command: Command, source: Path, library: Path) -> None:
     """`library` needs a suffix, or MinGW gives it one of its own."""
-    _run([*command, "-shared", "-x", "c", str(source), "-o", str(library), "-lm"])
+    _run([*command, "-shared", "-x", "c", str(source), "-o", str(library), "-lm"], library.parent)

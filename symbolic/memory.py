@@ -9,6 +9,7 @@ import functools
 import hashlib
 import os
 import pickle
+import re
 import sys
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -20,7 +21,8 @@ Derived = TypeVar("Derived")
 
 _LAYERS = ("psigrid", "psigrid.symbolic", "psigrid.codegen", "psigrid.models", "psigrid.solvers")
 _LIBRARIES = ("sympy", "mpmath", "casadi", "numpy", "scipy")
-_MOST_ENTRIES = 500
+_MOST_ENTRIES, _MOST_BYTES = 500, 250_000_000
+_ENTRY_NAME = re.compile(r"[0-9a-f]{32}(-[0-9a-f]{32})?(\.\w+)?")
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
 _cache_folder: Callable[[], Path] | None = None
@@ -93,8 +95,22 @@ def _write(entry: Path, value: object) -> None:
     entry.parent.mkdir(mode=0o700, exist_ok=True)
     scratch.write_bytes(_seal(entry, content) + content)
     scratch.replace(entry)
-    for old in sorted(entry.parent.iterdir(), key=lambda path: path.stat().st_mtime)[:-_MOST_ENTRIES]:
-        old.unlink()
+    trim(entry.parent)
+
+
+def trim(folder: Path) -> None:
+    """Keeps the entries last used, within the limits, and always one. Files of other names are left alone."""
+    entries, total = [], 0
+    for path in folder.iterdir():
+        if _ENTRY_NAME.fullmatch(path.name):
+            with contextlib.suppress(OSError):  # Another process may be trimming too.
+                status = path.stat()
+                entries.append((max(status.st_atime_ns, status.st_mtime_ns), status.st_size, path))
+    for position, (_, size, path) in enumerate(sorted(entries, reverse=True)):
+        total += size
+        if position and (position >= _MOST_ENTRIES or total > _MOST_BYTES):
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 def remembered(derive: Callable[[*Arguments], Derived]) -> Callable[[*Arguments], Derived]:
