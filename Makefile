@@ -28,13 +28,13 @@ test-slow: $(VENV)/.extra-dev
 
 $(LOWEST)/.installed: pyproject.toml .ci/lowest.py
 	$(PYTHON) -m venv --clear $(LOWEST)
-	$(LOWEST)/bin/python .ci/lowest.py compiler dask test > $(LOWEST)/versions.txt
-	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/versions.txt --editable .
+	$(LOWEST)/bin/python .ci/lowest.py compiler dask html test > $(LOWEST)/versions.txt
+	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/versions.txt --editable . playwright
 	touch $@
 
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/pytest -n auto -m 'not slow'
-	$(LOWEST)/bin/pytest -m slow -k 'test_zig or test_dask'
+	$(LOWEST)/bin/pytest -m slow -k 'test_zig or test_dask or test_replay'
 
 lint: $(VENV)/.extra-dev
 	$(BIN)/ruff check .

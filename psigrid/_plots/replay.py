@@ -3,6 +3,7 @@
 import base64
 import html
 import json
+import logging
 import re
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from psigrid._results.simulate import Simulation
 
 _MOST_FRAMES, _FEWEST_FRAMES, _VALUES_PER_QUANTITY = 400, 60, 600_000
+_LOWEST_BOKEH, _UNTRIED_BOKEH = (3, 4), (3, 10)
 
 
 def require_bokeh() -> None:
@@ -89,9 +91,13 @@ def _data(run: "Simulation", network: IndexedNetwork, history: list[Stage], rows
 def replay_page(run: "Simulation", network: IndexedNetwork, summary: str) -> str:
     """HTML that needs no other file and no connection."""
     require_bokeh()
+    from bokeh import __version__
     from bokeh.embed import json_item
     from bokeh.resources import Resources
 
+    if not _LOWEST_BOKEH <= tuple(map(int, re.findall(r"\d+", __version__)[:2])) < _UNTRIED_BOKEH:
+        advice = 'The replay may not work with Bokeh %s. If so: pip install "bokeh>=%d.%d,<%d.%d"'
+        logging.getLogger("psigrid").warning(advice, __version__, *_LOWEST_BOKEH, *_UNTRIED_BOKEH)
     rows, folder = _frames(run, len(network.lines)), files("psigrid._plots")
     data = _data(run, network, history := stages(run, network), rows)
     data |= {"map": json_item(map_plot()), "traces": json_item(trace_plots(run, network, history, rows))}
