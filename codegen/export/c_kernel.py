@@ -1,6 +1,7 @@
 """One kind of term as C statements."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import casadi as ca
@@ -17,12 +18,19 @@ class Kernel(NamedTuple):
     """The variable that holds each expression, once the statements have run."""
 
 
-def kernel(terms: Terms, expressions: Sequence[sp.Expr]) -> Kernel:
-    """Statements in `x`, `p` and `at`, which holds one term's indices: its states, then its parameters."""
+def kernel(terms: Terms, expressions: Sequence[sp.Expr], by: Sequence[int | None] = ()) -> Kernel:
+    """Statements in `x`, `p` and `at`, which holds one term's indices: its states, then its parameters.
+
+    An expression that has a place of `at` in `by` is differentiated by that symbol.
+    """
     symbols = terms.kind.states + terms.kind.parameters
     inputs = ca.SX.sym("v", len(symbols))
     translate = Translator(dict(zip(symbols, inputs.elements(), strict=True)))
-    steps, results = instructions(inputs, [translate(expression) for expression in expressions])
+    outputs = [
+        translate(expression) if place is None else ca.jacobian(translate(expression), inputs[place])
+        for expression, place in zip_longest(expressions, by)
+    ]
+    steps, results = instructions(inputs, outputs)
     reads = [
         f"at[{i}] < 0 ? 0 : x[at[{i}]]" if pinned else f"x[at[{i}]]"
         for i, pinned in enumerate((terms.states == PINNED).any(axis=0))

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 from scipy import sparse
 
 from psigrid.codegen.export.c_kernel import kernel
@@ -114,6 +115,48 @@ def _structure(assembly: Assembly) -> dict[str, str]:
     return {field: braced(array.tolist()) for field, array in arrays.items()} | {
         "j_cases": _indented(cases, 1)
     }
+
+
+def parameter_slopes(assembly: Assembly) -> dict[str, str]:
+    """The FMU's fields for derivatives along a `seed` of the parameters: loops, and the calls of them.
+
+    The terms give those of Ψ and ∇Ψ. J's entries then give those of J∇Ψ, by the product rule.
+    """
+    pieces: list[str] = []
+    calls: list[str] = []
+
+    def along_seed(terms: Terms, use: str, expression: sp.Expr) -> list[tuple[str, sp.Expr, int | None]]:
+        # A parameter with no seed is skipped, since the derivative by it may not be finite.
+        return [
+            (f"if (seed[at[{place}]] != 0) {use} * seed[at[{place}]];", expression, place)
+            for place, symbol in enumerate(terms.kind.parameters, len(terms.kind.states))
+            if expression.has(symbol)
+        ]
+
+    def add_loop(terms: Terms, work: Sequence[tuple[str, sp.Expr, int | None]]) -> None:
+        if work and len(terms):
+            uses, expressions, places = zip(*work, strict=True)
+            statements, results = kernel(terms, expressions, places)
+            function, table = f"alongSeed{len(calls)}", f"seedTerms{len(calls)}"
+            pieces.append(f"static const int {table}[] = {braced(_indices(terms).ravel().tolist())};\n")
+            signature = f"{function}(const double *x, const double *p, const double *seed, Slopes *out)"
+            body = ["(void)seed;", *statements, *map(str.format, uses, results)]
+            pieces.append(_loop(signature, table, terms, body))
+            calls.append(f"{function}(x, p, seed, out);")
+
+    for terms in assembly.terms:
+        work = along_seed(terms, "out->energy += {}", terms.kind.expression)
+        for state, slope in enumerate(terms.kind.gradient):
+            work += along_seed(terms, f"if (at[{state}] >= 0) out->slopes[at[{state}]] += {{}}", slope)
+        add_loop(terms, work)
+    for entries in assembly.entries:
+        own, kept = entries.values, (entries.rows != PINNED) & (entries.columns != PINNED)
+        places = np.column_stack([own.parameters, entries.rows, entries.columns]).astype(np.int64)
+        terms, row = Terms(own.kind, own.states[kept], places[kept]), _indices(own).shape[1]
+        use, entry = f"out->rates[at[{row}]] += {{}} * out->", own.kind.expression
+        work = along_seed(terms, f"{use}gradient[at[{row + 1}]]", entry)
+        add_loop(terms, [(f"{use}slopes[at[{row + 1}]];", entry, None), *work])
+    return {"seed_loops": "\n".join(pieces), "seed_calls": _indented(calls, 1)}
 
 
 def source(name: str, assembly: Assembly, places: Patterns, operating_point: Floats) -> str:

@@ -36,6 +36,8 @@ class Exported:
     credit: str = ""
     thresholds: Mapping[int, float] = field(default_factory=dict)
     """By a state's index, a value whose crossing is an event in an FMU."""
+    out_status: float | None = None
+    """If the last parameters are breakers, one for each threshold: where an FMU puts a state that crosses."""
 
     @property
     def point(self) -> Floats:

@@ -3,7 +3,6 @@
 import hashlib
 import io
 import logging
-import sys
 import uuid
 import zipfile
 from collections.abc import Mapping
@@ -13,21 +12,44 @@ import numpy as np
 
 from psigrid.codegen.compiler import compiled
 from psigrid.codegen.export import seal
+from psigrid.codegen.export.c_source import parameter_slopes
 from psigrid.codegen.export.files import Exported, fmu_file
 from psigrid.codegen.export.fmu_description import description
-from psigrid.codegen.export.text import braced, filled
+from psigrid.codegen.export.text import braced, filled, string_table
 from psigrid.codegen.instructions import number
+from psigrid.codegen.toolchain import find_command, macros
 from psigrid.symbolic.errors import InputError, listing
 
-# So that two units with one name can be loaded into one program.
-_ONLY_FMI_VISIBLE = "#include <math.h>\n#include <string.h>\n#pragma GCC visibility push(hidden)\n"
+# Only FMI's functions are visible, so that two units with one name can be loaded into one program.
+_FOR_BINARY = """#include <math.h>
+#include <string.h>
+#if !defined _WIN32 && !defined __CYGWIN__
+#pragma GCC visibility push(hidden)
+#endif
+#define {}_API
+#define FMI2_OVERRIDE_FUNCTION_PREFIX
+#define PSIGRID_NO_FMI_HEADER
+"""
+_SYSTEMS = {"_WIN32": ("windows", "dll"), "__APPLE__": ("darwin", "dylib"), "__linux__": ("linux", "so")}
+_PROCESSORS = {
+    "__x86_64__": "x86_64",
+    "__i386__": "x86",
+    "__aarch64__": "aarch64",
+    "__arm__": "aarch32",
+    "__powerpc64__": "ppc64",
+}
 
 
-def _binary_path(name: str) -> str:
-    system, suffix = {"win32": ("win", "dll"), "darwin": ("darwin", "dylib")}.get(
-        sys.platform, ("linux", "so")
-    )
-    return f"binaries/{system}{64 if sys.maxsize > 2**32 else 32}/{name}.{suffix}"
+def binary_path(name: str, defined: str) -> str | None:
+    """By the compiler's macros. FMI 2.0.5 keeps names such as linux64 for x86; others take FMI 3.0's."""
+    words = set(defined.split())
+    systems, processors = words & _SYSTEMS.keys(), words & _PROCESSORS.keys()
+    if len(systems) != 1 or len(processors) != 1:
+        return None
+    (system, suffix), processor = _SYSTEMS[systems.pop()], _PROCESSORS[processors.pop()]
+    bits = {"x86": "32", "x86_64": "64"}.get(processor)
+    folder = system.replace("windows", "win") + bits if bits else f"{processor}-{system}"
+    return f"binaries/{folder}/{name}.{suffix}"
 
 
 def _zipped(members: Mapping[str, bytes]) -> bytes:
@@ -55,6 +77,10 @@ def packed(name: str, exported: Exported, files: Mapping[str, bytes]) -> bytes:
         name,
         guid=guid,
         indicators=len(exported.thresholds),
+        breakers=0 if exported.out_status is None else len(exported.thresholds),
+        out_status=number(exported.out_status or 0),
+        logged_names=string_table("loggedNames", [x.name.replace("#", "##") for x in assembly.states]),
+        **parameter_slopes(assembly),
         watched=braced(exported.thresholds),
         thresholds=braced(map(number, exported.thresholds.values())),
         **{field: braced(map(number, array.tolist())) for field, array in arrays.items()},
@@ -63,10 +89,11 @@ def packed(name: str, exported: Exported, files: Mapping[str, bytes]) -> bytes:
     members = {"modelDescription.xml": description(name, exported, start, guid, list(sources))}
     members |= {f"sources/{file}": text for file, text in {f"{name}.h": header, **sources}.items()}
     whole = (header + model + layer).decode("ascii").replace(f'#include "{name}.h"\n', "")
-    if (binary := compiled(_ONLY_FMI_VISIBLE + whole, [], Path.read_bytes)) is None:
+    binary = compiled(_FOR_BINARY.format(name.upper()) + whole, [], Path.read_bytes)
+    if binary is None or (path := binary_path(name, macros(find_command(), ()) or "")) is None:
         logging.getLogger("psigrid").warning(
             "%s holds sources but no binary; its importer must compile them.", fmu_file(name)
         )
     else:
-        members[_binary_path(name)] = binary
+        members[path] = binary
     return seal.sealed(fmu_file(name), _zipped(members))

@@ -104,6 +104,9 @@ def description(name: str, exported: Exported, start: Floats, guid: str, sources
     for source in sources:
         SubElement(files, "File", name=source)
     variables = _variables(assembly, start)
+    if exported.out_status is not None:
+        for state in exported.thresholds:
+            variables.element[state][0].set("reinit", "true")
     if variables.units:
         definitions = SubElement(root, "UnitDefinitions")
         for unit in variables.units:

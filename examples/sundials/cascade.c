@@ -23,7 +23,7 @@ static int rhs(sunrealtype time, N_Vector state, N_Vector rate, void *p)
     const double *x = N_VGetArrayPointer(state);
     (void)time;
     /* A trial step may jump a pole of the switch. A positive return asks CVODE for a shorter one. */
-    for (int i = GRID_FIRST_STATUS; i < GRID_NX; ++i)
+    for (int i = GRID_FIRST_STATUS; i < GRID_FIRST_STATUS + GRID_LINES; ++i)
         if (!(x[i] > 0 && x[i] < 1))
             return 1;
     grid_rhs(x, p, N_VGetArrayPointer(rate));
@@ -80,6 +80,9 @@ int main(void)
     grid_default_parameters(p);
     grid_operating_point(x);
     x[GRID_X_eta_2_3] = GRID_REMOVED_STATUS;
+#ifdef GRID_FIRST_BREAKER /* exported with --breakers open, or --preset real */
+    p[GRID_P_breaker_2_3] = 0;
+#endif
 
     if (SUNContext_Create(SUN_COMM_NULL, &context))
         return 1;

@@ -17,6 +17,7 @@ from psigrid.codegen.export import seal
 from psigrid.codegen.export.files import Constant, Exported, casadi_file, file_names, fmu_file, render
 from psigrid.codegen.export.fmu import packed
 from psigrid.codegen.export.text import require_name
+from psigrid.models.grid.breakers import with_breakers
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.switch import FAILURE_STATUS
@@ -39,6 +40,10 @@ _GRID_REMARKS = (
     "up to. The capacities W stay as they are when P or B changes.",
     "These are the equations of one connected network. A line fails when its eta falls through 1/2; what "
     "happens once failures split the network is up to the caller.",
+)
+_BREAKER_REMARK = (
+    "p ends with a breaker for each line: 1 is closed and 0 is open. To remove a line, open its breaker; "
+    "a low eta alone leaves it carrying power. Open the breaker of a line that fails, too."
 )
 _SYSTEM_REMARK = "The operating point is where Newton's method led from the start. It need not be stable."
 
@@ -94,11 +99,21 @@ def _grid(model: Grid) -> Exported:
         Constant("BUSES", len(network.buses), "their angles follow those of the generators"),
         Constant("LINES", lines, "their statuses follow the angles"),
         Constant("FIRST_STATUS", first_status, "the index in x of the first line's eta"),
-        Constant("REMOVED_STATUS", model.switch.roots[0], "to remove a line, set its eta to this"),
     ]
     point = repeatable(model.assembly, engine.system.to_paper(intact_state(engine)))
-    failures = dict.fromkeys(model.layout.status.tolist(), FAILURE_STATUS)
-    return Exported(model.assembly, point, _GRID_REMARKS, constants, model.described.credit, failures)
+    failures, out = dict.fromkeys(model.layout.status.tolist(), FAILURE_STATUS), model.switch.roots[0]
+    credit = model.described.credit
+    if model.protection.breakers != "open":
+        constants.append(Constant("REMOVED_STATUS", out, "to remove a line, set its eta to this"))
+        return Exported(model.assembly, point, _GRID_REMARKS, constants, credit, failures)
+    constants += [
+        Constant("REMOVED_STATUS", out, "the eta of a line that is out; it is the breaker that removes it"),
+        Constant(
+            "FIRST_BREAKER", len(model.assembly.parameters), "the index in p of the first line's breaker"
+        ),
+    ]
+    remarks = (*_GRID_REMARKS, _BREAKER_REMARK)
+    return Exported(with_breakers(model), point, remarks, constants, credit, failures, out)
 
 
 def _own_system(assembly: Assembly, start: State | None) -> Exported:

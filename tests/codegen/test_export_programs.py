@@ -180,6 +180,25 @@ def test_sundials_example_finds_the_failure(grid, tmp_path):
     assert run(tmp_path / "build" / "cascade") == "line 3-4 fails at 3.243 s\n"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"voltages": True}])
+def test_sundials_example_opens_the_breaker(options, tmp_path):
+    require_build("gcc", ["-lsundials_cvode"], tmp_path, "SUNDIALS (libsundials-dev)", "cvode/cvode.h")
+    model = psigrid.model("ieee14", breakers="open", **options)
+    psigrid.export(model, "grid", tmp_path)
+    run(
+        tool("cmake"),
+        "-S",
+        ROOT / "examples" / "sundials",
+        "-B",
+        tmp_path / "build",
+        f"-DGRID_DIR={tmp_path}",
+    )
+    run("cmake", "--build", tmp_path / "build")
+    first = psigrid.simulate(model, "2-3", tolerance=1e-9).failures[0]
+    assert run(tmp_path / "build" / "cascade") == f"line {first.line} fails at {first.time:.3f} s\n"
+
+
 def test_c_program_of_the_manual(grid, tmp_path):
     page = (ROOT / "docs" / "export.md").read_text(encoding="utf-8")
     ((program, printed),) = re.findall(r"```c\n(.*?)```.*?```text\n(.*?)```", page, re.DOTALL)
