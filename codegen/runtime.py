@@ -17,6 +17,7 @@ from psigrid.symbolic.errors import InputError, listing
 
 LARGEST_GENERATED = 2000
 """States. Beyond this, writing out every term takes longer than a solver's few dozen evaluations do."""
+LARGEST_WITHOUT_SCIPY = 1000
 
 
 def interpreted(*functions: ca.Function) -> list[ca.Function]:
@@ -113,6 +114,16 @@ class Evaluator:
     def matrix(self, name: str, x: ArrayLike, p: Floats | None = None) -> "scipy.sparse.csc_array":
         values = self._values(name, x, p)
         return self._calls[name].matrix(0, values)
+
+    def quickest_matrix(self, name: str, x: ArrayLike, p: Floats | None = None) -> Any:
+        """A NumPy array if it is small, because importing SciPy's sparse arrays takes longer than the work."""
+        if len(self.assembly.states) > LARGEST_WITHOUT_SCIPY:
+            return self.matrix(name, x, p)
+        values = self._values(name, x, p)
+        pattern = self._calls[name].function.sparsity_out(0)
+        dense = np.zeros(pattern.shape)
+        dense[tuple(pattern.get_triplet())] = values
+        return dense
 
     def energy(self, x: ArrayLike, p: Floats | None = None) -> float:
         return float(self._values("energy", x, p)[0])

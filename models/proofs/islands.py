@@ -117,15 +117,16 @@ def _site_gaps(subject: Subject) -> Residuals:
 def _unseen_by_slopes(subject: Subject) -> Iterator[str]:
     """A jump that depends on an angle or on P leaves no trace in a derivative."""
     angles = {own.symbol.name for c in subject.placement.components for own in c.states if own.is_angle}
-    for part in subject.placement.parts:
-        for expression in (part.energy, *part.structure.values()) if len(part.sites) else ():
-            moving = [
-                symbol
-                for symbol in expression.free_symbols
-                if {symbol.name, symbol.name.rpartition("_")[0]} & {"P", *angles}
-            ]
-            if not is_smooth(expression, moving, Domain(), order=0):
-                yield f"the component {part.component.name!r} may have a jump in an angle or in P"
+    for sites in subject.placement.classes:
+        for name, part in sites.parts.items():
+            for expression in (part.energy, *part.structure.values()):
+                moving = [
+                    symbol
+                    for symbol in expression.free_symbols
+                    if {symbol.name, symbol.name.rpartition("_")[0]} & {"P", *angles}
+                ]
+                if not is_smooth(expression, moving, Domain(), order=0):
+                    yield f"the component {name!r} may have a jump in an angle or in P"
 
 
 def islands_check(subject: Subject) -> Check:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from psigrid.models.readers import limits
-from psigrid.models.readers.source import FORMATS, Source, read_pieces
+from psigrid.models.readers.source import FORMATS, Source, TruncatedError, read_pieces
 from psigrid.symbolic.errors import InputError
 
 _PIECE = 100_000  # characters
@@ -19,10 +19,6 @@ _SECTION_END = re.compile(r"\n[ \t]*+[0Qq](?=[\s,/])")
 
 # Each piece with the line that it starts in.
 _Pieces = Iterator[tuple[int, str]]
-
-
-class TruncatedError(InputError):
-    """The text ends too soon, which is no fault in the first piece of a file."""
 
 
 def is_large(path: Path) -> bool:

@@ -27,6 +27,10 @@ _MARKS = (
 )
 
 
+class TruncatedError(InputError):
+    """The text ends too soon, which is no fault in the first piece of a file."""
+
+
 @dataclass(frozen=True)
 class Source:
     """A file, or an object in memory, as messages name it."""

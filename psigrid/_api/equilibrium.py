@@ -76,7 +76,7 @@ def equilibrium(
 def _judged(system: EnergySystem, state: Floats) -> Equilibrium:
     evaluator = Evaluator(assembly_of(system))
     energy = evaluator.energy(state)
-    jacobian = evaluator.matrix("exact_jacobian", state)
+    jacobian = evaluator.quickest_matrix("exact_jacobian", state)
     if not np.isfinite(energy + jacobian.sum()):
         raise SolverError("Ψ or J is not finite at the root that was found; give `bounds`, or another start.")
     try:

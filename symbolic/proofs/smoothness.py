@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.kinks import derivative
@@ -90,6 +91,10 @@ def is_smooth(expression: sp.Expr, variables: Collection[sp.Symbol], domain: Dom
     ranges = {symbol: domain.range(symbol) for symbol in expression.free_symbols}
     plain = {s: sp.Symbol(s.name, real=True, positive=s.is_positive or None) for s in ranges}
     moving = frozenset(plain[symbol] for symbol in plain if symbol in variables)
+    # A function that the user leaves unspecified stands for any smooth one.
+    expression = expression.replace(
+        lambda node: isinstance(node, AppliedUndef), lambda node: sp.Add(*map(sp.sin, node.args))
+    )
     expression = expression.xreplace(plain).replace(sp.Piecewise, _in_steps)
     return _is_smooth(expression, moving, frozenset((plain[s], own) for s, own in ranges.items()), order)
 

@@ -101,7 +101,7 @@ BREAKS = {
     "no rate": ("switch rate", entry(eta, eta, -1 / W), EQUATION),
     # J is then singular where ΣD = ΣT.
     "negative damping": ("load damping", entry(delta, delta, 1 / T), EQUATION | {"dissipation", "full_rank"}),
-    "no load damping": ("load damping", entry(delta, delta, 0), {"equations", "full_rank"}),
+    "no load damping": ("load damping", entry(delta, delta, 0), {"equations", "full_rank", "rotating_frame"}),
     "no half": ("rotor", energy(lambda e: 2 * e), EQUATION),
     "sign of P": ("load", energy(lambda e: -e), EQUATION | {"islands", "reference", "absolute_angles"}),
     "sign of B": ("virtual line", energy(lambda e: -e), EQUATION | {"line_sign"}),

@@ -9,8 +9,7 @@ from psigrid.models.network.injections import USUAL_FREQUENCY, on_system_base
 from psigrid.models.readers.draft import Draft, GeneratorRow, counted
 from psigrid.models.readers.psse.models import MACHINES, is_inverter, is_unread_machine, model_of
 from psigrid.models.readers.psse.records import Record, split
-from psigrid.models.readers.screening import TruncatedError
-from psigrid.models.readers.source import Source
+from psigrid.models.readers.source import Source, TruncatedError
 from psigrid.symbolic.errors import listing
 
 _MOST_FIELDS = 2_000

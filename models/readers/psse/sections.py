@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 
 from psigrid.models.readers.psse.records import Record, split
-from psigrid.models.readers.screening import TruncatedError
-from psigrid.models.readers.source import Source
+from psigrid.models.readers.source import Source, TruncatedError
 
 VERSIONS = range(29, 37)
 

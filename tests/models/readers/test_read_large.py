@@ -9,8 +9,7 @@ from support import ROOT
 
 from psigrid import InputError, load
 from psigrid.models.readers.psse.raw import read_raw
-from psigrid.models.readers.screening import TruncatedError
-from psigrid.models.readers.source import Source
+from psigrid.models.readers.source import Source, TruncatedError
 
 DATA = ROOT / "tests" / "data" / "formats"
 RAW, DYR = ((DATA / name).read_text() for name in ("five.raw", "five.dyr"))

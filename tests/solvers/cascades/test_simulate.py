@@ -272,7 +272,8 @@ def test_the_command_writes_its_files(cli, tmp_path):
 def test_rescues_are_ranked_and_hold_when_simulated(cli):
     answer = cli("rescue", "ieee39", "--remove", "1-2", "--json").json
     assert answer["largest_island"] == 46
-    assert answer["rescues"][0] == {"line": "2-25", "failures": [], "largest_island": 49, "load_lost_mw": 0}
+    best = {"line": "2-25", "failures": [], "largest_island": 49, "load_lost_mw": 0}
+    assert answer["rescues"][0] == best | {"failed_after_overload": []}
     ranks = [(-found["largest_island"], len(found["failures"])) for found in answer["rescues"]]
     assert ranks == sorted(ranks)
     rows = [row for row in reference("doubles_ieee39") if row["first"] == "1-2"]
