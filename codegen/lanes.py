@@ -16,6 +16,11 @@ from psigrid.codegen.instructions import C_FORMS, Instruction, instructions, num
 _ON_VECTORS = {operation: C_FORMS[operation] for operation in (ca.OP_ADD, ca.OP_SUB, ca.OP_MUL, ca.OP_INV)}
 _ON_VECTORS |= {ca.OP_SIN: "sine({0})", ca.OP_COS: "cosine({0})", ca.OP_FABS: "absolute({0})"}
 _ON_VECTORS |= {ca.OP_FMIN: "smaller({0}, {1})", ca.OP_FMAX: "larger({0}, {1})"}
+_ON_VECTORS |= {ca.OP_LT: "only((mask)({0} < {1}), splat(1))", ca.OP_LE: "only((mask)({0} <= {1}), splat(1))"}
+_ON_VECTORS |= {
+    ca.OP_NOT: "only((mask)({0} == 0), splat(1))",
+    ca.OP_IF_ELSE_ZERO: "only((mask)({0} != 0), {1})",
+}
 _LITERAL = -1
 
 Signed = tuple[int, int]

@@ -116,7 +116,7 @@ class Evaluator:
         return self._calls[name].matrix(0, values)
 
     def quickest_matrix(self, name: str, x: ArrayLike, p: Floats | None = None) -> Any:
-        """A NumPy array if it is small, because importing SciPy's sparse arrays takes longer than the work."""
+        """A NumPy array if it is small, as importing SciPy's sparse arrays takes longer than the work."""
         if len(self.assembly.states) > LARGEST_WITHOUT_SCIPY:
             return self.matrix(name, x, p)
         values = self._values(name, x, p)

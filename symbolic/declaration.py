@@ -134,7 +134,7 @@ def state_ranges(
             raise InputError(f"The bounds of {state} go against its declared sign; change one of them.")
         inside = (low + high) / 2 if math.isfinite(high - low) else min(max(0.0, low + 1), high - 1)
         ranges.append((low, high, inside))
-    lower, upper, middle = frozen(ranges).T
+    lower, upper, middle = frozen(ranges).reshape(-1, 3).T
     return lower, upper, middle
 
 

@@ -112,8 +112,8 @@ def _solved(assembly: Assembly, solved: list[sp.Symbol], start: State | None) ->
             "at the start; give fewer states in `start`, or solve for another parameter."
         )
     numbers |= dict(zip(unknown, found.tolist(), strict=True))
-    start, values = (frozen([numbers[symbol] for symbol in group]) for group in (states, parameters))
-    return replace(assembly, start=start, values=values)
+    start, settings = (frozen([numbers[symbol] for symbol in group]) for group in (states, parameters))
+    return replace(assembly, start=start, values=settings)
 
 
 def declare(

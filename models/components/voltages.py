@@ -10,6 +10,8 @@ from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats
 
 NAMES = VOLTAGE, _VIRTUAL_LINE, _LINE = "voltage", "virtual line with voltages", "line with voltages"
+ELEMENTS = {_VIRTUAL_LINE: "virtual line", _LINE: "line"}
+"""With voltages these take the place of the paper's terms, and users replace them by the paper's names."""
 VOLTAGE_DAMPING = 0.001
 
 delta, delta_bus, delta_i, delta_j, phi = sp.symbols("delta delta_bus delta_i delta_j phi", real=True)
@@ -24,7 +26,8 @@ def _stored(first: sp.Expr, second: sp.Expr, angle: sp.Expr, ratio: sp.Expr = sp
 
 
 # The charging does not depend on η, so the loading is the series current's alone.
-line_term = eta * B * _stored(V_i, V_j, delta_i - delta_j - phi, t) - (b_start * V_i**2 + b_end * V_j**2) / 2
+_charging = -(b_start * V_i**2 + b_end * V_j**2) / 2
+line_term = eta * B * _stored(V_i, V_j, delta_i - delta_j - phi, t) + _charging
 virtual_term = B * _stored(E, V_bus, delta - delta_bus)
 bus_term = -(b - Q / V_0**2) * V**2 / 2
 
@@ -55,6 +58,14 @@ def bus_values(network: IndexedNetwork) -> dict[sp.Symbol, Floats]:
 def base_ratio(network: IndexedNetwork) -> float:
     """Under `real`, a default in per unit is meant on 100 MVA, so that no result depends on the base."""
     return network.base_mva / 100 if network.rules.real else 1.0
+
+
+def kept_charging(component: Component) -> list[Component]:
+    """What is left of a line with voltages if the component replaces "line" and has no charging itself."""
+    used = {s.name for term in (component.energy, *component.forces.values()) for s in term.free_symbols}
+    if "line" not in component.replaces or _LINE in component.replaces or used & {"b_start", "b_end"}:
+        return []
+    return [Component(f"charging beside {component.name}", "line", where=component.where, energy=_charging)]
 
 
 def voltages(network: IndexedNetwork, excitation: Excitation) -> list[Component]:

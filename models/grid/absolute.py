@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from operator import methodcaller
 from typing import TYPE_CHECKING, NamedTuple
@@ -96,6 +97,7 @@ class AbsoluteSystem:
         self.frequency, self.angle, self.status, self.state_sites = outline[:4]
         self.is_angle, self.is_algebraic, self.lower, self.upper, self.start, self.forced_by = outline[4:]
         self.is_conservative = not self.forced_by
+        self.has_switches = self.status.stop > self.status.start
         self.size, network = len(self.state_sites), self.network
         self.plain = np.flatnonzero(~self.is_angle)
         self.plain = self.plain[(self.plain < self.status.start) | (self.plain >= self.status.stop)]
@@ -248,6 +250,21 @@ class AbsoluteSystem:
             return derivative(flow, lines.symbol("delta_i")) if flow != 0 else flow
 
         return _LineFunction(self.model, stiffness)(self.start)
+
+    @cached_property
+    def faulted(self) -> Grid:
+        """The grid whose equations hold while a fault is on. It has the same states."""
+        from psigrid.models.components.fault import fault, impedance_loads
+        from psigrid.models.grid.attachment import attach
+
+        if any(component.name == fault.name for component in self.model.components):
+            return self.model
+        buses = slice(len(self.network.generators), None)
+        shares = dict(
+            zip(self.network.node_names[buses], self.drive[self.angle][buses].tolist(), strict=True)
+        )
+        added = (attach(component, self.network) for component in (fault, impedance_loads(shares)))
+        return replace(self.model, components=(*self.model.components, *added))
 
     @cached_property
     def _gated(self) -> Gated:

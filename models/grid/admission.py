@@ -122,13 +122,11 @@ def _require_moved(placement: Placement, sites: SiteClass) -> None:
                 f"Component {_mover(sites, [i])!r} makes {states[i]} algebraic, which must keep its motion "
                 "or is joined by J to another state."
             )
-    is_algebraic = placement.assembly.is_algebraic[at].any(axis=0)
-    for component in placement.components:
-        given = component.equations if component.name in sites.parts else None
-        for i, state in enumerate(states if given else ()):
-            has_force, has_rate = (
-                state.name in map(str, own) for own in (given.forces, given.rates) if given
-            )
+    is_algebraic = np.atleast_1d(placement.assembly.is_algebraic[at].any(axis=0))
+    for component in (component for component in placement.components if component.name in sites.parts):
+        given = component.equations
+        for i, state in enumerate(states):
+            has_force, has_rate = (state.name in map(str, own) for own in (given.forces, given.rates))
             if has_force and i in sites.rate_only:
                 problem = f"a force on {state}, which J does not move; add it to that state's rate"
             elif has_rate and (is_algebraic[i] or (i >= len(sites.own) and i not in sites.rate_only)):

@@ -39,7 +39,7 @@ def _origin_as_rates(placement: Placement, origin: int) -> Assembly:
     states, parameters = sites.terms.states[row], sites.terms.parameters[row]
     own, pushes = states.tolist().index(origin), sites.pushes
     speed = sum((e * pushes[j] for (i, j), e in sites.structure.items() if i == own), sites.rates.get(own, 0))
-    others = [sites.structure.get((i, own), 0) * pushes[own] * (i != own) for i in range(len(states))]
+    others = [sites.structure.get((i, own), 0) * pushes[own] * int(i != own) for i in range(len(states))]
     turning = np.flatnonzero(absolute.is_angle & ~absolute.is_algebraic)
     used = [i for i, state in enumerate(kind.states) if sp.sympify(speed).has(state)]
     frame = Kind("frame", sp.Tuple(-speed, *[0] * len(used)), (sp.Dummy(), *(kind.states[i] for i in used)))

@@ -27,13 +27,13 @@ def machines_of(placement: Placement, start: Floats) -> Machines:
     for sites in (sites for sites in placement.classes if sites.on == "generator"):
         states, angle = sites.terms.states, sites.terms.kind.states.index(sites.symbol("delta"))
         row = (entry * sites.pushes[j] for (i, j), entry in sites.structure.items() if i == angle)
-        speed, mobility = sites.on_arrays(sum(row, sites.rates.get(angle, 0 * sites.symbol("delta")))), 0.0
+        speed = sites.on_arrays(sum(row, sites.rates.get(angle, 0 * sites.symbol("delta"))))
+        mobility = np.zeros(len(states))
         for (i, j), entry in sites.structure.items():
             if j == angle != i:
                 nudge = _NUDGE * np.isin(np.arange(len(start)), states[:, i])
                 change = (speed(start + nudge, values) - speed(start - nudge, values)) / (2 * _NUDGE)
                 mobility = mobility - change * sites.on_arrays(entry)(start, values)
-        mobility = mobility + np.zeros(len(states))
         machines.inertia[sites.sites] = np.divide(1, mobility, where=mobility > 0, out=0 * mobility)
         turned = np.tile(start, (19, 1))
         bus_angles = placement.index("generator", "delta_bus")[sites.sites]

@@ -10,11 +10,12 @@ import sympy as sp
 
 from psigrid.models.components.component import SITES
 from psigrid.models.components.line_switch import SWITCH
+from psigrid.models.components.voltages import ELEMENTS
 from psigrid.models.grid.attachment import Attached, site_names
 from psigrid.models.grid.numbering import ABSENT, Column, Numbering
 from psigrid.models.grid.site_class import SiteClass, terminal_power
 from psigrid.models.network.indexed import IndexedNetwork
-from psigrid.symbolic.arrays import Ints, frozen
+from psigrid.symbolic.arrays import Floats, Ints, frozen
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.errors import InputError, listing, unknown
 from psigrid.symbolic.forces import Equations, connected
@@ -34,6 +35,25 @@ def _terms(name: str, expression: sp.Expr, columns: Iterable[Column], sites: Int
 def _require(strays: Iterable[sp.Symbol], component: Attached, problem: str) -> None:
     if names := sorted(symbol.name for symbol in strays):
         raise InputError(f"Component {component.name!r} {problem.format(listing(names), component.on)}.")
+
+
+def _with_new_inertia(
+    parts: dict[str, Equations], acting: list[Attached], symbols: Mapping[str, sp.Symbol]
+) -> dict[str, Equations]:
+    """Where the rotor is replaced, the M in other components is the new rotor's: 1 / J at (δ, ω)."""
+    if not (rotors := [c.name for c in acting if c.on == "generator" and "rotor" in c.replaces]):
+        return parts
+    inertia, place = symbols["M"], (symbols["delta"], symbols["omega"])
+    users = {name: part for name, part in parts.items() if name not in rotors and inertia in part.symbols}
+    mobility = sp.Add(*(parts[name].structure.get(place, 0) for name in rotors))
+    if users and mobility == 0:
+        raise InputError(
+            f"Component {listing(map(repr, users))} uses the inertia M, but {rotors[0]!r} replaces the rotor "
+            "and has no entry of J at (delta, omega); keep them at different generators."
+        )
+    return parts | {
+        name: part.mapped(lambda e: e.xreplace({inertia: 1 / mobility})) for name, part in users.items()
+    }
 
 
 class Placement:
@@ -67,6 +87,17 @@ class Placement:
         """Those of a class's sites among the generators, the buses or the lines."""
         return sites.sites - self._numbering.first_site[sites.on]
 
+    def with_numbers(self, component: Attached, values: Floats) -> Attached:
+        """The component with its parameters as they stand in `values`."""
+        if not len(component.sites):
+            return component
+        parameters = (
+            own._replace(values=frozen(values[self.index(component.on, own.symbol.name)[sites]]))
+            for own in component.parameters
+            for sites in [component.sites[:1] if own.is_shared else component.sites]
+        )
+        return component._replace(parameters=tuple(parameters))
+
     def site_name(self, site: int) -> str:
         on = next(on for on in reversed(SITES) if site >= self._numbering.first_site[on])
         return f"{on} {site_names(self.network, on)[site - self._numbering.first_site[on]]}"
@@ -79,14 +110,15 @@ class Placement:
                     f"Component {component.name!r} cannot replace the switch; give a psigrid.Switch."
                 )
             if name not in others:
-                problem = unknown(f"{component.on} component", name, others)
+                problem = unknown(f"{component.on} component", name, [n for n in others if n not in ELEMENTS])
                 raise InputError(f"Component {component.name!r}: {problem}")
             if len(component.sites) and not np.isin(component.sites, others[name].sites).any():
                 raise InputError(
                     f"Component {component.name!r} replaces {name!r}, which is at none of its sites; change "
                     "its `where` or its `replaces`."
                 )
-        taken = [other.sites for other in others.values() if component.name in other.replaces]
+        names = {component.name, ELEMENTS.get(component.name)}
+        taken = [c.sites for c in others.values() if names & {*c.replaces}]
         return np.setdiff1d(component.sites, np.concatenate(taken)) if taken else component.sites
 
     def _classes(self, on: str) -> Iterator[SiteClass]:
@@ -154,7 +186,8 @@ class Placement:
         signals |= {symbol.name: symbol for symbol in measured}
         resolved = {component.name: self._resolved(component, sites, signals) for component in acting}
         states = [column.symbol for column in every.values() if column.is_state]
-        parts = connected({name: equations for name, (equations, _) in resolved.items()}, states, measured)
+        parts = {name: equations for name, (equations, _) in resolved.items()}
+        parts = connected(_with_new_inertia(parts, acting, here), states, measured)
 
         declared = {own.symbol.name: own for component in present for own in component.states}
         used = set().union(*(part.symbols for part in parts.values()))

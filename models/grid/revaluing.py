@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from psigrid.models.grid.admission import admit
-from psigrid.models.grid.attachment import Attached
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.sizing import Sizing
 from psigrid.models.network.injections import IDLE_OUTPUT_MW
@@ -137,16 +136,6 @@ class _Change:
         check_sources(view)
         return with_view(network, view)
 
-    def component(self, component: Attached) -> Attached:
-        if not len(component.sites):
-            return component
-        parameters = (
-            own._replace(values=frozen(self.of(component.on, own.symbol.name)[sites]))
-            for own in component.parameters
-            for sites in [component.sites[:1] if own.is_shared else component.sites]
-        )
-        return component._replace(parameters=tuple(parameters))
-
     def require_followed(self, other: Grid) -> None:
         assembly = other.layout.assembly
         names, size = [parameter.name for parameter in assembly.parameters], len(assembly.parameters)
@@ -167,7 +156,7 @@ def revalued_grid(grid: Grid, given: Mapping[Any, float]) -> Grid:
     change = _Change(grid, given)
     other = replace(
         grid,
-        components=tuple(map(change.component, grid.components)),
+        components=tuple(grid.placement.with_numbers(own, change.new) for own in grid.components),
         extra_values={s: float(change.new[change.position[s.name]]) for s in grid.extra_values},
     )
     if (rate := change.new[change.position["r"]]) != grid.switch.rate:

@@ -43,7 +43,7 @@ def _keys(record: type, *required: str) -> tuple[_Keys, _Keys]:
     return {key: keys.pop(key) for key in required}, keys
 
 
-_TABLES = {
+_TABLES: dict[str, tuple[Any, Any]] = {
     "buses": (BusRow, _keys(Bus, "name")),
     "generators": (GeneratorRow, _keys(Generator, "bus", "output")),
     "lines": (BranchRow, _keys(Line, "start", "end", "reactance")),

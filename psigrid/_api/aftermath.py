@@ -28,7 +28,9 @@ def final_islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
     for piece in network.topology.pieces(moment.out):
         nodes = island_nodes(network, moment.regime, piece)
         generators, frequency = nodes[: len(nodes) - len(piece)], float(moment.regime.frame[nodes[0]])
-        unbalanced = "drifting" if cascades.island_rule == "drift" else "unsolvable"
+        unbalanced = (
+            "drifting" if cascades.island_rule == "drift" or not system.is_conservative else "unsolvable"
+        )
         island = Island(
             size=len(nodes),
             condition="dead" if not len(generators) else unbalanced if frequency else "balanced",

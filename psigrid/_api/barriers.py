@@ -50,6 +50,7 @@ def barriers(
         psigrid.barriers("ieee9", lines="5-6").barriers[0].height
     """
     system, folder = system_of(case, **options), output_folder(out)
+    assembly_of(system).require_conservative("A barrier")
     removal, chosen = removal_of(system, remove), removal_of(system, lines)
     if not isinstance(system, GridModel):
         result = _of_system(system, start, None if budget is None else whole(budget, "The budget"))

@@ -39,6 +39,7 @@ def census(
     max_index = None if max_index is None else whole(max_index, "The highest index", 0)
     seed, system, folder = whole(seed, "The seed", 0), system_of(case, **options), output_folder(out)
     assembly, model = assembly_of(system), grid_of(system) if isinstance(system, GridModel) else None
+    assembly.require_conservative("A census")
     found = survey(assembly, model, budget, seed, max_index)
     product, points = found.catalogue.product, Unlisted(found.catalogue, model)
     is_doubtful = found.proved or (not model and is_singular_at(assembly, assembly.start))

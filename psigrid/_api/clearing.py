@@ -225,7 +225,7 @@ def swing_of(screener: Screener, fault: Shunt, duration: float) -> Swing:
     cascades, contingency = screener.cascades, screener.contingency(fault)
     system, inertia, moment = (
         cascades.system,
-        cascades.network.inertia,
+        cascades.system.machines.inertia,
         cascades.start._replace(faults=(fault,)),
     )
     times, states = [np.zeros(1)], [moment.state[None]]

@@ -85,8 +85,7 @@ def continuation(
             parameter=name,
             reached=points[-1].t == 1,
             bifurcations=tuple(
-                Bifurcation("fold" if is_fold else "branch point", value(t), Named(states, state))
-                for is_fold, state, t in filter(None, found)
+                Bifurcation(kind, value(t), Named(states, state)) for kind, state, t in filter(None, found)
             ),
             values=tuple(value(point.t) for point in points),
             index=tuple(point.negatives for point in points),

@@ -28,9 +28,9 @@ from psigrid.solvers.equilibria.starting_state import (
     state_or_reason,
 )
 from psigrid.solvers.numerics.descent import Finding
+from psigrid.solvers.numerics.linear import decays
 from psigrid.solvers.stability.eigenmodes import (
     TooManyStatesError,
-    decays,
     leading_real_part,
     level_decays,
 )
@@ -75,7 +75,7 @@ def equilibrium(
 
 def _judged(system: EnergySystem, state: Floats) -> Equilibrium:
     evaluator = Evaluator(assembly_of(system))
-    energy = evaluator.energy(state)
+    energy, stable = evaluator.energy(state), None
     jacobian = evaluator.quickest_matrix("exact_jacobian", state)
     if not np.isfinite(energy + jacobian.sum()):
         raise SolverError("Ψ or J is not finite at the root that was found; give `bounds`, or another start.")
@@ -87,14 +87,12 @@ def _judged(system: EnergySystem, state: Floats) -> Equilibrium:
             else decays(leading, jacobian)
         )
     except TooManyStatesError as error:
-        if not isinstance(system, GridModel):
-            raise
-        logging.getLogger("psigrid").warning("%s Here `stable` only says that H is positive definite.", error)
-        leading, stable = None, True
+        logging.getLogger("psigrid").warning("%s So it is not known whether this state is stable.", error)
+        leading = None
     return Equilibrium(
         exists=True,
         stable=stable,
-        energy=energy,
+        energy=energy if assembly_of(system).is_conservative else None,
         residual=float(np.abs(evaluator.rhs(state)).max()),
         leading_real_part=leading,
         state=Named([variable.name for variable in assembly_of(system).states], state),

@@ -1,5 +1,6 @@
 """`functions`: a system's equations as CasADi functions."""
 
+import itertools
 from dataclasses import dataclass, field
 from typing import Unpack
 
@@ -36,6 +37,8 @@ class Functions:
     states: tuple[str, ...] = field(repr=False)
     parameters: tuple[str, ...] = field(repr=False)
     values: Named = field(repr=False)
+    algebraic: tuple[str, ...] = field(default=(), repr=False)
+    """The states whose entry of `rhs` is no rate, but is held at zero."""
 
 
 def equations_after(system: EnergySystem, remove: LineNames) -> Assembly:
@@ -61,6 +64,6 @@ def functions(case: Case, remove: LineNames = (), **options: Unpack[CaseOptions]
     expanded = dict(
         zip(NAMES, (Expressions(assembly).function(name).expand() for name in NAMES), strict=True)
     )
-    return Functions(
-        **expanded, states=states, parameters=parameters, values=Named(parameters, assembly.values)
-    )
+    algebraic = tuple(itertools.compress(states, assembly.is_algebraic))
+    values = Named(parameters, assembly.values)
+    return Functions(**expanded, states=states, parameters=parameters, values=values, algebraic=algebraic)

@@ -74,7 +74,9 @@ def landscape(
 
     progress.report("Landscape", done, done)
     tally.report_proofs()
-    intact_energy = float(find_level(cascades.engine, ()).energy[0])
+    intact_energy = (
+        float(find_level(cascades.engine, ()).energy[0]) if cascades.system.is_conservative else None
+    )
     result = Landscape(
         by_size=tuple(map(tally.count, range(1, max_removals + 1))),
         intact_energy=intact_energy,

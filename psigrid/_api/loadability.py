@@ -22,12 +22,13 @@ from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
 from psigrid.solvers.equilibria.starting_state import level_or_reason, regime_of, removal_of, start_of
 from psigrid.solvers.numerics.descent import Finding
 from psigrid.solvers.numerics.energy_surface import Surface
-from psigrid.solvers.stability.loadability import LoadBranch, linear_drive, load_branch, ramp
+from psigrid.solvers.stability.loadability import LoadBranch, linear_drive, load_branch, loaded_by, ramp
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
 from psigrid.symbolic.errors import InputError, positive
 from psigrid.symbolic.system import EnergySystem, assembly_of
 
+_GROWS = "an oscillation of {:.3g} Hz begins to grow"
 _ENDINGS = {
     "trips": "{} trips",
     "slips": "{} slips poles",
@@ -62,7 +63,7 @@ def loadability(
     if not isinstance(system, GridModel):
         first, surface = start_of(assembly_of(system), start), Surface(assembly_of(system))
         result = _result(
-            system, surface, load_branch(surface, linear_drive(assembly_of(system)), first, first)
+            system, surface, load_branch(loaded_by(surface, linear_drive(surface.assembly)), first, first)
         )
     elif start is not None:
         raise InputError("A grid's branch does not depend on a start; choose it with `remove`.")
@@ -85,7 +86,7 @@ def _result(system: EnergySystem, surface: Surface, branch: LoadBranch) -> Loada
         factor=1 + branch.limit.t,
         limiting_line=None,
         confirmed=False,
-        reason=f"{names[softest]} moves most",
+        reason=_GROWS.format(branch.hopf / (2 * np.pi)) if branch.hopf else f"{names[softest]} moves most",
         removed=(),
         state=Named(names, branch.limit.state),
         factors=tuple(1 + point.t for point in branch.points),
@@ -108,6 +109,8 @@ def _of_grid(engine: Engine, removal: Removal, horizon: float, tolerance: float 
         warn_of_residual_flows(system, intact.state[0], [(state, regime)], factor)
 
     result, line = _result(GridModel(model), surface, branch), edge - len(network.generators)
+    if branch.hopf:
+        return replace(result, removed=network.name_lines(removal))
     states = system.from_paper(result.branch.array)
     name = f"line {network.line_names[line]}" if line >= 0 else f"generator {network.generators[edge].number}"
     drawn: dict[str, Floats] = {f"Status η of {name}": states[:, system.status][:, line]} if line >= 0 else {}

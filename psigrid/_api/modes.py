@@ -18,11 +18,11 @@ from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import Removal, intact_state
 from psigrid.solvers.equilibria.starting_state import level_or_reason, removal_of, root_from
+from psigrid.solvers.numerics.linear import decays
 from psigrid.solvers.stability.eigenmodes import (
     LARGEST_QUICK_DENSE,
     Eigenmode,
     band_modes,
-    decays,
     eigenmodes,
     level_decays,
 )

@@ -44,8 +44,10 @@ def _of_loadability(
     if isinstance(system, GridModel):
         powers = Opened(grid_of(system), removal_of(system, remove)).grid.layout.power
         values[powers] *= factors[1]
+    if "oscillation" in limit.reason:
+        raise InputError(f"At the limit {limit.reason}; compare copies from `with_values` instead.")
     beyond = symmetric_factors(partials.matrices(states[1], values)[0])
-    if beyond is None or beyond.negatives > 1:
+    if partials.assembly.is_conservative and (beyond is None or beyond.negatives > 1):
         raise InputError(
             "Several parts give way at once, so the factor has no derivative; make them differ a little."
         )
@@ -113,6 +115,8 @@ def sensitivities(
         raise InputError(unknown("quantity or state", of, [*_QUANTITIES, *states]))
     if line and quantity != "barrier":
         raise InputError("Only a barrier belongs to a line; leave `line` out.")
+    if quantity in ("energy", "barrier"):
+        assembly.require_conservative(f"The {quantity} of a state")
     if not names:
         raise InputError("The system has no parameters; write its numbers as symbols.")
     chosen, partials, matrices = _chosen(names, only), Partials(assembly), []

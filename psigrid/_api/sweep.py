@@ -153,7 +153,7 @@ def _warn_of_stiff_lines(cascades: Cascades, selection: Selection) -> None:
     if cascades.model.protection.out_mode == FAILED:
         swept = {line for outages in selection.sets.values() for line in lines_of(outages)}
         singles = [lines for (lines,) in all_outages(network, 1, splitting=False) if swept.issuperset(lines)]
-        stiffest = sorted(singles, key=lambda lines: -network.susceptance[lines[0]])[
+        stiffest = sorted(singles, key=lambda lines: -cascades.system.line_stiffness[lines[0]])[
             : max(16, 100_000 // cascades.system.size)
         ]
         levels = stable_states(stiffest, find_levels(cascades.engine, stiffest, {}))

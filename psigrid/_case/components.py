@@ -6,7 +6,7 @@ from typing import Any
 from psigrid._case.protection import switch_of
 from psigrid.models.components.component import Component
 from psigrid.models.components.governor import DEFAULT_GOVERNOR_TIME, governor
-from psigrid.models.components.voltages import voltages
+from psigrid.models.components.voltages import NAMES, kept_charging, voltages
 from psigrid.models.grid.attachment import Attached, attach
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.errors import InputError, positive
@@ -35,4 +35,6 @@ def further_components(network: IndexedNetwork, options: Mapping[str, Any]) -> t
         components += given if isinstance(given, Iterable) else [given]
     if not all(isinstance(component, Component) for component in components):
         raise InputError(f"`components` is {given!r}; give a list of psigrid.Component.")
+    if options.get("voltages"):
+        components += [kept for component in components[len(NAMES) :] for kept in kept_charging(component)]
     return tuple(attach(component, network) for component in components)

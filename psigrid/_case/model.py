@@ -196,6 +196,10 @@ def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
         from psigrid._case.voltages import fitted_to_voltages
 
         grid = fitted_to_voltages(grid)
+    if options.get("components") is not None:
+        from psigrid.solvers.equilibria.initial_state import initialised
+
+        return initialised(grid)
     _admit(grid)
     return grid
 

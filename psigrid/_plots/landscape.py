@@ -42,6 +42,8 @@ def figure(result: Landscape, columns: Sequence[ThinnedLevels]) -> Figure:
         axes.set(xticks=range(sizes + 1), xlim=(-0.6, sizes + 0.6))
         axes.ticklabel_format(axis="y", useOffset=False)
         tidy(axes, title if len(panels) > 1 else title[4:], "Lines removed", "Energy Ψ (p.u.)")
+        if intact_energy is None and not any(map(len, levels.by_size.values())):
+            axes.set(yticks=[], ylabel="With forces, a steady state has no energy level")
     low, high = panels[0].get_ylim()
     for axes in panels:
         axes.set_ylim(low, high + 0.08 * (high - low))

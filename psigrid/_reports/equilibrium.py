@@ -55,6 +55,9 @@ def report(result: Equilibrium) -> Report:
     subject = grid_without(result.removed)
     if not result.exists:
         return [f"{subject} has no stable state, because {result.reason}.", _proof(result)]
+    if result.stable is None:
+        answer = "It is not known whether this equilibrium is stable, as its eigenvalues were not computed."
+        return [answer, _proof(result), _figures(result), _most_loaded(result)]
     if result.status is None:
         return [f"This equilibrium is {'stable' if result.stable else 'not stable'}.", _figures(result)]
     answer = f"{subject} has a {'stable state' if result.stable else 'steady state, but it is not stable'}."

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Bifurcation:
-    """A "fold" or a "branch point", at this `value` of the parameter."""
+    """A "fold", a "branch point" or, with forces, a "Hopf" point, at this `value` of the parameter."""
 
     kind: str
     value: float

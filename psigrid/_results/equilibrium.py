@@ -27,7 +27,7 @@ class Equilibrium(Result, report="equilibrium"):
     """
 
     exists: bool
-    stable: bool
+    stable: bool | None
     energy: float | None = None
     residual: float | None = None
     leading_real_part: float | None = None

@@ -1,6 +1,7 @@
 """A landscape's rows as users get them: counted, as levels, and as lines of levels.csv."""
 
 import logging
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +27,7 @@ class Level:
     """
 
     removed: tuple[str, ...]
-    energy: float
+    energy: float | None
     reached_in_order: bool | None = None
     reached_some_order: bool | None = None
     reached_every_order: bool | None = None
@@ -66,7 +67,8 @@ class ThinnedLevels:
         self.by_size: dict[int, Floats] = {}
 
     def add(self, size: int, energies: Sequence[Any]) -> None:
-        kept = np.concatenate([self.by_size.get(size, []), energies])
+        kept = np.concatenate([self.by_size.get(size, []), np.array(energies, float)])
+        kept = kept[~np.isnan(kept)]  # with forces, a stable state has no energy
         if len(kept) > 4 * _RESOLUTION:
             bins = np.round((kept - kept.min()) * (_RESOLUTION / (np.ptp(kept) or 1)))
             kept = kept[np.unique(bins, return_index=True)[1]]
@@ -117,7 +119,8 @@ class Tally:
     def _level(self, row: LevelRow) -> Level:
         assert row.energy is not None
         in_order, some_order, every_order = row.reach or (None, None, None)
-        level = Level(self._names(row.removal), row.energy, in_order, some_order, every_order)
+        energy = None if math.isnan(row.energy) else row.energy
+        level = Level(self._names(row.removal), energy, in_order, some_order, every_order)
         if (proof := row.proof) is None:
             return level
         return replace(level, proved=proof.proved, complete=proof.complete, other_energies=proof.energies[1:])

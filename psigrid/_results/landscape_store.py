@@ -30,7 +30,7 @@ def _digest(folder: Path) -> str:
         return hashlib.file_digest(table, "sha256").hexdigest()
 
 
-def write_about(folder: Path, max_removals: int, intact_energy: float, network_json: str) -> None:
+def write_about(folder: Path, max_removals: int, intact_energy: float | None, network_json: str) -> None:
     about = {"max_removals": max_removals, "intact_energy": intact_energy, "levels": _digest(folder)}
     with replacing(folder / "landscape.json") as scratch:
         scratch.write_text(json.dumps(FORMAT | about | {"network": json.loads(network_json)}) + "\n", "utf-8")
@@ -52,9 +52,8 @@ def _level(row: dict[str, str]) -> Level:
     in_order, some, every, complete = (row[n] == "1" if n in row else None for n in (*REACH, "complete"))
     proved = row["proof"] == "proved" if "proof" in row else None
     others = tuple(map(float, row.get("other_energies", "").split()))
-    return Level(
-        tuple(row["removed"].split()), float(row["energy"]), in_order, some, every, proved, complete, others
-    )
+    energy = None if row["energy"] == "nan" else float(row["energy"])
+    return Level(tuple(row["removed"].split()), energy, in_order, some, every, proved, complete, others)
 
 
 def _read(folder: Path) -> Stored:

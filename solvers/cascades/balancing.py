@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.symbolic.arrays import Floats, Ints
 
 _ROUNDING = 1e-9  # p.u.
 
 
-def by_one_generator(network: IndexedNetwork, power: Floats, nodes: Ints) -> bool:
+def by_one_generator(system: AbsoluteSystem, power: Floats, nodes: Ints) -> bool:
     """The largest generator that can take the whole imbalance does."""
-    generators = nodes[nodes < len(network.generators)]
+    generators = nodes[nodes < len(system.network.generators)]
     output = -power[generators]
     needed = output + math.fsum(power[nodes].tolist())
-    able = (needed >= -_ROUNDING) & (needed < network.virtual_susceptance[generators])
+    able = (needed >= -_ROUNDING) & (needed < system.machines.most_power[generators])
     if not able.any():
         return False
     chosen = int(np.argmax(able & (output >= output[able].max() - _ROUNDING)))
@@ -23,8 +23,9 @@ def by_one_generator(network: IndexedNetwork, power: Floats, nodes: Ints) -> boo
     return True
 
 
-def within_limits(network: IndexedNetwork, power: Floats, nodes: Ints) -> bool:
+def within_limits(system: AbsoluteSystem, power: Floats, nodes: Ints) -> bool:
     """A deficit takes headroom, then sheds load. A surplus comes off outputs, then off negative loads."""
+    network = system.network
     generators, buses = nodes[nodes < len(network.generators)], nodes[nodes >= len(network.generators)]
     deficit, rounding = math.fsum(power[nodes].tolist()), 1e-13 * np.abs(power[nodes]).sum()
     if deficit > 0:
@@ -40,7 +41,7 @@ def within_limits(network: IndexedNetwork, power: Floats, nodes: Ints) -> bool:
     return bool(left <= rounding)
 
 
-def not_at_all(network: IndexedNetwork, power: Floats, nodes: Ints) -> bool:
+def not_at_all(system: AbsoluteSystem, power: Floats, nodes: Ints) -> bool:
     return False
 
 

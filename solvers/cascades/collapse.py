@@ -22,6 +22,10 @@ def at_a_bound(assembly: Assembly, among: Ints, state: Floats) -> str:
     return ""
 
 
+def no_solution(assembly: Assembly, state: int) -> str:
+    return f"the algebraic equations lose their solution, most of all in {assembly.states[state].name}"
+
+
 def collapse_of(assembly: Assembly, among: Ints, time: float, state: Floats, rate: Floats) -> str:
     """What went wrong with one of the states `among`, at the last point that could be reached; or nothing."""
     with np.errstate(all="ignore"):

@@ -4,13 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from psigrid.codegen.functions import Expressions
 from psigrid.codegen.runtime import Evaluator
-from psigrid.solvers.cascades.collapse import collapse_of
+from psigrid.solvers.cascades.collapse import collapse_of, no_solution
 from psigrid.solvers.cascades.recording import require_room
+from psigrid.solvers.numerics.algebraic import RightHandSide, States
 from psigrid.solvers.numerics.integration import Integrator
+from psigrid.solvers.numerics.linear import decays
 from psigrid.solvers.numerics.rootfinding import RootFinder
-from psigrid.solvers.stability.eigenmodes import decays, leading_real_part
+from psigrid.solvers.stability.eigenmodes import leading_real_part
 from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.errors import SolverError
 from psigrid.symbolic.system import EnergySystem, assembly_of
 
 _POINTS = 100
@@ -69,7 +73,11 @@ class _Follower:
 def run_to_rest(
     system: EnergySystem, start: Floats, horizon: float, tolerance: float, step: float | None
 ) -> FreeRun:
-    run, roots = _Follower(system, start, tolerance), RootFinder(assembly_of(system))
+    assembly, everything = assembly_of(system), np.ones(len(start), bool)
+    rhs = RightHandSide(Expressions(assembly).function("rhs", "exact_jacobian"), States.of(assembly))
+    if (first := rhs.consistent(start, assembly.values, everything, rising=False)) is None:
+        raise SolverError("No solution of the algebraic equations was found at the start; give another.")
+    run, roots = _Follower(system, first, tolerance), RootFinder(assembly)
     settled, collapse, stalled = False, "", False
     while not settled and (time := run.times[-1]) < horizon:
         span = _POINTS * step if step else min(max(time, _FIRST_SPAN), max(_LONGEST_SPAN, horizon / 200))
@@ -82,6 +90,8 @@ def run_to_rest(
             collapse = collapse_of(
                 run.assembly, np.arange(len(last)), run.times[-1], last, run.evaluator.rhs(last)
             )
+            if not collapse and (lost := rhs.lost(last, assembly.values, everything)) is not None:
+                collapse = no_solution(assembly, lost)
             stalled = not collapse
             break
         root = roots.solve(run.states[-1])

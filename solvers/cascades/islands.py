@@ -33,7 +33,8 @@ def island_nodes(network: IndexedNetwork, regime: Regime, buses: Sequence[int] |
 
 def _drift(system: AbsoluteSystem, power: Floats, nodes: Ints) -> float:
     """The common frequency at which the island's damping makes up its imbalance."""
-    if abs(imbalance := math.fsum(power[nodes].tolist())) <= 1e-13:
+    # With forces, P is not all that an island draws. Its frequency is known once it has settled.
+    if not system.is_conservative or abs(imbalance := math.fsum(power[nodes].tolist())) <= 1e-13:
         return 0.0
     if not (damping := system.node_damping[nodes].sum()) > 0:
         cause = (
@@ -71,7 +72,7 @@ def balanced(system: AbsoluteSystem, regime: Regime, rule: str) -> Regime:
     power, frame = regime.power.copy(), regime.frame.copy()
     for island in set(regime.anchor[is_new].tolist()):
         nodes = np.flatnonzero(regime.anchor == island)
-        frame[nodes] = 0 if RULES[rule](system.network, power, nodes) else _drift(system, power, nodes)
+        frame[nodes] = 0 if RULES[rule](system, power, nodes) else _drift(system, power, nodes)
     return regime._replace(power=power, frame=frame)
 
 

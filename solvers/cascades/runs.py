@@ -5,7 +5,6 @@ rules serve one run on IDAS and hundreds side by side in the native engine's vec
 """
 
 from collections.abc import Generator, Sequence
-from functools import cached_property
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -15,12 +14,14 @@ from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.regime import DEAD, NORMAL, OPEN, Regime
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.cascades import islands, separation, slipping
-from psigrid.solvers.cascades.collapse import at_a_bound, collapse_of
+from psigrid.solvers.cascades.collapse import at_a_bound, collapse_of, no_solution
 from psigrid.solvers.cascades.moment import Moment, StallError
+from psigrid.solvers.cascades.settling import Settling
 from psigrid.solvers.cascades.slipping import SlipWatch
 from psigrid.solvers.engines.protocol import Ending, Engine, Leg, Segment
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import intact_state
+from psigrid.solvers.equilibria.steady_states import steady_states
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError, SolverError, positive
 
@@ -54,13 +55,15 @@ class Cascades:
         self._asked = engine, tolerance
         self.horizon = positive(horizon, "The horizon")
         self.engine: Engine = make_engine(model, engine)
-        self.system = self.engine.system
+        self.system, self._engines = self.engine.system, {(self.engine.name, False): self.engine}
         self.tolerance = (
             self.engine.default_tolerance if tolerance is None else positive(tolerance, "The tolerance")
         )
         if not 1e-13 <= self.tolerance <= 1e-3:
             raise InputError(f"The tolerance is {self.tolerance:g}; give one between 1e-13 and 1e-3.")
         self.start = Moment(0.0, intact_state(self.engine), Regime.intact(self.network))
+        # With forces, the operating point may be unstable.
+        self.start = self.start._replace(settled=self.system.is_conservative)
 
     def __reduce__(self) -> tuple[object, ...]:
         # A worker may lack the compiler that `auto` found here. IDAS then needs its own tolerance.
@@ -125,12 +128,16 @@ class Cascades:
 
         A `hurried` run ends at its equilibrium once it is sure to get there, so its last time means nothing.
         """
-        step_size, pauses, may_separate = 0.0, 0, hurried and not to_first_failure
-        until = moment.time + self.horizon if until is None else until
+        step_size, pauses, is_forced = 0.0, 0, not self.system.is_conservative
+        may_separate, settling = (
+            hurried and not (to_first_failure or is_forced),
+            Settling(self.system, moment.time),
+        )
+        to_the_end, until = until is None, moment.time + self.horizon if until is None else until
         while not moment.has_ended and moment.time < until:
             segment = Segment(
                 moment.time,
-                until,
+                min(until, settling.next_look) if is_forced and not moment.faults else until,
                 moment.state,
                 moment.regime,
                 faults=moment.faults,
@@ -140,7 +147,7 @@ class Cascades:
             )
             watch = moment.watch
             if watch is not None:
-                segment = segment._replace(until=min(until, watch.end), wants_lowest=True)
+                segment = segment._replace(until=min(segment.until, watch.end), wants_lowest=True)
             segment = observer.plan(segment) if observer else segment
             if watch is not None and watch.steady.any():
                 segment = segment._replace(regime=slipping.without(self.system, moment.regime, watch.steady))
@@ -151,6 +158,9 @@ class Cascades:
             moment = moment._replace(time=leg.time, state=leg.state, settled=leg.ending == Ending.SETTLED)
             if leg.ending == Ending.STALLED:
                 return self.collapsed(moment)
+            if is_forced and not moment.faults and leg.time >= min(until, settling.next_look):
+                is_last = to_the_end and leg.time >= until
+                moment = settling.judged(moment, segment.regime, is_last=is_last)
             if watch is not None:
                 moment = self._watched(moment, watch.after(self.system, leg), until)
             if leg.ending in (Ending.FAILURE, Ending.SLIP):
@@ -159,6 +169,7 @@ class Cascades:
                     break
                 moment = self.lose(moment, fallen, removed=False) if fallen else moment
                 moment = self.balanced(self._with_slips(moment, is_new=leg.ending == Ending.SLIP))
+                settling = Settling(self.system, moment.time)
                 if to_first_failure and (moment.regime.anchor[: len(self.network.generators)] == DEAD).any():
                     break
             if may_separate and pauses == _PAUSES_BEFORE_SEPARATING:
@@ -231,12 +242,16 @@ class Cascades:
 
     def collapsed(self, moment: Moment) -> Moment:
         """The end of a run that no engine could take further."""
-        system = self.system
         if collapse := self._at_a_bound(moment.state, moment.regime):
             return moment._replace(collapse=collapse)
-        rate = Evaluator(system.assembly).rhs(moment.state, system.parameters(moment.regime)) * system.moving(
-            moment.regime
-        )
+        system = self._engine("idas", faulted=bool(moment.faults)).system
+        parameters, moving = (of(moment.regime, moment.faults) for of in (system.parameters, system.moving))
+        if (
+            system.is_algebraic.any()
+            and (at := steady_states(system).rhs.lost(moment.state, parameters, moving)) is not None
+        ):
+            return moment._replace(collapse=no_solution(system.assembly, at))
+        rate = Evaluator(system.assembly).rhs(moment.state, parameters) * (moving & ~system.is_algebraic)
         if collapse := collapse_of(system.assembly, system.plain, moment.time, moment.state, rate):
             return moment._replace(collapse=collapse)
         raise StallError(moment)
@@ -268,39 +283,46 @@ class Cascades:
         lost = np.maximum(self.demand(moment)[buses], 0) - np.maximum(moment.regime.power[buses], 0)
         return float(lost[lost > 0].sum() * self.network.base_mva)
 
-    @cached_property
-    def _reference_engine(self) -> Engine:
-        return self.engine if self.engine.name == "idas" else make_engine(self.model, "idas")
-
-    @cached_property
-    def _faulted_engine(self) -> Engine:
-        from psigrid.solvers.engines.faulted import FaultedEngine
-
-        return FaultedEngine(self.system)
+    def _engine(self, name: str, *, faulted: bool) -> Engine:
+        """Made when it is first needed."""
+        if (name, faulted) not in self._engines:
+            model = self.system.faulted if faulted else self.model
+            same = model is self.model and (name, False) in self._engines
+            self._engines[name, faulted] = self._engines[name, False] if same else make_engine(model, name)
+        return self._engines[name, faulted]
 
     def advance(self, segments: list[Segment]) -> list[Leg]:
-        """A segment with a fault has an engine of its own."""
-        plain = iter(self._advance([segment for segment in segments if not segment.faults]))
-        return [
-            self._faulted_engine.advance([segment], min(self.tolerance, 1e-8))[0]
-            if segment.faults
-            else next(plain)
-            for segment in segments
-        ]
+        legs: dict[int, Leg] = {}
+        for faulted in {bool(segment.faults) for segment in segments}:
+            positions = [i for i, segment in enumerate(segments) if bool(segment.faults) == faulted]
+            legs |= zip(positions, self._advance([segments[i] for i in positions], faulted), strict=True)
+        return [legs[position] for position in range(len(segments))]
 
-    def _advance(self, segments: list[Segment]) -> list[Leg]:
-        """A segment that stalls short of a bound is tried again at a tighter tolerance, and then on IDAS."""
+    def _advance(self, segments: list[Segment], faulted: bool) -> list[Leg]:
+        """A segment that stalls short of a collapse is tried again at a tighter tolerance, then on IDAS."""
 
         def gave_up(leg: Leg, segment: Segment) -> bool:
             return leg.ending == Ending.STALLED and not self._at_a_bound(leg.state, segment.regime)
 
-        legs = self.engine.advance(segments, self.tolerance)
+        engine = self._engine(self.engine.name, faulted=faulted)
+        legs = engine.advance(segments, self.tolerance)
         for position, segment in enumerate(segments):
             if gave_up(legs[position], segment):
-                (legs[position],) = self.engine.advance([segment], max(self.tolerance / 100, 1e-13))
+                segment = self._jumped(engine, segment)
+                (legs[position],) = engine.advance([segment], max(self.tolerance / 100, 1e-13))
             if gave_up(legs[position], segment):
-                (legs[position],) = self._reference_engine.advance([segment], min(self.tolerance / 10, 1e-8))
+                reference = self._engine("idas", faulted=faulted)
+                (legs[position],) = reference.advance([segment], min(self.tolerance / 10, 1e-8))
         return legs
+
+    @staticmethod
+    def _jumped(engine: Engine, segment: Segment) -> Segment:
+        """With its algebraic states solved by more patient means than the native engine has."""
+        if not (system := engine.system).is_algebraic.any():
+            return segment
+        equations = (of(segment.regime, segment.faults) for of in (system.parameters, system.moving))
+        state = steady_states(system).rhs.consistent(segment.state, *equations, rising=not segment.faults)
+        return segment if state is None else segment._replace(state=state)
 
     def complete(self, runs: Sequence[Run[Result]]) -> list[Result | SolverError]:
         """The result of each run, or the error that ended it."""

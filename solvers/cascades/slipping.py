@@ -107,7 +107,8 @@ class SlipWatch(NamedTuple):
         )
         # A rotor with next to no damping never stops gaining speed, but far above every swing it only shakes
         # the grid less and less.
-        swing = np.sqrt((network.virtual_susceptance / network.inertia).max())
+        inertia, most_power = system.machines
+        swing = np.sqrt((most_power[inertia > 0] / inertia[inertia > 0]).max(initial=0))
         runs_away = (np.diff(speed, axis=0) > 0).all(axis=0) & (speed[0] > max(_RUNAWAY, 10 * swing))
 
         # At its present rate, no status may come near its fold before the horizon.

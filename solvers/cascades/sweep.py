@@ -159,7 +159,7 @@ def _with_level(row: CascadeRow, verdict: int) -> CascadeRow:
         return row._replace(has_level=True)
     if verdict == Finding.UNCONVERGED:
         return row._replace(error=row.error or "The search for its level did not converge.")
-    return row._replace(has_level=False)
+    return row if verdict == Finding.UNJUDGED else row._replace(has_level=False)
 
 
 def sweep_rows(

@@ -44,6 +44,7 @@ class Proved(NamedTuple):
 class Prover:
     def __init__(self, engine: Engine) -> None:
         self._engine, system = engine, engine.system
+        system.placement.assembly.require_conservative("A certificate")
         self._obstacle = ""
         self._buses = slice(system.angle.start + len(system.network.generators), system.angle.stop)
         try:

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
-from psigrid.models.grid.regime import NORMAL, LineModes, Regime
+from psigrid.models.grid.regime import NORMAL, LineModes
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.engines.casadi_minima import CasadiMinima
 from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, Ending, Leg, Minima, Segment
+from psigrid.solvers.equilibria.steady_states import steady_states
 from psigrid.solvers.numerics.integration import Integrator
-from psigrid.symbolic.arrays import Bools, Floats
+from psigrid.symbolic.arrays import Floats
 
 _FIRST_SPAN = 0.25
 _FIRST_SPAN_IF_OVERLOADED = 0.25 / 64
@@ -54,27 +55,29 @@ class IdasEngine:
     def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Leg]:
         return [self._advance(segment, tolerance) for segment in segments]
 
-    def _equations(self, segment: Segment) -> tuple[Floats, Bools]:
-        """The parameters, and the states that move."""
-        return self.system.parameters(segment.regime), self.system.moving(segment.regime)
-
-    def _settled(self, state: Floats, regime: Regime, parameters: Floats) -> Floats | None:
-        return self._minima.settled(state, regime, parameters)
-
     def _advance(self, segment: Segment, tolerance: float) -> Leg:
         system, (time, until, state, regime, wanted, *_) = self.system, segment
-        parameters, moving = self._equations(segment)
-        watched = system.status.start + np.flatnonzero(regime.mode == NORMAL)
+        parameters, moving = system.parameters(regime, segment.faults), system.moving(regime, segment.faults)
+        may_settle = system.is_conservative and not segment.faults
+        switching = moving[system.status] & (regime.mode == NORMAL)
+        watched = system.status.start + np.flatnonzero(switching)
         in_step = system.in_service(regime) & (np.abs(system.link_angles(state)) <= np.pi)
         recorded, span, setbacks = [np.empty((0, system.size))], _FIRST_SPAN, 0
         lowest = state[system.status]
-        if (system.loading(state)[regime.mode == NORMAL] > 1).any():
+        if (system.loading(state)[switching] > 1).any():
             # A failure is near, and all that is integrated beyond it is costly and thrown away.
             span = _FIRST_SPAN_IF_OVERLOADED
 
         def leg(ending: Ending) -> Leg:
             return Leg(ending, time, state, None if wanted is None else np.concatenate(recorded), lowest)
 
+        if system.is_algebraic.any():
+            jumped = steady_states(system).rhs.consistent(
+                state, parameters, moving, rising=not segment.faults
+            )
+            if jumped is None:
+                return leg(Ending.STALLED)
+            state = jumped
         while time < until:
             end = min(time + span, until)
             span, grid, is_sample = end - time, self._grid, np.zeros(len(self._grid), bool)
@@ -111,8 +114,9 @@ class IdasEngine:
                 continue
             speed = np.abs(path[-1] - path[-2]).max() / max(times[-1] - times[-2], _SHORTEST_SPAN)
             if (
-                speed < 100 * SETTLED_DISTANCE
-                and (root := self._settled(state, regime, parameters)) is not None
+                may_settle
+                and speed < 100 * SETTLED_DISTANCE
+                and (root := self._minima.settled(state, regime, parameters)) is not None
             ):
                 state = root
                 return leg(Ending.SETTLED)

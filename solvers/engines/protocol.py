@@ -44,7 +44,7 @@ class Segment(NamedTuple):
     """Increasing times at which to record the state."""
     wants_lowest: bool = False
     faults: tuple[Shunt, ...] = ()
-    """Only the FaultedEngine takes these."""
+    """While there are any, every status is held and nothing settles."""
     stops_when_safe: bool = False
     """The engine may call it settled as soon as it can prove that it will settle with no event."""
     may_pause: bool = False

@@ -34,7 +34,7 @@ def _finder(system: AbsoluteSystem, width: int, thread: int) -> NearRoots:
 def confirmed(engine: Engine, removals: Sequence[Removal], minima: Minima) -> Minima:
     """The minima, with any that is not confirmed marked as unconverged. Those of IDAS are CasADi's own."""
     system, stable = engine.system, np.flatnonzero(minima.verdict == Finding.STABLE)
-    if engine.name != "native" or not stable.size:
+    if engine.name != "native" or not (stable.size and system.is_conservative):
         return minima
     width = max(1, _STATES_AT_ONCE // system.size)
     intact, finder = Regime.intact(system.network), _finder(system, width, threading.get_ident())

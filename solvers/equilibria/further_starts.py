@@ -36,10 +36,10 @@ def can_hold(system: AbsoluteSystem) -> Bools:
 
     That takes a flow which falls with the angle faster than the flow on the other paths rises.
     """
-    network = system.network
-    meshed = np.delete(network.susceptance, network.topology.bridges)
+    network, stiffness = system.network, system.line_stiffness
+    meshed = np.delete(stiffness, network.topology.bridges)
     longest_path = np.sort(1 / meshed)[::-1][: len(network.buses) - 1].sum()
-    fall = _STEEPEST_FALL * system.model.switch.roots[0] * network.susceptance
+    fall = _STEEPEST_FALL * system.model.switch.roots[0] * stiffness
     return _SAFETY * fall * longest_path > 1
 
 

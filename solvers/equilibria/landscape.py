@@ -123,6 +123,10 @@ def _add_reached(
     """The dynamics may have ended in a level that the descents missed."""
     for row, removal in enumerate(removals if reached else ()):
         if removal in reached and minima.verdict[row] != Finding.STABLE:
+            if not cascades.system.is_conservative:
+                # A run with forces settles only where the modes decay.
+                minima.verdict[row], minima.state[row] = Finding.STABLE, reached[removal].states[0]
+                continue
             mode = regime_of(cascades.model, removal).mode
             end = cascades.engine.minimise(reached[removal].states[0][None], mode[None])
             minima.state[row], minima.energy[row] = end.state[0], end.energy[0]
@@ -142,6 +146,8 @@ def _solve(solvers: _Solvers, task: _Task) -> _Answer:
     for row in np.flatnonzero(minima.verdict == Finding.UNCONVERGED).tolist():
         if not ((proof := proofs[row]) and proof.complete) or removals[row] in reached:
             errors[removals[row]] = "The search for its level did not converge."
+    for row in np.flatnonzero(minima.verdict == Finding.UNJUDGED).tolist():
+        errors[removals[row]] = "Its steady state has too many eigenvalues to tell whether it is stable."
     energies = minima.energy.astype(object)
     energies[minima.verdict != Finding.STABLE] = None
     flags = [()] * len(removals) if task.reached is None else [_flags(reached.get(r)) for r in removals]

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
-from psigrid.models.grid.regime import LineModes
+from psigrid.models.grid.regime import LineModes, Regime
 from psigrid.models.network.unserved import no_flow
 from psigrid.solvers.engines.protocol import Engine, Minima
 from psigrid.solvers.engines.selection import make_engine
@@ -19,6 +19,7 @@ from psigrid.symbolic.errors import InputError, SolverError, listing
 
 Removal = tuple[int, ...]
 """Positions of lines, in increasing order."""
+_FOUND = Finding.STABLE, Finding.UNJUDGED
 
 
 def parents_of(removal: Removal) -> list[Removal]:
@@ -51,11 +52,24 @@ def _descend(engine: Engine, starts: Floats, modes: LineModes) -> Minima:
     return ends
 
 
+def _steady(system: AbsoluteSystem, removals: Sequence[Removal], *, judged: bool) -> Minima:
+    """With forces there is nothing to descend. The operating point is followed, and has no energy."""
+    from psigrid.solvers.equilibria.steady_states import steady_states
+
+    steady, intact = steady_states(system), Regime.intact(system.network)
+    level, modes = steady.judged_level if judged else steady.level, line_modes(system, removals)
+    ends = Minima(np.zeros(len(modes), np.int64), system.flat_state(modes), np.full(len(modes), np.nan))
+    for row, mode in enumerate(modes):
+        ends.verdict[row], ends.state[row] = level(ends.state[row], intact._replace(mode=mode))
+    return ends
+
+
 def find_levels(engine: Engine, removals: Sequence[Removal], known: Mapping[Removal, Floats]) -> Minima:
     """Descend from the no-load state. Where that finds no level, descend from each `known` parent's level,
     and then from the states in which stiff failed lines carry nothing.
     """
-    system = engine.system
+    if not (system := engine.system).is_conservative:
+        return _steady(system, removals, judged=True)
     modes = line_modes(system, removals)
     best = _descend(engine, system.flat_state(modes), modes)
     # Most sets with no level have no parent with one, and this finds that out quickly.
@@ -85,7 +99,12 @@ def stable_states(removals: Iterable[Removal], minima: Minima) -> dict[Removal, 
 
 
 def find_level(engine: Engine, removal: Removal) -> Minima:
-    """The level of one set. Its parents are solved too, as further starts, only if they are needed."""
+    """The level of one set. Its parents are solved too, as further starts, only if they are needed.
+
+    A steady state with forces is left unjudged.
+    """
+    if not engine.system.is_conservative:
+        return _steady(engine.system, [removal], judged=False)
     first = find_levels(engine, [removal], {})
     if first.verdict[0] == Finding.STABLE or not removal:
         return first
@@ -122,8 +141,8 @@ def require_connected(system: AbsoluteSystem, removal: Removal) -> None:
 
 def intact_state(engine: Engine) -> Floats:
     """The operating point, in absolute angles. A model that has none is refused, with the remedy."""
-    system, (verdicts, states, _) = engine.system, find_levels(engine, [()], {})
-    if verdicts[0] == Finding.STABLE:
+    system, (verdicts, states, _) = engine.system, find_level(engine, ())
+    if verdicts[0] in _FOUND:
         return states[0]
     if verdicts[0] == Finding.UNCONVERGED:
         raise SolverError(
@@ -153,10 +172,7 @@ def _sufficient_margin(engine: Engine, overloaded: Floats) -> float | None:
     model = engine.system.model
 
     def suffices(margin: float) -> bool:
-        return (
-            find_levels(make_engine(replace(model, margin=margin), engine.name), [()], {}).verdict[0]
-            == Finding.STABLE
-        )
+        return find_level(make_engine(replace(model, margin=margin), engine.name), ()).verdict[0] in _FOUND
 
     low = model.margin
     high = 1.1 * low * max(1.0, float(engine.system.loading(overloaded).max(initial=0)))

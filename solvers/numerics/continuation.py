@@ -7,7 +7,6 @@ import numpy as np
 
 from psigrid.solvers.numerics.energy_surface import Surface
 from psigrid.solvers.numerics.families import Family, Forced, Slopes
-from psigrid.solvers.numerics.linear import symmetric_factors
 from psigrid.solvers.numerics.root_test import BACKWARD_ERROR, is_root
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
@@ -26,7 +25,7 @@ class Point(NamedTuple):
     state: Floats
     t: float
     negatives: int
-    """The index: how many eigenvalues of H are negative."""
+    """The index: how many eigenvalues of H are negative, or with forces how many modes grow."""
     slope: Floats
     """dx/dt."""
 
@@ -61,11 +60,12 @@ class Branches:
             if not surface.contains(x):
                 return None
             slopes = self.family(x, t)
-            if (factors := symmetric_factors(surface.sparse(slopes.hessian))) is None:
+            if (factors := surface.factors(slopes.hessian)) is None:
                 return None
-            newton, slope = -factors.solve(np.column_stack([slopes.gradient, slopes.push])).T
+            solve, negatives = factors
+            newton, slope = -solve(np.column_stack([slopes.gradient, slopes.push])).T
             if self._is_root(x, t, slopes, moved):
-                return Point(x, t, factors.negatives, slope)
+                return Point(x, t, negatives(), slope)
             change = 0.0 if normal is None else -(normal[:-1] @ newton) / (normal[:-1] @ slope + normal[-1])
             step = np.append(newton + change * slope, change)
             moved = np.abs(step / self._units(y)).max()

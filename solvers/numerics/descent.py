@@ -26,6 +26,8 @@ LARGEST_SHIFT = 1e6
 class Finding(IntEnum):
     """In rising order of precedence, when several starts are tried."""
 
+    UNJUDGED = -2  # a steady state with forces, whose eigenvalues were not computed
+    UNSTABLE = -1  # one that has a mode which does not decay
     SLIPS = 0  # no flow carries the load
     OVERLOADED = 1  # the minimum lies where a line in service is past its fold
     UNCONVERGED = 2

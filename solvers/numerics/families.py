@@ -41,7 +41,7 @@ class Varied:
         # Only the parameters that change are seeded: Ψ may have no derivative in the others.
         change = ca.sparsify(ca.DM(last - self._first))
         t = ca.MX.sym("t")
-        gradient = model.function("gradient")(model.x, model.p + change * t)
+        gradient = model.function("residual")(model.x, model.p + change * t)
         push = ca.Function("push", [model.x, model.p, t], [ca.densify(ca.jacobian(gradient, t))])
         self._push = Call(*interpreted(push))
 

@@ -10,10 +10,13 @@ import numpy as np
 import scipy
 
 from psigrid.symbolic.arrays import Bools, Floats, Ints
+from psigrid.symbolic.errors import SolverError
 
 Solve = Callable[[Floats], Floats]
 LARGEST_DENSE = 120
 _LARGEST_COUNTED_DENSELY = 3000
+LARGEST_SPECTRUM = 6000
+"""States. The eigenvalues of more are not all computed."""
 
 
 class Factors(NamedTuple):
@@ -36,6 +39,33 @@ def sparse_lu(matrix: Any, pivot_threshold: float = 0.0) -> Any:
         )
     except RuntimeError:
         return None
+
+
+class StateMatrix:
+    """The linearised dynamics once the algebraic states are eliminated, from a dense or sparse Jacobian."""
+
+    def __init__(self, jacobian: Any, is_algebraic: Bools) -> None:
+        self._is_algebraic, self._follow = is_algebraic, np.empty((0, len(is_algebraic)))
+        if not is_algebraic.any():
+            self.matrix: Floats = jacobian if isinstance(jacobian, np.ndarray) else jacobian.toarray()
+            return
+        free, held = np.flatnonzero(~is_algebraic), np.flatnonzero(is_algebraic)
+        top, bottom = (scipy.sparse.csr_array(jacobian)[rows] for rows in (free, held))
+        if (factors := sparse_lu(bottom[:, held], 0.1)) is None:
+            raise SolverError("The algebraic equations are singular at this state, so it has no modes.")
+        self._follow = -factors.solve(bottom[:, free].toarray())
+        self.matrix = top[:, free].toarray() + top[:, held] @ self._follow
+
+    def whole(self, vectors: Any, *, left: bool = False) -> Any:
+        """Eigenvectors, as columns, with entries for the algebraic states too. A left one has zeros there."""
+        full = np.zeros((len(self._is_algebraic), vectors.shape[1]), vectors.dtype)
+        full[~self._is_algebraic], full[self._is_algebraic] = vectors, 0 if left else self._follow @ vectors
+        return full
+
+
+def decays(real_part: float, jacobian: Any) -> bool:
+    """Rounding leaves an undamped mode with a tiny real part of either sign, which is no decay."""
+    return bool(real_part < -1e-13 * abs(jacobian).max())
 
 
 def _negative_pivots(factors: Any) -> int | None:

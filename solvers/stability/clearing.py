@@ -118,5 +118,7 @@ class Contingency:
             ranked = machines[np.argsort(turned[machines])]
             if (gaps := np.diff(turned[ranked])).max(initial=0) > widest:
                 widest, sides = gaps.max(), np.split(ranked, [np.argmax(gaps) + 1])
-                lighter = sorted(min(sides, key=lambda side: cascades.network.inertia[side].sum()).tolist())
+                lighter = sorted(
+                    min(sides, key=lambda side: cascades.system.machines.inertia[side].sum()).tolist()
+                )
         return lighter

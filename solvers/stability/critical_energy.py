@@ -41,7 +41,7 @@ class Energies:
 
     def above(self, stable: Moment, states: Floats) -> Floats:
         """Ψ of each row over the stable state's, less the kinetic energy of the rotors' common motion."""
-        system, inertia = self._system, self._cascades.network.inertia
+        system, inertia = self._system, self._system.machines.inertia
         parameters = system.parameters(stable.regime)
         values = np.array([self._energy(state, parameters)[0][0] for state in (stable.state, *states)])
         return np.asarray(
@@ -63,7 +63,7 @@ class Energies:
 
     def _pulls(self, parting: list[int], swing: Floats) -> Iterator[Floats]:
         """Forces that mimic the swing: on the machines that part, on the foremost ones, on the lowest V."""
-        system, inertia = self._system, self._cascades.network.inertia
+        system, inertia = self._system, self._system.machines.inertia
         turned = (swing[-1] - system.from_origin(self._cascades.start.state))[system.angle][: len(inertia)]
         turned -= np.average(turned, weights=inertia)
         foremost = sorted(parting, key=lambda machine: -abs(turned[machine]))[:_MOST_SINGLY]

@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.model import GridModel, grid_of
+from psigrid.solvers.numerics.linear import LARGEST_SPECTRUM, StateMatrix, decays
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError, SolverError
-from psigrid.symbolic.system import EnergySystem
+from psigrid.symbolic.system import EnergySystem, assembly_of
 
 LARGEST_QUICK_DENSE = 1000
 _LARGEST_DENSE_BAND = 2000
-_LARGEST_DENSE = 6000
+_LARGEST_DENSE = LARGEST_SPECTRUM
 
 
 class TooManyStatesError(SolverError):
@@ -26,13 +28,14 @@ class Eigenmode(NamedTuple):
     """Adds up to 1. For a grid it runs over generators, buses and lines; otherwise over the states."""
 
 
-def _dense(jacobian: Any) -> Floats:
-    if (size := jacobian.shape[0]) > _LARGEST_DENSE:
+def _dense(system: EnergySystem, jacobian: Any) -> StateMatrix:
+    is_algebraic = assembly_of(system).is_algebraic
+    if (size := int((~is_algebraic).sum())) > _LARGEST_DENSE:
         raise TooManyStatesError(
             f"The eigenvalues of {size} states need a sparse method. There is one for a J that is constant, "
-            "diagonal and negative, and for a grid with no governors and with damping at every node."
+            "diagonal and negative, and for a grid with damping at every node and no governors or forces."
         )
-    return jacobian if isinstance(jacobian, np.ndarray) else jacobian.toarray()
+    return StateMatrix(jacobian, is_algebraic)
 
 
 def leading_real_part(system: EnergySystem, jacobian: Any) -> float:
@@ -46,17 +49,14 @@ def leading_real_part(system: EnergySystem, jacobian: Any) -> float:
             if (slowest := slowest_decay(pencil)) is not None:
                 return slowest
             return max(float(value.real) for value, _ in rightmost(jacobian, pencil, 1))
-    return float(np.linalg.eigvals(_dense(jacobian)).real.max())
-
-
-def decays(real_part: float, jacobian: Any) -> bool:
-    """Rounding leaves an undamped mode with a tiny real part of either sign, which is no decay."""
-    return bool(real_part < -1e-13 * abs(jacobian).max())
+    return float(np.linalg.eigvals(_dense(system, jacobian).matrix).real.max(initial=-np.inf))
 
 
 def level_decays(model: GridModel, real_part: float, jacobian: Any) -> bool:
     """With damping at every node no mode of a minimum is neutral, so the sign alone decides."""
-    return real_part < 0 if grid_of(model).network.damping.all() else decays(real_part, jacobian)
+    system = AbsoluteSystem(grid_of(model))
+    is_damped = system.is_conservative and (system.node_damping > 0).all()
+    return real_part < 0 if is_damped else decays(real_part, jacobian)
 
 
 def eigenmodes(
@@ -69,7 +69,7 @@ def eigenmodes(
     size, pencil = jacobian.shape[0], pencil_of(system, jacobian)
     if pencil is not None and size > largest_dense and (count < size / 20 or size > _LARGEST_DENSE):
         return _modes(system, pencil, rightmost(jacobian, pencil, count), None, count)
-    return _modes(system, pencil, *_all_pairs(jacobian), count)
+    return _modes(system, pencil, *_all_pairs(system, jacobian), count)
 
 
 def band_modes(
@@ -87,16 +87,17 @@ def band_modes(
         top = min(high, pencil.highest_frequency(0, 0) / (1 - 4 * MOST_DAMPING**2) ** 0.5)
         pairs = within_band(jacobian, low, top) if low < top else []
         return _modes(system, pencil, pairs, None, size), MOST_DAMPING, leading_real_part(system, jacobian)
-    pairs, left = _all_pairs(jacobian)
+    pairs, left = _all_pairs(system, jacobian)
     inside = [i for i, (value, _) in enumerate(pairs) if value.imag and low <= value.imag <= high]
     found = _modes(system, pencil, [pairs[i] for i in inside], left[:, inside], size)
     return found, 1.0, max(value.real for value, _ in pairs)
 
 
-def _all_pairs(jacobian: Any) -> tuple[list[tuple[complex, Any]], Any]:
+def _all_pairs(system: EnergySystem, jacobian: Any) -> tuple[list[tuple[complex, Any]], Any]:
     """Each eigenvalue with its right vector, and the left vectors as columns."""
-    values, left, right = scipy.linalg.eig(_dense(jacobian), left=True)
-    return list(zip(values.tolist(), right.T, strict=True)), left
+    reduced = _dense(system, jacobian)
+    values, left, right = scipy.linalg.eig(reduced.matrix, left=True)
+    return list(zip(values.tolist(), reduced.whole(right).T, strict=True)), reduced.whole(left, left=True)
 
 
 def _modes(

@@ -74,7 +74,7 @@ class Pencil:
 def pencil_of(system: EnergySystem, jacobian: Any) -> Pencil | None:
     """The pencil with the eigenvalues of `jacobian`, if the system has one."""
     assembly = assembly_of(system)
-    if not assembly.has_constant_structure:
+    if not (assembly.has_constant_structure and assembly.is_conservative) or assembly.is_algebraic.any():
         return None
     if isinstance(system, GridModel):
         return _grid_pencil(grid_of(system), sparse.csr_array(jacobian))

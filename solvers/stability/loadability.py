@@ -11,10 +11,10 @@ from psigrid.codegen.functions import Expressions
 from psigrid.models.grid.regime import NORMAL, Regime
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.engines.protocol import Ending, Engine, Segment
-from psigrid.solvers.numerics.bifurcations import soft_direction
+from psigrid.solvers.numerics.bifurcations import hopf_frequency, soft_direction
 from psigrid.solvers.numerics.continuation import Branches, Point
 from psigrid.solvers.numerics.energy_surface import Surface
-from psigrid.solvers.numerics.families import Forced
+from psigrid.solvers.numerics.families import Forced, Varied
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.errors import InputError, SolverError
@@ -37,33 +37,44 @@ class LoadBranch(NamedTuple):
     """The direction in which H becomes singular there; its largest entry is one unit."""
     jumps: tuple[int, ...] = ()
     """The positions of the folds from which the grid went on to another stable state, the next point."""
+    hopf: float = 0.0
+    """If the limit is no fold, the frequency in rad/s of the oscillation that stops decaying there."""
 
 
 class Weakest(NamedTuple):
     edge: int
     """A position among the virtual lines and lines."""
     ending: str
-    """How a run just past the limit ended: "trips", "slips", "settles" or "open"."""
+    """How a run just past the limit ended: "trips", "slips", "settles", "open" or "oscillates"."""
     state: Floats
     """Where it ended, in absolute angles."""
 
 
 def linear_part(assembly: Assembly) -> Assembly:
     """The terms of Ψ that are linear in the states, such as Kuramoto's −pδ."""
-    return replace(assembly, terms=tuple(t for t in assembly.terms if t.kind.states and not t.kind.hessian))
+    terms = tuple(t for t in assembly.terms if t.kind.states and not t.kind.hessian)
+    return replace(assembly, terms=terms, forces=(), rates=(), forced_by=())
 
 
 def linear_drive(assembly: Assembly) -> Floats:
-    gradient = Expressions(linear_part(assembly)).function("gradient")
-    return np.array(gradient(assembly.start, assembly.values)).ravel()
+    """What those terms add to the equations of an equilibrium."""
+    if not (assembly.is_conservative or assembly.has_constant_structure):
+        raise InputError("With forces, loads can be scaled only if J is constant; use `continuation`.")
+    name, sign = ("gradient", 1) if assembly.is_conservative else ("rhs", -1)
+    return sign * np.ravel(Expressions(linear_part(assembly)).function(name)(assembly.start, assembly.values))
 
 
-def load_branch(surface: Surface, drive: Floats, operating: Floats | None, unloaded: Floats) -> LoadBranch:
-    """Follow the stable state at factor 1, or else the one near `unloaded` at factor 0."""
+def loaded_by(surface: Surface, drive: Floats) -> Branches:
     if not drive.any():
         raise InputError("There is no load to scale: Ψ has no term that is linear in the states. Add one.")
-    branches, lower = Branches(surface, Forced(surface, drive)), list[Point]()
-    first = None if operating is None else branches.point_at(operating, 0.0)
+    return Branches(surface, Forced(surface, drive))
+
+
+def load_branch(branches: Branches, operating: Floats | None, unloaded: Floats) -> LoadBranch:
+    """Follow the stable state at factor 1, or else the one near `unloaded` at factor 0."""
+    lower, first = list[Point](), None if operating is None else branches.point_at(operating, 0.0)
+    if first is not None and first.negatives and not branches.surface.assembly.is_conservative:
+        raise InputError("The steady state is unstable at the present load already; see `modes`.")
     if first is not None and first.negatives == 0:
         # The part below factor 1 and the part past the limit are only drawn, so they may end early.
         with contextlib.suppress(SolverError):
@@ -82,10 +93,10 @@ def _to_the_limit(branches: Branches, points: list[Point]) -> LoadBranch:
                 raise SolverError("The state is still stable")
     except SolverError as error:
         raise SolverError(f"{error} at the factor {1 + points[-1].t:.6g}, so no limit is known.") from None
-    limit, earlier = points[-2], points[len(points) // 4]
+    limit, earlier, hopf = points[-2], points[len(points) // 4], hopf_frequency(branches, *points[-2:])
     with contextlib.suppress(SolverError):
         points.extend(itertools.islice(onward, _POINTS_PAST_THE_LIMIT))
-    return LoadBranch(points, limit, soft_direction(branches, limit, earlier))
+    return LoadBranch(points, limit, soft_direction(branches, limit, earlier), hopf=hopf)
 
 
 def ramp(
@@ -97,11 +108,19 @@ def ramp(
     state in which the grid then settles.
     """
     system = engine.system
-    drive = np.delete(system.drive * regime.power[system.state_nodes], system.angle.start)
-    branches = Branches(surface, Forced(surface, drive))
+    if system.is_conservative:
+        branches = loaded_by(
+            surface, np.delete(system.drive * regime.power[system.state_nodes], system.angle.start)
+        )
+    else:
+        doubled = surface.assembly.values.copy()
+        doubled[system.model.layout.power] *= 2
+        branches = Branches(surface, Varied(surface, doubled))
     operating = None if level is None else system.to_paper(level)
-    branch = load_branch(surface, drive, operating, system.to_paper(system.flat_state(regime.mode)))
+    branch = load_branch(branches, operating, system.to_paper(system.flat_state(regime.mode)))
     for _ in range(_MOST_JUMPS):
+        if branch.hopf:
+            return branch, Weakest(0, "oscillates", system.from_paper(branch.limit.state))
         weakest = _weakest_edge(engine, regime, branch, horizon, tolerance)
         if weakest.ending in ("trips", "slips"):
             return branch, weakest

@@ -52,7 +52,7 @@ class Screener:
 
     def _steady(self, held: bool) -> Moment | Loss | None:
         """The stable state once the lines are open, or how a descent shows that there is none."""
-        if self.splits:
+        if self.splits or not self.cascades.system.is_conservative:
             return None
         moment = self.contingency(Shunt(0, 1.0)).cleared(self.cascades.start, held=held)
         (verdict,), (state,), _ = self.cascades.engine.minimise(moment.state[None], moment.regime.mode[None])

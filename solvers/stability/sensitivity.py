@@ -60,7 +60,7 @@ def solved(hessian: Any, right: Floats) -> Floats:
 
 def of_state(hessian: Any, mixed: Any, state: int) -> Floats:
     """One row of dx/dp = −H⁻¹ ∂∇Ψ/∂p, by one solve."""
-    return np.asarray(-solved(hessian, 1.0 * (np.arange(hessian.shape[0]) == state)) @ mixed)
+    return np.asarray(-solved(hessian.T, 1.0 * (np.arange(hessian.shape[0]) == state)) @ mixed)
 
 
 def of_load_factor(partials: Partials, states: Floats, factors: Floats, powers: Ints | None) -> Floats:
@@ -69,8 +69,11 @@ def of_load_factor(partials: Partials, states: Floats, factors: Floats, powers: 
     With the load's force d and w = H⁻¹d, the derivative at the fold is −wᵀ(∂∇Ψ/∂p)/wᵀd. That is smooth along
     the branch, so it is interpolated to where 1/wᵀd is zero.
     """
-    values, estimates, stiffnesses = partials.assembly.values, [], []
+    values, estimates, stiffnesses = partials.assembly.values, list[Floats](), list[float]()
+    if powers is None:
+        partials.assembly.require_conservative("The derivative of this load factor")
     linear = Partials(linear_part(partials.assembly)) if powers is None else partials
+    probe = np.empty(0)
     for x, factor in zip(states, factors, strict=True):
         if powers is None:
             (hessian, mixed), drive = partials.matrices(x), linear.gradient(x)
@@ -80,7 +83,9 @@ def of_load_factor(partials: Partials, states: Floats, factors: Floats, powers: 
             scale[powers] = factor
             hessian, mixed = partials.matrices(x, scale * values)
             drive, mixed = mixed[:, powers] @ values[powers], mixed @ sparse.diags_array(scale)
-        response = solved(hessian, drive)
+        # With forces H is not symmetric, and w must become its left null vector.
+        probe = drive if partials.assembly.is_conservative else probe if estimates else solved(hessian, drive)
+        response = solved(hessian.T, probe)
         stiffnesses.append(1 / (response @ drive))
         estimates.append(-(response @ mixed) * stiffnesses[-1])
     if not stiffnesses[0] > 0 > stiffnesses[1]:

@@ -8,7 +8,7 @@
 typedef struct {
     int64_t count, wants_lowest, sample_count;
     const int8_t *modes;
-    const double *powers, *frames;
+    const double *powers, *frames, *faults; /* by node; the last is an admittance, and absent if SYMMETRIC */
     const int32_t *anchors;
     const int32_t *pause_after; /* this many steps, or never if 0 */
     const int8_t *stops_when_safe;
@@ -27,6 +27,7 @@ typedef struct { int64_t samples, steps, lane_steps; } Tally;
 typedef struct {
     int64_t job;
     int steps, rejected;
+    int jumps_left, is_faulted;
     double time, next_check;
     double last_size, last_error; /* of the last accepted step */
 } Course;
@@ -72,7 +73,7 @@ static double crossing(const Stepper *s, int lane, int state, int other) {
 /* The share of the step at which its first event happens, and which it is. */
 static double first_event(const Model *model, const Stepper *s, int lane, int *ending) {
     double failure = INFINITY, slip = INFINITY;
-    for (int line = 0, state = model->first_status; line < model->lines; line++, state++)
+    for (int line = 0, state = model->first_status; line < model->statuses; line++, state++)
         if (s->regime.normal[line][lane] && s->trial[state][lane] < FAILURE_STATUS)
             failure = fmin(failure, crossing(s, lane, state, -1));
     for (int n = 0; n < model->link_count; n++)
@@ -82,11 +83,13 @@ static double first_event(const Model *model, const Stepper *s, int lane, int *e
     return fmin(failure, slip);
 }
 
-static void load(const Model *model, const Segments *queue, int64_t job, Regime regime, vec *state, int lane) {
+/* Says whether a fault is on. */
+static int load(const Model *model, const Segments *queue, int64_t job, Regime regime, vec *state, int lane) {
     const int64_t row = job * model->nodes;
     set_nodes(model, regime, lane, queue->powers + row, queue->frames + row, queue->anchors + row);
     set_lines(model, regime, lane, queue->modes + job * model->lines);
     put_lane(state, lane, queue->states + job * model->size, model->size);
+    return set_faults(model, regime, lane, queue->faults + row * !SYMMETRIC);
 }
 
 /* A region is not worth looking for while a line is falling or a link has slipped. None holds for a held line. */
@@ -125,14 +128,27 @@ static int survey_queue(const Model *model, const Bound *bound, const Segments *
     return 1;
 }
 
-static void begin(const Model *model, const Stepper *s, int lane, const Segments *queue, int64_t job) {
+static Course begin(const Model *model, const Stepper *s, int lane, const Segments *queue, int64_t job) {
     const double *state = queue->states + job * model->size;
-    load(model, queue, job, s->regime, s->state, lane);
-    if (queue->wants_lowest) put_lane(s->lowest, lane, state + model->first_status, model->lines);
+    const int is_faulted = load(model, queue, job, s->regime, s->state, lane);
+    if (HAS_ALGEBRAIC) pin_the_others(model, s->regime, lane);
+    if (queue->wants_lowest) put_lane(s->lowest, lane, state + model->first_status, model->statuses);
     for (int n = 0; n < model->link_count; n++) {
         const Link link = model->links[n];
         s->in_step[n][lane] = s->regime.in_service[link.site][lane] & -(fabs(state[link.start] - state[link.end]) <= PI);
     }
+    return (Course){.job = job, .is_faulted = is_faulted, .jumps_left = HAS_ALGEBRAIC * MOST_JUMP_ITERATIONS};
+}
+
+/* One iteration for the algebraic states. If they find no solution, the segment stalls where it began. */
+static int keeps_jumping(const Model *model, const Stepper *s, int lane, const Segments *queue, Course *own) {
+    const double length = jump(model, s, lane, !own->is_faulted && own->jumps_left == MOST_JUMP_ITERATIONS);
+    const int solved = length < 1e-7;
+    if (!solved && length < INFINITY && --own->jumps_left) return 1;
+    if (solved) get_lane(queue->states + own->job * model->size, s->state, lane, model->size);
+    own->jumps_left = 0;
+    load(model, queue, own->job, s->regime, s->state, lane);
+    return solved;
 }
 
 static int record(const Model *model, const Stepper *s, int lane, const Segments *queue, Tally *tally, double time, double size, double end) {
@@ -161,8 +177,7 @@ static int integrate(const Model *model, const Segments *queue, const Bound *bou
     for (int64_t next = 0; next < queue->count || any(busy);) {
         EACH_LANE(lane) if (!busy[lane] && next < queue->count) {
             int64_t job = next++;
-            lanes[lane] = (Course){.job = job};
-            begin(model, s, lane, queue, job);
+            lanes[lane] = begin(model, s, lane, queue, job);
             h[lane] = fmin(queue->step_sizes[job] ? queue->step_sizes[job] : FIRST_STEP, queue->durations[job]);
             has_region[lane] = -(regions && regions[(job + 1) * region_row - 2] > 0);
             if (has_region[lane]) put_lane(region.centre, lane, regions + job * region_row, region_row);
@@ -177,6 +192,10 @@ static int integrate(const Model *model, const Segments *queue, const Bound *bou
             if (!busy[lane]) continue;
             Course *own = &lanes[lane];
             tally->steps++;
+            if (HAS_ALGEBRAIC && own->jumps_left) {
+                if (!keeps_jumping(model, s, lane, queue, own)) ending[lane] = STALLED;
+                continue;
+            }
             const double duration = queue->durations[own->job], taken = h[lane];
             int event = -1;
             double error = step.error[lane] / tolerance;
@@ -194,7 +213,7 @@ static int integrate(const Model *model, const Segments *queue, const Bound *bou
                 own->time = end;
                 ending[lane] = event >= 0 ? event : end >= duration ? TIME_UP : -1;
                 safe[lane] = event < 0 ? has_region[lane] : 0;
-                int still = step.change[lane] <= 3 * SETTLED_DISTANCE * taken;
+                int still = SYMMETRIC && step.change[lane] <= 3 * SETTLED_DISTANCE * taken;
                 if (event < 0 && still && (end >= own->next_check || end >= duration)) calm[lane] = -1, own->next_check = end + 0.5;
             }
             h[lane] = fmin(growth * taken, duration - own->time);
@@ -205,7 +224,7 @@ static int integrate(const Model *model, const Segments *queue, const Bound *bou
                 ending[lane] = PAUSED, queue->step_sizes[own->job] = h[lane];
         }
         for (size_t index = 0; index < size; index++) s->state[index] = choose(accepted, s->trial[index], s->state[index]);
-        for (int line = 0; queue->wants_lowest && line < model->lines; line++)
+        for (int line = 0; queue->wants_lowest && line < model->statuses; line++)
             s->lowest[line] = smaller(s->lowest[line], s->state[model->first_status + line]);
         if (any(safe)) safe = are_safe(model, bound, s->regime, region, s->state, safe);
         if (any(calm &= ~safe)) calm = settled(model, s->regime, &newton, s->state, s->trial, calm);
@@ -216,7 +235,7 @@ static int integrate(const Model *model, const Segments *queue, const Bound *bou
             queue->endings[job] = (calm | safe)[lane] ? SETTLED : ending[lane];
             queue->durations[job] = lanes[lane].time;
             if (ending[lane] != FAILURE && ending[lane] != SLIP) get_lane(queue->states + job * size, end, lane, size);
-            if (queue->wants_lowest) get_lane(queue->lowest + job * model->lines, s->lowest, lane, model->lines);
+            if (queue->wants_lowest) get_lane(queue->lowest + job * model->statuses, s->lowest, lane, model->statuses);
             busy[lane] = 0;
             h[lane] = FIRST_STEP;
         }

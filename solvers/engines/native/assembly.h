@@ -1,14 +1,16 @@
-/* From the sites to the whole: the sparse symmetric system in the shared states, and sums over sites.
+/* From the sites to the whole: the sparse system in the shared states, and sums over sites.
    A class's own shared states come before any class that refers to them, so the owner sets what others add to. */
+#define SIDES (SYMMETRIC ? 1 : 2)
+
 typedef struct {
-    vec *diagonal, *off;
+    vec *diagonal, *off; /* unless it is symmetric, each slot has the entry below the diagonal, then the one above */
     vec *saved[CLASSES]; /* what each site needs to recover its eliminated states */
 } Matrix;
 
 static Matrix take_matrix(const Model *model, Arena *arena) {
     Matrix matrix;
     matrix.diagonal = take(arena, model->size);
-    matrix.off = take(arena, model->slots);
+    matrix.off = take(arena, SIDES * model->slots);
     for (int kind = 0; kind < CLASSES; kind++) matrix.saved[kind] = take(arena, model->classes[kind].count * SHAPES[kind].saved);
     return matrix;
 }
@@ -27,14 +29,38 @@ INLINE void add_shared(Shape shape, const int32_t *at, mask acting, const vec *v
     EACH(i, shape.own, shape.states) total[at[i]] += only(acting, values[i]);
 }
 
-INLINE void add_block(Shape shape, Sites sites, int64_t n, mask acting, const Site *site, const vec *pin, const Matrix *matrix) {
+INLINE void add_block(const Model *model, Shape shape, Sites sites, int64_t n, mask acting, const Site *site, const vec *pin, const Matrix *matrix) {
     const int shared = shape.states - shape.eliminated;
     const int32_t *at = sites.states + n * shape.states, *slot = sites.slots + n * (shared * (shared - 1) / 2);
     int entry = 0;
     EACH(i, shape.eliminated, shape.states) {
         if (i < shape.own) matrix->diagonal[at[i]] = site->block[entry++] + pin[at[i]];
         else matrix->diagonal[at[i]] += only(acting, site->block[entry++]);
-        EACH(j, i + 1, shape.states) matrix->off[*slot++] += only(acting, site->block[entry++]);
+        EACH(j, i + 1, shape.states) {
+            const int is_above = !SYMMETRIC && model->slot_rows[*slot] != at[i], first = SIDES * *slot++;
+            matrix->off[first + is_above] += only(acting, site->block[entry++]);
+            if (!SYMMETRIC) matrix->off[first + !is_above] += only(acting, site->block[entry++]);
+        }
+    }
+}
+
+/* LDU in place, with D inverted. The order is fixed, so a pivot that vanishes shows as a step that fails. */
+static void factor_unsymmetric(const Model *model, const Matrix *matrix) {
+    vec *diagonal = matrix->diagonal, *off = matrix->off;
+    const int32_t *target = model->update_slots, *rows = model->slot_rows;
+    for (int column = 0, slot = 0, columns = model->shared; column < columns; column++) {
+        vec *pivot = &diagonal[model->pivots[column]];
+        vec inverse = *pivot = 1 / *pivot;
+        for (int end = model->column_ends[column]; slot < end; slot++) {
+            vec below = off[2 * slot] * inverse, above = off[2 * slot + 1] * inverse;
+            diagonal[rows[slot]] -= below * off[2 * slot + 1];
+            for (int other = slot + 1; other < end; other++, target++) {
+                const int is_above = rows[*target] != rows[slot];
+                off[2 * *target + is_above] -= below * off[2 * other + 1];
+                off[2 * *target + !is_above] -= above * off[2 * other];
+            }
+            off[2 * slot] = below, off[2 * slot + 1] = above;
+        }
     }
 }
 
@@ -61,9 +87,9 @@ static void solve_shared(const Model *model, const Matrix *matrix, vec *restrict
     const int32_t *rows = model->slot_rows, *columns = model->slot_columns, *pivots = model->pivots;
     const vec *diagonal = matrix->diagonal, *off = matrix->off;
     const int slots = model->slots, shared = model->shared;
-    for (int slot = 0; slot < slots; slot++) x[rows[slot]] -= off[slot] * x[columns[slot]];
+    for (int slot = 0; slot < slots; slot++) x[rows[slot]] -= off[SIDES * slot] * x[columns[slot]];
     for (int column = 0; column < shared; column++) x[pivots[column]] *= diagonal[pivots[column]];
-    for (int slot = slots - 1; slot >= 0; slot--) x[columns[slot]] -= off[slot] * x[rows[slot]];
+    for (int slot = slots - 1; slot >= 0; slot--) x[columns[slot]] -= off[SIDES * slot + SIDES - 1] * x[rows[slot]];
 }
 
 /* The entries of the inverse that lie on the pattern of the factor, by Takahashi's recurrence. */

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import DEAD
 from psigrid.solvers.engines.protocol import Ending, Leg, Segment
 from psigrid.symbolic.arrays import Floats
@@ -24,6 +25,7 @@ class Batch(NamedTuple):
     modes: np.ndarray
     powers: Floats
     frames: Floats
+    faults: Floats
     anchors: np.ndarray
     pause_after: np.ndarray
     stops_when_safe: np.ndarray
@@ -36,17 +38,22 @@ class Batch(NamedTuple):
     samples: Floats
 
 
-def batch_of(segments: Sequence[Segment]) -> Batch:
-    times, untils, states, regimes, wanted, wants_lowest, _, hurried, may_pause, sizes = zip(
+def batch_of(system: AbsoluteSystem, segments: Sequence[Segment]) -> Batch:
+    times, untils, states, regimes, wanted, wants_lowest, shunts, hurried, may_pause, sizes = zip(
         *segments, strict=True
     )
     modes, powers, frames, anchors = typed([*zip(*regimes, strict=True)])
     pause_after = np.maximum(_LEAST_PAUSE, _NODE_STEPS_PER_PAUSE // (1 + (anchors != DEAD).sum(axis=1)))
     sample_times = np.empty(0) if wanted[0] is None else wanted[0] - times[0]
+    faults = np.zeros((len(segments), 0 if system.is_conservative else powers.shape[1]))
+    for row, own in enumerate(shunts):
+        for bus, reactance in own:
+            faults[row, len(system.network.generators) + bus] += 1 / reactance
     return Batch(
         modes,
         powers,
         frames,
+        faults,
         anchors,
         (pause_after * np.array(may_pause)).astype(np.int32),
         np.array(hurried, np.int8),
@@ -54,7 +61,7 @@ def batch_of(segments: Sequence[Segment]) -> Batch:
         np.subtract(untils, times, dtype=float),
         np.array(sizes, float),
         np.zeros(len(segments), np.int64),
-        np.empty((len(segments), modes.shape[1] * any(wants_lowest))),
+        np.empty((len(segments), modes.shape[1] * (system.has_switches and any(wants_lowest)))),
         sample_times,
         np.empty((len(sample_times), len(states[0]))),
     )

@@ -32,12 +32,15 @@ class _Tally(ctypes.Structure):
 
 
 class Probe(NamedTuple):
-    """The kernels' values at a state. A turning frame's constant is left out of the `energy`."""
+    """The kernels' values at a state. A turning frame's constant is left out of the `energy`.
+
+    With forces, the energy and its gradient are not computed.
+    """
 
     energy: float
     gradient: Floats
     stage: Floats
-    """The k with (σ − J·H) k = J∇Ψ among the states that move."""
+    """The k with (σ − ∂ẋ/∂x) k = ẋ among the states that move. Algebraic ones have no σ."""
     loading: Floats
 
 
@@ -127,17 +130,15 @@ class NativeEngine:
         if not np.isfinite(energies.sum() + jacobian.sum() + rhs.sum()):
             # The model is not defined here, and the compiler has passed its own test.
             return True
-        gaps = [
-            (found.energy - energies.sum(), abs(energies).sum()),
-            (found.gradient - gradient, np.abs(gradient)),
-            (
-                sigma * found.stage - jacobian @ found.stage - rhs,
-                abs(jacobian) @ np.abs(found.stage) + np.abs(rhs),
-            ),
-        ]
+        miss = sigma * found.stage * ~system.is_algebraic - jacobian @ found.stage - rhs
+        gaps = [(miss, abs(jacobian) @ np.abs(found.stage) + np.abs(rhs))]
+        if system.is_conservative:
+            gaps += [(found.energy - energies.sum(), abs(energies).sum())]
+            gaps += [(found.gradient - gradient, np.abs(gradient))]
         return all(np.abs(gap).max() <= 1e-7 * np.max(size) for gap, size in gaps)
 
     def minimise(self, starts: Floats, modes: LineModes) -> Minima:
+        assert self.system.is_conservative
         count, regime = len(starts), typed(Regime.intact(self.system.network)._replace(mode=modes))
         minima = Minima(np.zeros(count, np.int64), np.array(starts, float, order="C"), np.zeros(count))
         self._call(
@@ -182,7 +183,7 @@ class NativeEngine:
             return [leg for segment in segments for leg in self.advance([segment], tolerance)]
         if not segments:
             return []
-        batch = batch_of(segments)
+        batch = batch_of(self.system, segments)
         if not (groups := self._groups(live := batch.anchors != DEAD)):
             samples = self._integrate(batch, None, tolerance)
         for rows in map(np.flatnonzero, groups):

@@ -1,7 +1,8 @@
-"""The native engine's arithmetic at one site, derived from the site's Ψ and J through CasADi.
+"""The native engine's arithmetic at one site, derived from the site's equations through CasADi.
 
-With R = −J⁻¹, a stage of the integrator solves (σR + H) k = R·history − ∇Ψ, and Newton's method H k = −∇Ψ.
-The states that no other site uses are eliminated here. What is left is a symmetric system in the shared ones.
+They are R ẋ + F = 0, with R = −J⁻¹. A stage of the integrator solves (σR + ∂F/∂x) k = R·history − F.
+The states that no other site uses are eliminated here, which leaves a system in the shared ones. With no
+forces F is ∇Ψ, that system is symmetric, and Newton's method can descend by H k = −∇Ψ.
 """
 
 import copy
@@ -16,6 +17,8 @@ import sympy as sp
 
 from psigrid.codegen.lanes import PhasedKernel, Port
 from psigrid.codegen.translate import Translator
+from psigrid.models.components.fault import FAULT
+from psigrid.models.components.line_switch import SWITCH
 from psigrid.models.grid.absolute import AbsoluteSystem, loading_of
 from psigrid.models.grid.site_class import POWER, SiteClass
 from psigrid.solvers.engines.protocol import UnsuitedError
@@ -79,11 +82,11 @@ class SiteKernel:
     Its parameters are the site's own, then its states at rest, then the same with the line failed.
     """
 
-    def __init__(self, sites: SiteClass, is_shared: Bools, is_angle: Bools) -> None:
+    def __init__(self, sites: SiteClass, is_shared: Bools, is_angle: Bools, is_symmetric: bool) -> None:
         """The masks run over the states of the site's terms."""
         if not sites.has_constant_structure:
             raise UnsuitedError(f"J depends on the states of a {sites.on}")
-        self.sites, kind = sites, sites.terms.kind
+        self.sites, self.is_symmetric, kind = sites, is_symmetric, sites.terms.kind
         # A rotor's angle has a pivot only once its frequency is eliminated.
         self.order = sorted(
             range(len(kind.states)), key=lambda i: (i >= len(sites.own), is_shared[i], is_angle[i])
@@ -96,14 +99,13 @@ class SiteKernel:
             # P changes from lane to lane, so it comes in with the tilt.
             self._parameters[POWER] = ca.SX(0)
         self._at_rest = given[len(kind.parameters) : -len(self.order)], given[-len(self.order) :]
-        self._curvatures = {
-            (i, j): in_half_angles(entry) for (i, j), entry in self._local(kind.hessian).items()
-        }
-        self._slopes = [in_half_angles(kind.gradient[i]) for i in self.order]
+        if is_symmetric:
+            self._curvatures = {at: in_half_angles(entry) for at, entry in self._local(kind.hessian).items()}
+            self._slopes = [in_half_angles(kind.gradient[i]) for i in self.order]
+            self._newton()
+            self._value(Phase.ENERGY, kind.expression)
         self._stage()
-        self._newton()
-        self._value(Phase.ENERGY, kind.expression)
-        if sites.on == "line":
+        if SWITCH in sites.parts:
             self._value(Phase.LOADING, loading_of(sites))
         self.code = PhasedKernel(self._inputs, self._outputs, _CHAINS)
 
@@ -118,22 +120,31 @@ class SiteKernel:
     def _output(self, name: str, phase: Phase, values: Iterable[ca.SX], first: int = 0) -> None:
         self._outputs += [Port(f"site->{name}[{i}]", phase, ca.SX(v)) for i, v in enumerate(values, first)]
 
-    def _at(self, x: list[ca.SX]) -> Translator:
-        states = self.sites.terms.kind.states
-        return Translator(
-            self._parameters | {states[i]: value for i, value in zip(self.order, x, strict=True)}
-        )
+    def _at(self, x: list[ca.SX], by_lane: dict[sp.Symbol, ca.SX] | None = None) -> Translator:
+        states = {self.sites.terms.kind.states[i]: value for i, value in zip(self.order, x, strict=True)}
+        return Translator(self._parameters | states | (by_lane or {}))
 
     def _hessian(self, x: list[ca.SX]) -> Matrix:
         translate = self._at(x)
         return {place: translate(entry) for place, entry in self._curvatures.items()}
 
+    def _residuals(self, x: list[ca.SX], phase: Phase) -> list[ca.SX]:
+        """With forces, P and a fault may enter in any way, so they cannot come in with the tilt."""
+        if self.is_symmetric:
+            return list(map(self._at(x), self._slopes))
+        by_lane = {POWER: "power", FAULT: "fault"} if self.sites.on != "line" else {}
+        translate = self._at(x, {s: self._input(name, phase, 1)[0] for s, name in by_lane.items()})
+        return [ca.SX(translate(self.sites.residuals[i])) for i in self.order]
+
+    def _jacobian(self, x: list[ca.SX]) -> Matrix:
+        if self.is_symmetric:
+            return self._hessian(x)
+        slopes = ca.jacobian(ca.vertcat(*self._residuals(x, Phase.LINEARISE)), ca.vertcat(*x))
+        return dict(zip(zip(*slopes.sparsity().get_triplet(), strict=True), slopes.nonzeros(), strict=True))
+
     def _forces(self, x: list[ca.SX], phase: Phase) -> list[ca.SX]:
-        translate, tilt = (
-            self._at(x),
-            self._input("tilt", phase, len(self.sites.own) * (self.sites.on != "line")),
-        )
-        return [-translate(slope) - (tilt[i] if i < len(tilt) else 0) for i, slope in enumerate(self._slopes)]
+        tilt = self._input("tilt", phase, len(self.sites.own) * (self.sites.on != "line"))
+        return [-row - (tilt[i] if i < len(tilt) else 0) for i, row in enumerate(self._residuals(x, phase))]
 
     def _solve(
         self, matrix: Matrix, right: list[ca.SX], first: Phase, second: Phase, third: Phase
@@ -142,7 +153,10 @@ class SiteKernel:
         reduced = _eliminate(
             matrix, right, self._input("pin", first, private), self._input("step", third, size, private)
         )
-        self._output("block", first, (entry for (i, j), entry in reduced.block.items() if i <= j))
+        sides = [
+            [(i, j), (j, i)][: 1 if self.is_symmetric or i == j else 2] for i, j in reduced.block if i <= j
+        ]
+        self._output("block", first, (reduced.block[place] for places in sides for place in places))
         self._output("right", second, reduced.right[private:], private)
         self._output("step", third, reduced.steps)
         return reduced
@@ -154,11 +168,17 @@ class SiteKernel:
             self._input("shift", Phase.LINEARISE, 1),
             self._input("history", Phase.STAGE_FORWARD, len(own)),
         )
-        matrix, right, translate = self._hessian(start), self._forces(x, Phase.STAGE_FORWARD), self._at(start)
+        matrix, right, translate = (
+            self._jacobian(start),
+            self._forces(x, Phase.STAGE_FORWARD),
+            self._at(start),
+        )
         for (i, j), entry in self._local(self.sites.resistance).items():
             matrix[i, j] = matrix.get((i, j), 0) + sigma * translate(entry)
             right[i] += translate(entry) * history[j]
-        self._require_symmetry(self._solve(matrix, right, *_CHAINS[0]).block)
+        block = self._solve(matrix, right, *_CHAINS[0]).block
+        if self.is_symmetric:
+            self._require_symmetry(block)
         rooms = [
             (x[i] - state.lower if np.isfinite(state.lower) else 1)
             * (state.upper - x[i] if np.isfinite(state.upper) else 1)
@@ -224,15 +244,11 @@ def _derived(equations: tuple[object, ...]) -> list[SiteKernel]:
     return []
 
 
-def _kernel(sites: SiteClass, is_shared: Bools, is_angle: Bools) -> SiteKernel:
-    parts = (
-        tuple(sites.structure.items()),
-        tuple(sites.energies.items()),
-        is_shared.tobytes(),
-        is_angle.tobytes(),
-    )
-    if not (known := _derived((sites.terms.kind, sites.own, *parts))):
-        known.append(SiteKernel(sites, is_shared, is_angle))
+def _kernel(sites: SiteClass, is_shared: Bools, is_angle: Bools, is_symmetric: bool) -> SiteKernel:
+    parts = [tuple(part.items()) for part in (sites.structure, sites.energies, sites.forces, sites.rates)]
+    masks = is_shared.tobytes(), is_angle.tobytes(), sites.algebraic, sites.rate_only, is_symmetric
+    if not (known := _derived((sites.terms.kind, sites.own, *parts, *masks))):
+        known.append(SiteKernel(sites, is_shared, is_angle, is_symmetric))
     kernel = copy.copy(known[0])
     kernel.sites = sites
     return kernel
@@ -245,11 +261,18 @@ def site_kernels(system: AbsoluteSystem) -> list[SiteKernel]:
     classes, is_shared = system.placement.classes, np.zeros(system.size, bool)
     for sites in classes:
         is_shared[sites.terms.states[:, len(sites.own) :]] = True
+        if {"P_bus", "P_i", "P_j"} & {symbol.name for symbol in sites.terms.kind.parameters}:
+            raise UnsuitedError(f"the equations of a {sites.on} use the P of a bus")
 
     def locally(mask: Bools, states: Ints) -> Bools:
         return np.asarray(mask[states].any(axis=0))
 
     return [
-        _kernel(c, locally(is_shared, c.terms.states), locally(system.is_angle, c.terms.states))
+        _kernel(
+            c,
+            locally(is_shared, c.terms.states),
+            locally(system.is_angle, c.terms.states),
+            system.is_conservative,
+        )
         for c in classes
     ]

@@ -34,7 +34,7 @@ INLINE void newton_forward(const int kind, const Model *model, Regime regime, co
         EACH(i, 0, shape.eliminated) force[at[i]] = site.force[i];
         add_shared(shape, at, acting, site.force, force);
         add_shared(shape, at, acting, site.right, step);
-        add_block(shape, sites, n, acting, &site, regime.newton_pin, &newton->matrix);
+        add_block(model, shape, sites, n, acting, &site, regime.newton_pin, &newton->matrix);
     }
 }
 

@@ -13,6 +13,8 @@ from psigrid.solvers.engines.native.safe_region import Bound
 from psigrid.solvers.engines.native.tables import Indices, Sites, Tables, indices
 from psigrid.symbolic.arrays import Bools, Ints
 
+_BY_STATE = "lower", "upper", "rest", "drive", "drag", "algebraic"
+
 
 def _places(kept: Bools) -> Indices:
     """How many are kept before each, and at the end."""
@@ -60,7 +62,7 @@ class Part:
             bounded=among(whole.bounded),
             state_sites=self._site_places[whole.state_sites[states]],
             capacity=whole.capacity[lines],
-            **{name: getattr(whole, name)[states] for name in ("lower", "upper", "rest", "drive", "drag")},
+            **{name: getattr(whole, name)[states] for name in _BY_STATE},
         )
 
     def bound(self, whole: Bound) -> Bound:
@@ -73,6 +75,7 @@ class Part:
             whole.modes[rows].take(self._lines, axis=1),
             whole.powers[rows].take(self._nodes, axis=1),
             whole.frames[rows].take(self._nodes, axis=1),
+            whole.faults[rows].take(self._nodes[: whole.faults.shape[1]], axis=1),
             indices(np.where(anchors == DEAD, DEAD, self._site_places[anchors])),
             whole.pause_after[rows],
             whole.stops_when_safe[rows],

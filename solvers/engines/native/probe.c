@@ -13,13 +13,15 @@ int probe(const Model *model, const int8_t *mode, const double *power, const dou
         set_lines(model, s.regime, lane, mode);
         put_lane(s.state, lane, state, model->size);
     }
-    *energy = energy_of(model, s.regime, s.state)[last];
-    newton_step(model, s.regime, &newton, s.state, splat(0));
-    get_lane(force, newton.force, last, model->size);
+    if (SYMMETRIC) {
+        *energy = energy_of(model, s.regime, s.state)[last];
+        newton_step(model, s.regime, &newton, s.state, splat(0));
+        get_lane(force, newton.force, last, model->size);
+    }
     attempt(model, &s, splat(1 / (GAMMA * *sigma)));
     get_lane(stage, s.k[0], last, model->size);
-    find_loadings(model, s.state, newton.loading);
-    get_lane(loading, newton.loading, last, model->lines);
+    if (model->statuses) find_loadings(model, s.state, newton.loading);
+    get_lane(loading, newton.loading, last, model->statuses);
     free(arena.allocation);
     return 1;
 }

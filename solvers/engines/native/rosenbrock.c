@@ -1,6 +1,6 @@
 /* One step of Rodas5P (G. Steinebach, BIT Numerical Mathematics 63, 27, 2023): order 5, with an estimate of order 4.
 
-   Each stage solves (sigma - J H) k = J grad + history, with sigma = 1/(GAMMA h), in the form of kernels.py. */
+   Each stage solves (sigma R + dF/dx) k = R history - F, with sigma = 1/(GAMMA h); see kernels.py. R may be singular. */
 #define STAGES 8
 #define ORDER 5
 #define GAMMA 0.21193756319429014
@@ -75,6 +75,8 @@ INLINE void stage_forward(const int kind, const Model *model, const Stepper *s, 
             site.pin[i] = s->regime.pin[at[i]];
         }
         EACH(i, shape.own, shape.states) site.x[i] = s->trial[at[i]];
+        if (!SYMMETRIC && !shape.is_line)
+            site.power[0] = s->regime.power[sites.numbers[n]], site.fault[0] = s->regime.fault[sites.numbers[n]];
         if (stage == 0) {
             site.shift[0] = inverse_step / GAMMA;
             linearise_kernel(kind, &site, constants, saved + n * shape.saved);
@@ -83,7 +85,7 @@ INLINE void stage_forward(const int kind, const Model *model, const Stepper *s, 
         *room = smaller(*room, site.least[0]);
         EACH(i, stage >= WEIGHTED_STAGES - 1 ? 0 : shape.eliminated, shape.own) s->trial[at[i]] = site.x[i];
         add_shared(shape, at, acting, site.right, s->k[stage]);
-        if (stage == 0) add_block(shape, sites, n, acting, &site, s->regime.pin, &s->matrix);
+        if (stage == 0) add_block(model, shape, sites, n, acting, &site, s->regime.pin, &s->matrix);
     }
 }
 
@@ -93,9 +95,10 @@ static void finish_stage(const Model *model, const Matrix *matrix, vec *k) {
 }
 
 INLINE void run_stage(const Model *model, const Stepper *s, const int stage, vec inverse_step, vec *room) {
-    if (stage == 0) memset(s->matrix.off, 0, model->slots * sizeof(vec));
+    if (stage == 0) memset(s->matrix.off, 0, SIDES * model->slots * sizeof(vec));
     EACH_CLASS(stage_forward, model, s, stage, inverse_step, room);
-    if (stage == 0) factor(model, &s->matrix);
+    if (stage == 0 && SYMMETRIC) factor(model, &s->matrix);
+    if (stage == 0 && !SYMMETRIC) factor_unsymmetric(model, &s->matrix);
     finish_stage(model, &s->matrix, s->k[stage]);
 }
 
@@ -126,7 +129,7 @@ static Step attempt(const Model *restrict model, const Stepper *restrict s, vec 
         /* A failed status can be tiny, and must still keep its leading digits. */
         step.error = larger(step.error, 1e-3 * absolute(last[i]) / own);
     }
-    for (int line = 0; line < model->lines; line++)
+    for (int line = 0; line < model->statuses; line++)
         step.has_failure |= s->regime.normal[line] & (mask)(trial[model->first_status + line] < FAILURE_STATUS);
     for (int n = 0; n < model->link_count; n++)
         step.has_slip |= s->in_step[n] & (mask)(absolute(across(model->links[n], trial)) > PI);

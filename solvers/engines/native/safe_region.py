@@ -151,7 +151,7 @@ def bound_of(system: AbsoluteSystem) -> Bound | None:
     """It reads the equations, not the components' names. None if they are not of the form that it assumes."""
     from psigrid.symbolic.proofs.smoothness import why_not_smooth
 
-    if why_not_smooth(system.placement.assembly):
+    if not system.is_conservative or system.is_algebraic.any() or why_not_smooth(system.placement.assembly):
         return None
     network, switch, nodes = system.network, system.model.switch, len(system.network.power)
     susceptance, shift, curvature = (

@@ -8,6 +8,7 @@ typedef struct {
 typedef struct {
     vec parameter[MOST_PARAMETERS + 2 * MOST_STATES];
     vec x[MOST_STATES], pin[MOST_STATES], tilt[MOST_STATES], history[MOST_STATES], shift[1], failed[1];
+    vec power[1], fault[1];
     vec block[MOST_STATES * MOST_STATES], right[MOST_STATES], force[MOST_STATES], step[MOST_STATES];
     vec least[1], value[1];
 } Site;

@@ -19,6 +19,7 @@ _LOOPS = (
     "minimise.c",
     "safe_region.c",
     "rosenbrock.c",
+    "algebraic.c",
     "advance.c",
     "probe.c",
 )
@@ -29,7 +30,8 @@ def _constants(kernels: Sequence[SiteKernel]) -> str:
     for module in (regime, descent, protocol, safe_region):
         values |= {name: v for name, v in vars(module).items() if name.isupper() and type(v) in (int, float)}
     values |= {member.name: member.value for member in (*descent.Finding, *protocol.Ending)}
-    values["CLASSES"] = len(kernels)
+    values["CLASSES"], values["SYMMETRIC"] = len(kernels), int(kernels[0].is_symmetric)
+    values["HAS_ALGEBRAIC"] = int(any(kernel.sites.algebraic for kernel in kernels))
     values["MOST_STATES"] = max(len(kernel.order) for kernel in kernels)
     values["MOST_PARAMETERS"] = max(len(kernel.sites.terms.kind.parameters) for kernel in kernels)
     calls = "; ".join(f"function({position}, __VA_ARGS__)" for position in range(len(kernels)))

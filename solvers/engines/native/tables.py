@@ -48,6 +48,7 @@ class Tables:
     nodes: int
     first_angle: int
     first_status: int
+    has_switches: bool
     classes: tuple[Sites, ...]
     links: Indices
     pivots: Indices
@@ -63,6 +64,7 @@ class Tables:
     rest: Floats
     drive: Floats
     drag: Floats
+    algebraic: Floats
     capacity: Floats
     normal_table: Floats
     failed_table: Floats
@@ -75,8 +77,9 @@ class Tables:
     def pointer(self) -> Any:
         counted = self.pivots, self.slot_rows, self.links, self.plain, self.bounded
         sizes = len(self.rest), self.nodes, len(self.capacity), self.first_angle, self.first_status
-        arrays = (getattr(self, own.name) for own in fields(self)[4:])
-        return words(*sizes, *map(len, counted), ctypes.addressof(self._sites), *arrays)
+        arrays = (getattr(self, own.name) for own in fields(self)[5:])
+        statuses = len(self.capacity) * self.has_switches
+        return words(*sizes, *map(len, counted), statuses, ctypes.addressof(self._sites), *arrays)
 
 
 def tables_of(system: AbsoluteSystem, kernels: list["SiteKernel"]) -> Tables:
@@ -115,9 +118,14 @@ def tables_of(system: AbsoluteSystem, kernels: list["SiteKernel"]) -> Tables:
         shared[plan.slot_columns],
         plan.update_slots,
     )
-    numbers = assembly.lower, assembly.upper, assembly.start, system.drive, system.drag, system.model.capacity
+    numbers = assembly.lower, assembly.upper, assembly.start, system.drive, system.drag, system.is_algebraic
     arrays: list[Any] = [
         indices(own) for own in (system.links, *factor, system.plain, bounded, system.state_sites)
     ]
-    arrays += [np.array(own, float, order="C") for own in (*numbers, *branch_tables(system.model.switch))]
-    return Tables(len(network.power), system.angle.start, system.status.start, classes, *arrays)
+    arrays += [
+        np.array(own, float, order="C")
+        for own in (*numbers, system.model.capacity, *branch_tables(system.model.switch))
+    ]
+    return Tables(
+        len(network.power), system.angle.start, system.status.start, system.has_switches, classes, *arrays
+    )

@@ -1,0 +1,49 @@
+"""When a run with forces has settled. No energy bounds what it may still do, so its modes must show it."""
+
+import numpy as np
+
+from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.regime import NORMAL, Regime
+from psigrid.solvers.cascades.moment import Moment
+from psigrid.solvers.engines.protocol import SETTLED_DISTANCE
+from psigrid.solvers.equilibria.steady_states import steady_states
+from psigrid.solvers.numerics.linear import LARGEST_SPECTRUM
+from psigrid.symbolic.arrays import Floats
+
+QUIET_DISTANCE = 0.01
+"""At the horizon, a grid with no switches has settled if it is this near a steady state, and nearing it."""
+_LARGEST_JUDGED = 400  # states; the modes of more cost more than running on to the horizon
+_FIRST_SPAN = 1.0
+
+
+class Settling:
+    """Looks at a run after ever longer spans from its last event."""
+
+    def __init__(self, system: AbsoluteSystem, time: float) -> None:
+        self._system, self._since, self._distance = system, time, np.inf
+        self.next_look = time + _FIRST_SPAN
+
+    def _allowed(self, root: Floats, regime: Regime) -> float:
+        """A tenth of the angle that would take any line to its capacity, if that is less."""
+        system, normal = self._system, regime.mode == NORMAL
+        if not system.has_switches:
+            return SETTLED_DISTANCE
+        with np.errstate(divide="ignore"):
+            full = np.sqrt(2 * system.model.capacity / np.abs(system.line_stiffness))
+        return min(SETTLED_DISTANCE, (full * (1 - system.loading(root)) / 20)[normal].min(initial=np.inf))
+
+    def judged(self, moment: Moment, regime: Regime, *, is_last: bool) -> Moment:
+        """The moment, marked if the islands that run in `regime` have settled. Each then has its frame."""
+        system, steady, state = self._system, steady_states(self._system), moment.state
+        self.next_look = moment.time + max(_FIRST_SPAN, 0.6 * (moment.time - self._since))
+        root, earlier = steady.near(state, regime, 10 * QUIET_DISTANCE), self._distance
+        self._distance = np.inf if root is None else system.distance(state - root, regime)
+        is_near = root is not None and self._distance <= self._allowed(root, regime)
+        is_quiet = is_last and not system.has_switches and self._distance <= min(QUIET_DISTANCE, earlier)
+        if root is not None and (is_near or is_quiet):
+            growth = steady.growth(root, regime, LARGEST_SPECTRUM if is_last else _LARGEST_JUDGED)
+            if growth == -1 or (is_last and growth == 0):
+                state, moment = root if is_near else state, moment._replace(settled=True)
+        if not (moment.settled or is_last):
+            return moment
+        return moment._replace(state=state, regime=steady.framed(state, moment.regime))
