@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from psigrid.symbolic import late_sympy as sp
 from psigrid.symbolic.arrays import Bools, Floats, frozen
 from psigrid.symbolic.errors import InputError, listing
@@ -81,6 +83,14 @@ class Assembly:
     def has_constant_structure(self) -> bool:
         """Whether J is free of the states, so that J·H is the Jacobian everywhere."""
         return not any(entries.values.kind.states for entries in self.entries)
+
+    @property
+    def is_unused(self) -> Bools:
+        """The parameters that stand in no equation."""
+        unused = np.ones(len(self.parameters), bool)
+        for terms in (*self.terms, *self.forces, *self.rates, *(entries.values for entries in self.entries)):
+            unused[terms.parameters] = False
+        return unused
 
     def with_values(self, values: Floats) -> Assembly:
         """The same system with other numbers. What was derived holds none, and is shared."""

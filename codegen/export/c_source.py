@@ -34,6 +34,14 @@ def _hessian_places(terms: Terms) -> tuple[Ints, Ints]:
     return terms.states[:, rows], terms.states[:, columns]
 
 
+def _slope_places(terms: Terms) -> list[tuple[int, int]]:
+    """Which of a kind's forces or rates may change with which of its states."""
+    kind = terms.kind
+    return [
+        (i, j) for i, push in enumerate(kind.expression) for j, s in enumerate(kind.states) if push.has(s)
+    ]
+
+
 def patterns(assembly: Assembly) -> Patterns:
     def pattern(places: Sequence[tuple[Ints, Ints]]) -> sparse.csc_array:
         rows, columns = (_joined(place[axis] for place in places) for axis in (0, 1))
@@ -42,7 +50,15 @@ def patterns(assembly: Assembly) -> Patterns:
 
     hessian = pattern([_hessian_places(terms) for terms in assembly.terms])
     structure = pattern([(entries.rows, entries.columns) for entries in assembly.entries])
-    return Patterns(hessian.sorted_indices(), (structure @ hessian).tocsc().sorted_indices())
+    forces, rates = (
+        pattern([(t.states[:, i], t.states[:, j]) for t in groups for i, j in _slope_places(t)])
+        for groups in (assembly.forces, assembly.rates)
+    )
+    diagonal = pattern(
+        [(every := np.arange(len(assembly.states)), every)] * bool(assembly.is_algebraic.any())
+    )
+    jacobian = structure @ (hessian + forces) + rates + diagonal
+    return Patterns(hessian.sorted_indices(), jacobian.tocsc().sorted_indices())
 
 
 def _indices(terms: Terms) -> Ints:
@@ -93,6 +109,45 @@ def _term_functions(name: str, assembly: Assembly) -> dict[str, str]:
     return {"terms": "\n".join(pieces)} | {quantity: _indented(lines, 1) for quantity, lines in calls.items()}
 
 
+def _force_functions(name: str, assembly: Assembly) -> dict[str, str]:
+    """The same for f and g, which J does and does not multiply."""
+    pieces: list[str] = []
+    calls: dict[str, list[str]] = {"pushes": [], "push_slopes": []}
+    for position, terms in enumerate((*assembly.forces, *assembly.rates)):
+        is_force, table, given = (
+            int(position < len(assembly.forces)),
+            f"{name}_pushed{position}",
+            terms.kind.expression,
+        )
+        pieces.append(f"static const int {table}[] = {braced(_indices(terms).ravel().tolist())};\n")
+        add = f"{name}_add_curvature(x, p, 1, " if is_force else f"{name}_add_rate_slope("
+        work: dict[str, list[tuple[str, sp.Expr, int | None]]] = {
+            "pushes": [
+                (f"{name}_add_slope(x, p, {is_force}, at[{i}], {{}}, out);", push, None)
+                for i, push in enumerate(given)
+                if push != 0
+            ],
+            "push_slopes": [
+                (f"{add}at[{i}], at[{j}], {{}}, out);", given[i], j) for i, j in _slope_places(terms)
+            ],
+        }
+        for quantity, rows in work.items():
+            if rows and len(terms):
+                uses, expressions, places = zip(*rows, strict=True)
+                (statements, results), function = (
+                    kernel(terms, expressions, places),
+                    f"{name}_{quantity}{position}",
+                )
+                body = [*statements, *map(str.format, uses, results)]
+                pieces.append(
+                    _loop(f"{function}(const double *x, const double *p, double *out)", table, terms, body)
+                )
+                calls[quantity].append(f"{function}(x, p, out);")
+    return {"forces": "\n".join(pieces)} | {
+        quantity: _indented(lines, 1) for quantity, lines in calls.items()
+    }
+
+
 def _structure(assembly: Assembly) -> dict[str, str]:
     """The template's fields for J: its entries column by column, and a formula for each kind of entry."""
     groups, cases = assembly.entries, []
@@ -120,7 +175,7 @@ def _structure(assembly: Assembly) -> dict[str, str]:
 def parameter_slopes(assembly: Assembly) -> dict[str, str]:
     """The FMU's fields for derivatives along a `seed` of the parameters: loops, and the calls of them.
 
-    The terms give those of Ψ and ∇Ψ. J's entries then give those of J∇Ψ, by the product rule.
+    The terms give those of Ψ and ∇Ψ, and forces add to ∇Ψ. J's entries then follow, by the product rule.
     """
     pieces: list[str] = []
     calls: list[str] = []
@@ -149,6 +204,14 @@ def parameter_slopes(assembly: Assembly) -> dict[str, str]:
         for state, slope in enumerate(terms.kind.gradient):
             work += along_seed(terms, f"if (at[{state}] >= 0) out->slopes[at[{state}]] += {{}}", slope)
         add_loop(terms, work)
+    for groups, total in ((assembly.forces, "slopes"), (assembly.rates, "rates")):
+        for terms in groups:
+            work = []
+            for state, push in enumerate(terms.kind.expression):
+                add = f"if (at[{state}] >= 0) out->{{0}}[at[{state}]] += {{{{}}}}".format
+                work += along_seed(terms, add(total), push)
+                work += [(f"{add('gradient')};", push, None)] * (total == "slopes" and push != 0)
+            add_loop(terms, work)
     for entries in assembly.entries:
         own, kept = entries.values, (entries.rows != PINNED) & (entries.columns != PINNED)
         places = np.column_stack([own.parameters, entries.rows, entries.columns]).astype(np.int64)
@@ -173,4 +236,6 @@ def source(name: str, assembly: Assembly, places: Patterns, operating_point: Flo
         jacobian_row=braced(places.jacobian.indices.tolist()),
         **_structure(assembly),
         **_term_functions(name, assembly),
+        **_force_functions(name, assembly),
+        algebraic=braced(assembly.is_algebraic.astype(int).tolist()),
     )

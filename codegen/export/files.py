@@ -85,6 +85,7 @@ def _manifest(name: str, exported: Exported, places: Patterns, files: list[str])
         "files": files,
         "has_operating_point": exported.operating_point is not None,
         "jacobian_is_exact": assembly.has_constant_structure,
+        "algebraic": np.flatnonzero(assembly.is_algebraic).tolist(),
         "hessian_nnz": places.hessian.nnz,
         "jacobian_nnz": places.jacobian.nnz,
         "constants": {f"{upper}_{constant.suffix}": constant.value for constant in exported.constants},
@@ -100,13 +101,6 @@ def _index_macros(records: Sequence[dict[str, Any]], unread: Sequence[int] = ())
     return "\n".join(
         f"#define {r['macro']} {r['index']} /* {note} */" for r, note in zip(records, notes, strict=True)
     )
-
-
-def _unread_parameters(assembly: Assembly) -> list[int]:
-    read = np.zeros(len(assembly.parameters), bool)
-    for terms in (*assembly.terms, *(entries.values for entries in assembly.entries)):
-        read[terms.parameters] = True
-    return np.flatnonzero(~read).tolist()
 
 
 def _header(name: str, exported: Exported, manifest: dict[str, Any]) -> str:
@@ -127,9 +121,12 @@ def _header(name: str, exported: Exported, manifest: dict[str, Any]) -> str:
         jacobian_nnz=manifest["jacobian_nnz"],
         has_operating_point=int(manifest["has_operating_point"]),
         jacobian_is_exact=int(manifest["jacobian_is_exact"]),
+        algebraic_states=len(manifest["algebraic"]),
         constants="".join(constants),
         states=_index_macros(manifest["states"]),
-        parameters=_index_macros(manifest["parameters"], _unread_parameters(exported.assembly)),
+        parameters=_index_macros(
+            manifest["parameters"], np.flatnonzero(exported.assembly.is_unused).tolist()
+        ),
     )
 
 

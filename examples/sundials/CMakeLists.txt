@@ -13,15 +13,25 @@ if(NOT EXISTS "${GRID_DIR}/grid.h")
 endif()
 add_subdirectory("${GRID_DIR}" grid)
 
-# CVODE's library includes the serial vector and the dense solver. SUNDIALS 7 adds a core library.
-find_path(SUNDIALS_INCLUDE cvode/cvode.h REQUIRED)
-find_library(SUNDIALS_CVODE sundials_cvode REQUIRED)
+# A model with algebraic states needs IDA, and gets the program `algebraic` in place of `cascade`.
+file(STRINGS "${GRID_DIR}/grid.h" HAS_ALGEBRAIC REGEX "^#define GRID_ALGEBRAIC_STATES [1-9]")
+if(HAS_ALGEBRAIC)
+  set(PROGRAM algebraic)
+  set(SOLVER ida)
+else()
+  set(PROGRAM cascade)
+  set(SOLVER cvode)
+endif()
+
+# Either solver's library includes the serial vector and the dense solver. SUNDIALS 7 adds a core library.
+find_path(SUNDIALS_INCLUDE ${SOLVER}/${SOLVER}.h REQUIRED)
+find_library(SUNDIALS_${SOLVER} sundials_${SOLVER} REQUIRED)
 find_library(SUNDIALS_CORE sundials_core)
 
-add_executable(cascade cascade.c)
-set_target_properties(cascade PROPERTIES C_STANDARD 99)
-target_include_directories(cascade SYSTEM PRIVATE "${SUNDIALS_INCLUDE}")
-target_link_libraries(cascade PRIVATE psigrid::grid "${SUNDIALS_CVODE}")
+add_executable(${PROGRAM} ${PROGRAM}.c)
+set_target_properties(${PROGRAM} PROPERTIES C_STANDARD 99)
+target_include_directories(${PROGRAM} SYSTEM PRIVATE "${SUNDIALS_INCLUDE}")
+target_link_libraries(${PROGRAM} PRIVATE psigrid::grid "${SUNDIALS_${SOLVER}}")
 if(SUNDIALS_CORE)
-  target_link_libraries(cascade PRIVATE "${SUNDIALS_CORE}")
+  target_link_libraries(${PROGRAM} PRIVATE "${SUNDIALS_CORE}")
 endif()

@@ -126,10 +126,10 @@ def _require_moved(placement: Placement, sites: SiteClass) -> None:
     for component in (component for component in placement.components if component.name in sites.parts):
         given = component.equations
         for i, state in enumerate(states):
-            has_force, has_rate = (state.name in map(str, own) for own in (given.forces, given.rates))
+            has_force, is_rated = (state.name in map(str, own) for own in (given.forces, given.rates))
             if has_force and i in sites.rate_only:
                 problem = f"a force on {state}, which J does not move; add it to that state's rate"
-            elif has_rate and (is_algebraic[i] or (i >= len(sites.own) and i not in sites.rate_only)):
+            elif is_rated and (is_algebraic[i] or (i >= len(sites.own) and i not in sites.rate_only)):
                 problem = f"a rate on {state}, which is algebraic or moved by its bus's J; make it a force"
             else:
                 continue

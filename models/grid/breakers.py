@@ -1,7 +1,8 @@
 """The equations with a parameter for each line's breaker, for programs that cannot rebuild the grid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 import sympy as sp
@@ -18,9 +19,12 @@ def _switched(terms: Terms, lines: Ints, first: int) -> Iterator[Terms]:
     for pattern in np.unique(lines >= 0, axis=0):
         rows = ((lines >= 0) == pattern).all(axis=1)
         breakers = tuple(sp.Dummy("breaker", real=True) for _ in range(pattern.sum()))
+        closed, given = sp.Mul(*breakers), terms.kind.expression
         kind = replace(
             terms.kind,
-            expression=sp.Mul(*breakers, terms.kind.expression),
+            expression=sp.Tuple(*(closed * e for e in given))
+            if isinstance(given, sp.Tuple)
+            else closed * given,
             parameters=terms.kind.parameters + breakers,
         )
         parameters = np.hstack([terms.parameters[rows], first + lines[rows][:, pattern]])
@@ -41,13 +45,24 @@ def with_breakers(grid: Grid) -> Assembly:
         np.where(extra.states == PINNED, 0, grid.layout.state_sites[extra.states])
         for extra in assembly.terms[len(sites) :]
     ]
+
+    def switched(groups: Sequence[Terms], owners: Iterable[Ints]) -> tuple[Terms, ...]:
+        """The rates that measure angles from the first generator come last, and belong to no line."""
+        lines = zip_longest(groups, owners)
+        return tuple(
+            part
+            for terms, own in lines
+            for part in ([terms] if own is None else _switched(terms, own - nodes, len(assembly.parameters)))
+        )
+
+    def pushed(field: str) -> Iterator[Ints]:
+        return (c.sites[:, None] for c in grid.placement.classes if getattr(c, field))
+
     return replace(
         assembly,
         parameters=assembly.parameters + breakers,
         values=frozen(np.append(assembly.values, np.ones(len(breakers)))),
-        terms=tuple(
-            switched
-            for terms, own in zip(assembly.terms, sites, strict=True)
-            for switched in _switched(terms, own - nodes, len(assembly.parameters))
-        ),
+        terms=switched(assembly.terms, sites),
+        forces=switched(assembly.forces, pushed("forces")),
+        rates=switched(assembly.rates, pushed("rates")),
     )

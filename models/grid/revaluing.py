@@ -58,6 +58,13 @@ class _Change:
                 f"The switch's {listing(shape)} cannot change alone, as its maximum must stay at 1 and its "
                 "roots follow; give psigrid.model another switch, such as psigrid.Switch.standard(a=12)."
             )
+        # In the paper's angles the first generator's P is in no equation, but it balances the others.
+        unused = grid.assembly.is_unused & ~np.isin(np.arange(len(changed)), grid.layout.power)
+        if (changed & unused).any():
+            raise InputError(
+                f"No equation uses {self.names(changed & unused)}, as its component is replaced; set the "
+                "parameters of the one that replaces it."
+            )
         fixed = grid.placement.index("line", "W")[grid.network.fixed]
         if changed[fixed].any():
             raise InputError(

@@ -77,6 +77,11 @@ def export(
     exported = (
         _grid(grid_of(system)) if isinstance(system, GridModel) else _own_system(assembly_of(system), start)
     )
+    if fmu and exported.assembly.is_algebraic.any():
+        raise InputError(
+            "FMI 2.0 has no algebraic states, and this model has some. Leave out --fmu, and give the "
+            "exported residual to a solver such as IDA."
+        )
     contents = render(name, exported, casadi=bool(casadi), fmu=bool(fmu))
     if fmu:
         contents[fmu_file(name)] = packed(name, exported, contents)

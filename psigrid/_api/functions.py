@@ -26,7 +26,8 @@ class Functions:
 
     Each is a `casadi.Function` of (x, p) that CasADi can differentiate to any order.
     `states` and `parameters` name the entries of x and p. `values` is the system's own p, with NaN for a
-    parameter that has no number.
+    parameter that has no number. With forces, `rhs` is J(∇Ψ + f) + g and `jacobian` is its derivative. For
+    the states in `algebraic`, the entry of `rhs` is no rate, but is held at zero.
     """
 
     energy: ca.Function
@@ -38,7 +39,6 @@ class Functions:
     parameters: tuple[str, ...] = field(repr=False)
     values: Named = field(repr=False)
     algebraic: tuple[str, ...] = field(default=(), repr=False)
-    """The states whose entry of `rhs` is no rate, but is held at zero."""
 
 
 def equations_after(system: EnergySystem, remove: LineNames) -> Assembly:

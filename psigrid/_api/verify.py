@@ -13,6 +13,8 @@ from psigrid._options import takes_a_case
 from psigrid._results.verify import Verification
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.admission import admit
+from psigrid.models.grid.grid import Grid
+from psigrid.models.grid.placement import Placement
 from psigrid.models.proofs.any_size import ANY_SIZE
 from psigrid.models.proofs.checklist import prove_grid
 from psigrid.models.proofs.formulas import component_items, general_items
@@ -21,6 +23,7 @@ from psigrid.models.proofs.printed import prove_printed
 from psigrid.models.proofs.subject import Subject
 from psigrid.solvers.engines.comparison import Comparison, compare_casadi
 from psigrid.solvers.engines.native.comparison import compare_native
+from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.documents import report
 from psigrid.symbolic.documents.document import Formula, Heading, Item, as_latex
 from psigrid.symbolic.documents.latex import summands
@@ -28,6 +31,7 @@ from psigrid.symbolic.errors import InputError, listing
 from psigrid.symbolic.proofs.checks import Check
 from psigrid.symbolic.proofs.exact import exact_assembly
 from psigrid.symbolic.proofs.identities import Proof, prove_system
+from psigrid.symbolic.proofs.power_balance import Supply, prove_balance, supplies_of
 from psigrid.symbolic.system import EnergySystem, assembly_of
 
 _ONE_SYSTEM = "Every parameter is a symbol, unless a claim says otherwise."
@@ -39,6 +43,10 @@ _PAPER = (
 )
 _NO_CAPACITIES = "No capacities are computed; where a check needs a number for W, it takes a stand-in."
 _AS_PRINTED = "Each of the paper's formulas is tried as printed, alone, in the corrected model."
+_ON_A_SAMPLE = "With forces, the proofs are for a small network; give a case to have them for that."
+_NOT_FALLING = (
+    "The claims about Eq. (2), levels and islands need a model that is all energy, and are not made."
+)
 _NO_FRAME = (
     "J depends on the states where it moves an angle, so an unbalanced island has no rotating frame. None is "
     "claimed, and the solvers refuse to follow such an island."
@@ -81,8 +89,45 @@ def _result(
     return Verification(name, all(checks), scope, tuple(checks), rate, tuple(omissions))
 
 
+def _is_all_energy(assembly: Assembly) -> bool:
+    return assembly.is_conservative and not assembly.is_algebraic.any()
+
+
+def _supplies(placement: Placement) -> Iterator[Supply]:
+    for sites in placement.classes:
+        for symbols in placement.assembly.substitutions(sites.terms):
+            for name, part in sites.parts.items():
+                for is_rate, given in ((False, part.forces), (True, part.rates)):
+                    for state, value in (item for item in given.items() if item[1] != 0):
+                        yield Supply(repr(name), is_rate, symbols[state], value.xreplace(symbols))
+
+
+def _with_forces(grid: Grid, *, is_sample: bool) -> tuple[Verification, Iterable[Item]]:
+    """In absolute angles, where each component's forces stand as it gave them."""
+    if grid.extra_energy != 0:
+        raise InputError("With forces, `verify` needs the extra term of Ψ as a component; write it as one.")
+    assembly, where = exact_assembly(grid.placement.assembly), " of a small network" * is_sample
+    (checks, rate), casadi = (
+        prove_balance(assembly, _supplies(grid.placement)),
+        compare_casadi(grid.assembly, where),
+    )
+    native = compare_native(AbsoluteSystem(grid), where, has_compiler=casadi.is_compiled)
+    scope = " ".join([_ONE_SYSTEM, *[_ON_A_SAMPLE] * is_sample])
+    checks, omissions = (
+        checks + casadi.checks + native.checks,
+        [_NOT_FALLING, *casadi.omissions, *native.omissions],
+    )
+    return _result(assembly.name, scope, checks, rate, omissions), report.system_items(assembly)
+
+
 def _of_a_system(system: EnergySystem) -> tuple[Verification, Iterable[Item]]:
-    assembly = exact_assembly(assembly_of(system))
+    if not _is_all_energy(assembly := exact_assembly(assembly_of(system))):
+        (checks, rate), compared = (
+            prove_balance(assembly, supplies_of(assembly)),
+            compare_casadi(assembly_of(system)),
+        )
+        result = _result(assembly.name, _ONE_SYSTEM, checks + compared.checks, rate, compared.omissions)
+        return result, report.system_items(assembly)
     (checks, squares), compared = prove_system(assembly), compare_casadi(assembly_of(system))
     rate = None if squares is None else report.energy_rate(assembly, squares)
     result = _result(assembly.name, _ONE_SYSTEM, checks + compared.checks, rate, compared.omissions)
@@ -98,6 +143,8 @@ def _grid_items(subject: Subject, proof: Proof) -> Iterator[Item]:
 
 
 def _of_a_grid(subject: Subject, as_printed: bool) -> tuple[Verification, Iterable[Item]]:
+    if not _is_all_energy(subject.given.placement.assembly):
+        return _with_forces(subject.given, is_sample=subject.any_size)
     name = subject.assembly.name
     if as_printed:
         proof = prove_printed(subject)

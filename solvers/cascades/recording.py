@@ -77,7 +77,7 @@ class Recorder:
         self._cascades, self._system, self._step = cascades, cascades.engine.system, step
         self._rows: list[_Row] = []
         self._phase, self._regime = np.zeros(len(cascades.network.power)), cascades.start.regime
-        self._last_event = 0.0
+        self._last_event, self._halted = 0.0, math.nan
         self._growth = _GAP_GROWTH * max(1, self._system.size / 3000)
 
     def _times(self, start: float, end: float) -> Floats:
@@ -131,8 +131,11 @@ class Recorder:
             self._keep(time, moment.state)
 
     def plan(self, segment: Segment) -> Segment:
-        self.mark(segment)
-        until = segment.until
+        until, steps = segment.until, segment.time / (self._step or 1)
+        # Where a run was only halted to be looked at, nothing has happened that would call for a row.
+        is_between = self._step and segment.time == self._halted and abs(steps - round(steps)) > 1e-9
+        if not is_between or segment.regime is not self._regime:
+            self.mark(segment)
         if self._step:
             most = max(10, _VALUES_PER_SEGMENT // self._system.size)
             until = min(until, (round(segment.time / self._step) + most) * self._step)
@@ -140,7 +143,7 @@ class Recorder:
 
     def record(self, segment: Segment, leg: Leg) -> None:
         self._keep_samples(segment, leg)
-        last = self._rows[-1]
+        last, self._halted = self._rows[-1], leg.time if leg.ending == Ending.TIME_UP else math.nan
         if leg.ending == Ending.FAILURE and not self._step and leg.time - last.time > 5 * _FIRST_GAP:
             # A late failure falls between sparse samples, so the last stretch is run again to show its onset.
             times = _within(

@@ -9,19 +9,17 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from psigrid.codegen.runtime import Evaluator
 from psigrid.models.grid.grid import Grid
 from psigrid.models.grid.regime import DEAD, NORMAL, OPEN, Regime
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.cascades import islands, separation, slipping
-from psigrid.solvers.cascades.collapse import at_a_bound, collapse_of, no_solution
+from psigrid.solvers.cascades.engines import Engines
 from psigrid.solvers.cascades.moment import Moment, StallError
 from psigrid.solvers.cascades.settling import Settling
 from psigrid.solvers.cascades.slipping import SlipWatch
 from psigrid.solvers.engines.protocol import Ending, Engine, Leg, Segment
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import intact_state
-from psigrid.solvers.equilibria.steady_states import steady_states
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError, SolverError, positive
 
@@ -54,8 +52,8 @@ class Cascades:
         self.island_rule = islands.island_rule(self.network, island_rule)
         self._asked = engine, tolerance
         self.horizon = positive(horizon, "The horizon")
-        self.engine: Engine = make_engine(model, engine)
-        self.system, self._engines = self.engine.system, {(self.engine.name, False): self.engine}
+        self.engine = make_engine(model, engine)
+        self.system = self.engine.system
         self.tolerance = (
             self.engine.default_tolerance if tolerance is None else positive(tolerance, "The tolerance")
         )
@@ -64,6 +62,14 @@ class Cascades:
         self.start = Moment(0.0, intact_state(self.engine), Regime.intact(self.network))
         # With forces, the operating point may be unstable.
         self.start = self.start._replace(settled=self.system.is_conservative)
+
+    @property
+    def engine(self) -> Engine:
+        return self._engines.chosen
+
+    @engine.setter
+    def engine(self, engine: Engine) -> None:
+        self._engines = Engines(engine)
 
     def __reduce__(self) -> tuple[object, ...]:
         # A worker may lack the compiler that `auto` found here. IDAS then needs its own tolerance.
@@ -236,23 +242,9 @@ class Cascades:
             )
         return moment
 
-    def _at_a_bound(self, state: Floats, regime: Regime) -> str:
-        plain = self.system.plain
-        return at_a_bound(self.system.assembly, plain[self.system.moving(regime)[plain]], state)
-
     def collapsed(self, moment: Moment) -> Moment:
         """The end of a run that no engine could take further."""
-        if collapse := self._at_a_bound(moment.state, moment.regime):
-            return moment._replace(collapse=collapse)
-        system = self._engine("idas", faulted=bool(moment.faults)).system
-        parameters, moving = (of(moment.regime, moment.faults) for of in (system.parameters, system.moving))
-        if (
-            system.is_algebraic.any()
-            and (at := steady_states(system).rhs.lost(moment.state, parameters, moving)) is not None
-        ):
-            return moment._replace(collapse=no_solution(system.assembly, at))
-        rate = Evaluator(system.assembly).rhs(moment.state, parameters) * (moving & ~system.is_algebraic)
-        if collapse := collapse_of(system.assembly, system.plain, moment.time, moment.state, rate):
+        if collapse := self._engines.collapse(moment):
             return moment._replace(collapse=collapse)
         raise StallError(moment)
 
@@ -283,46 +275,8 @@ class Cascades:
         lost = np.maximum(self.demand(moment)[buses], 0) - np.maximum(moment.regime.power[buses], 0)
         return float(lost[lost > 0].sum() * self.network.base_mva)
 
-    def _engine(self, name: str, *, faulted: bool) -> Engine:
-        """Made when it is first needed."""
-        if (name, faulted) not in self._engines:
-            model = self.system.faulted if faulted else self.model
-            same = model is self.model and (name, False) in self._engines
-            self._engines[name, faulted] = self._engines[name, False] if same else make_engine(model, name)
-        return self._engines[name, faulted]
-
     def advance(self, segments: list[Segment]) -> list[Leg]:
-        legs: dict[int, Leg] = {}
-        for faulted in {bool(segment.faults) for segment in segments}:
-            positions = [i for i, segment in enumerate(segments) if bool(segment.faults) == faulted]
-            legs |= zip(positions, self._advance([segments[i] for i in positions], faulted), strict=True)
-        return [legs[position] for position in range(len(segments))]
-
-    def _advance(self, segments: list[Segment], faulted: bool) -> list[Leg]:
-        """A segment that stalls short of a collapse is tried again at a tighter tolerance, then on IDAS."""
-
-        def gave_up(leg: Leg, segment: Segment) -> bool:
-            return leg.ending == Ending.STALLED and not self._at_a_bound(leg.state, segment.regime)
-
-        engine = self._engine(self.engine.name, faulted=faulted)
-        legs = engine.advance(segments, self.tolerance)
-        for position, segment in enumerate(segments):
-            if gave_up(legs[position], segment):
-                segment = self._jumped(engine, segment)
-                (legs[position],) = engine.advance([segment], max(self.tolerance / 100, 1e-13))
-            if gave_up(legs[position], segment):
-                reference = self._engine("idas", faulted=faulted)
-                (legs[position],) = reference.advance([segment], min(self.tolerance / 10, 1e-8))
-        return legs
-
-    @staticmethod
-    def _jumped(engine: Engine, segment: Segment) -> Segment:
-        """With its algebraic states solved by more patient means than the native engine has."""
-        if not (system := engine.system).is_algebraic.any():
-            return segment
-        equations = (of(segment.regime, segment.faults) for of in (system.parameters, system.moving))
-        state = steady_states(system).rhs.consistent(segment.state, *equations, rising=not segment.faults)
-        return segment if state is None else segment._replace(state=state)
+        return self._engines.advance(segments, self.tolerance)
 
     def complete(self, runs: Sequence[Run[Result]]) -> list[Result | SolverError]:
         """The result of each run, or the error that ended it."""

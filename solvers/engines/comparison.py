@@ -56,17 +56,17 @@ def _times(structure: Table, matrix: Table) -> Table:
 def precise_tables(assembly: Assembly, point: Mapping[sp.Symbol, float]) -> dict[str, Table]:
     """Ψ, ∇Ψ, J∇Ψ, H and J·H. Raises UndefinedError."""
     value_of = Precise(point)
-    gradient, hessian, structure = (
-        {at: value_of(entry) for at, entry in matrix.todok().items()}
-        for matrix in (assembly.gradient, assembly.hessian, assembly.structure)
+
+    def table(matrix: sp.MatrixBase) -> Table:
+        return {at: value_of(entry) for at, entry in matrix.todok().items()}
+
+    gradient, hessian, structure = map(table, (assembly.gradient, assembly.hessian, assembly.structure))
+    rhs, jacobian = (
+        (_times(structure, gradient), _times(structure, hessian))
+        if assembly.is_conservative
+        else (table(assembly.rhs), table(assembly.jacobian))
     )
-    tables = (
-        {(0, 0): value_of(assembly.energy)},
-        gradient,
-        _times(structure, gradient),
-        hessian,
-        _times(structure, hessian),
-    )
+    tables = {(0, 0): value_of(assembly.energy)}, gradient, rhs, hessian, jacobian
     return dict(zip(NAMES, tables, strict=True))
 
 
@@ -139,9 +139,10 @@ def compare_casadi(assembly: Assembly, where: str = "") -> Comparison:
                 yield worst_gap(_SIGNS[name], assembly, tables[name], found, point)
 
     is_compiled = functions[0].class_name() == "External"
+    others = "J∇Ψ, H and J·H" if assembly.is_conservative else "ẋ, H and ∂ẋ/∂x"
     statement = (
-        f"Numerical check, not a proof: CasADi's {'compiled' if is_compiled else 'interpreted'} Ψ, ∇Ψ, J∇Ψ, "
-        f"H and J·H agree with SymPy at {len(points)} seeded states{where}"
+        f"Numerical check, not a proof: CasADi's {'compiled' if is_compiled else 'interpreted'} Ψ, ∇Ψ, "
+        f"{others} agree with SymPy at {len(points)} seeded states{where}"
     )
     check = judged(Claim("casadi_functions", statement, MACHINE, method="numerical"), gaps())
     no_compiler = (

@@ -72,10 +72,7 @@ class IdasEngine:
             return Leg(ending, time, state, None if wanted is None else np.concatenate(recorded), lowest)
 
         if system.is_algebraic.any():
-            jumped = steady_states(system).rhs.consistent(
-                state, parameters, moving, rising=not segment.faults
-            )
-            if jumped is None:
+            if (jumped := steady_states(system).consistent(segment)) is None:
                 return leg(Ending.STALLED)
             state = jumped
         while time < until:

@@ -19,7 +19,7 @@ from psigrid.solvers.engines.idas import IdasEngine
 from psigrid.solvers.equilibria.levels import intact_state
 from psigrid.solvers.equilibria.steady_states import steady_states
 from psigrid.solvers.numerics.descent import Finding
-from psigrid.symbolic.arrays import Floats, frozen
+from psigrid.symbolic.arrays import Bools, Floats, frozen
 from psigrid.symbolic.declaration import state_ranges
 from psigrid.symbolic.errors import InputError, listing
 from psigrid.symbolic.initial_values import AT_REST, least_squares
@@ -77,7 +77,7 @@ def _operating_point(grid: Grid, on: str, wanted: list[str], state: Floats, shar
 
 
 def _solve_class(
-    placement: Placement, sites: SiteClass, state: Floats, values: Floats, known: Floats, shares: Shares
+    placement: Placement, sites: SiteClass, state: Floats, values: Floats, known: Bools, shares: Shares
 ) -> None:
     """Fills in `state` and `values`. Towards its buses a site goes on doing what `shares` say."""
     kind, own = sites.terms.kind, len(sites.own)
@@ -115,7 +115,7 @@ def _solve_class(
         )
 
 
-def at_rest(grid: Grid, state: Floats, known: Floats, shares: Shares) -> Grid:
+def at_rest(grid: Grid, state: Floats, known: Bools, shares: Shares) -> Grid:
     """The grid with its set points, and an initial state that has the `known` ones of `state`."""
     placement, values = grid.placement, np.array(grid.placement.assembly.values)
     for sites in placement.classes:

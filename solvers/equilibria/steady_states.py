@@ -13,6 +13,7 @@ from psigrid.codegen.runtime import machine_code
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import DEAD, FAILED, NORMAL, Regime
 from psigrid.models.switch import branch_status
+from psigrid.solvers.engines.protocol import Segment
 from psigrid.solvers.numerics.algebraic import RightHandSide, States
 from psigrid.solvers.numerics.descent import Finding
 from psigrid.solvers.numerics.linear import LARGEST_SPECTRUM, StateMatrix, decays
@@ -42,8 +43,14 @@ class SteadyStates:
     """States are in absolute angles. One thread at a time."""
 
     def __init__(self, system: AbsoluteSystem) -> None:
-        self._system, self.rhs = system, RightHandSide(*machine_code(_function(system)), States.of(system))
+        self._system, self.rhs = system, RightHandSide(machine_code(_function(system))[0], States.of(system))
         self._turning = system.is_angle & ~system.is_algebraic
+
+    def consistent(self, segment: Segment) -> Floats | None:
+        """The segment's first state, once its algebraic part has jumped."""
+        system, regime, faults = self._system, segment.regime, segment.faults
+        parameters, moving = system.parameters(regime, faults), system.moving(regime, faults)
+        return self.rhs.consistent(segment.state, parameters, moving, rising=not faults)
 
     def _anchors(self, regime: Regime) -> tuple[Bools, Any]:
         """The angles that are their islands' anchors, and a matrix with a 1 for each angle and its anchor."""
@@ -71,6 +78,7 @@ class SteadyStates:
     def near(self, state: Floats, regime: Regime, within: float = np.inf) -> Floats | None:
         """The steady state that Newton's method reaches."""
         newton, start, anchors = self._in_frames(state, regime, self._system.moving(regime))
+        start[anchors] = -newton.linearised(start)[0][anchors]
         root = newton.solve(start, 8 if within < np.inf else 30, within=within)
         return None if root is None else np.where(anchors, state, root)
 

@@ -86,7 +86,7 @@ def of_load_factor(partials: Partials, states: Floats, factors: Floats, powers: 
         # With forces H is not symmetric, and w must become its left null vector.
         probe = drive if partials.assembly.is_conservative else probe if estimates else solved(hessian, drive)
         response = solved(hessian.T, probe)
-        stiffnesses.append(1 / (response @ drive))
+        stiffnesses.append(1 / float(response @ drive))
         estimates.append(-(response @ mixed) * stiffnesses[-1])
     if not stiffnesses[0] > 0 > stiffnesses[1]:
         raise InputError(

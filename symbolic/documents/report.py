@@ -37,7 +37,8 @@ def _fits(matrix: sp.MatrixBase) -> bool:
 def system_items(assembly: Assembly) -> Iterator[Item]:
     states, structure = assembly.state_symbols, assembly.structure
     yield Heading("The model")
-    yield Formula([r"\frac{dx}{dt} = J\,\nabla\Psi"])
+    motion = r"J\,\nabla\Psi" if assembly.is_conservative else r"J\,(\nabla\Psi + f) + g"
+    yield Formula([rf"\frac{{dx}}{{dt}} = {motion}"])
     yield Formula(
         ["x = (", *(rf"{math(state)},\allowbreak" for state in states[:-1]), f"{math(states[-1])})"]
     )
@@ -54,8 +55,12 @@ def system_items(assembly: Assembly) -> Iterator[Item]:
             [rf"{{{entry}}}\qquad\allowbreak" if len(entry) < 300 else rf"{entry}\qquad" for entry in named]
         )
     yield Heading("The equations", 2)
-    for state, rate in by_state(assembly, assembly.rhs).items():
-        yield Formula([rate_of(state), *summands(min(rate, multiplied_out(rate), key=sp.count_ops))])
+    for held, (state, rate) in zip(
+        assembly.is_algebraic, by_state(assembly, assembly.rhs).items(), strict=True
+    ):
+        yield Formula(
+            ["0 =" if held else rate_of(state), *summands(min(rate, multiplied_out(rate), key=sp.count_ops))]
+        )
 
 
 def verdict_of(check: Check) -> str:

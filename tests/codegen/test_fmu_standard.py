@@ -60,9 +60,15 @@ OWN = psigrid.EnergySystem(
 )
 
 
-@pytest.mark.parametrize("case", ["own", "ieee9"])
+@pytest.mark.parametrize("case", ["own", "ieee9", "forces"])
 def test_directional_derivatives_by_parameters_in_initialization_mode(case, tmp_path):
-    system = OWN if case == "own" else psigrid.model(case, voltages=True)
+    from flux_decay import machine
+
+    system = (
+        OWN
+        if case == "own"
+        else psigrid.model("ieee9", voltages=True, components=[machine] * (case == "forces"))
+    )
     psigrid.export(system, "m", tmp_path, fmu=True)
     (instance, at), f = initialising(tmp_path / "m.fmu"), psigrid.functions(system)
     knowns = [at[name] for name in f.states + f.parameters]

@@ -81,13 +81,18 @@ def _gaps(engine: NativeEngine, regime: Regime) -> Iterator[Gap]:
         # So large a σ keeps the solve well conditioned at any state.
         sigma = 8 * max(abs(float(entry.number)) for entry in tables["jacobian"].values())
         found, loading = engine.probe(state, regime, sigma), np.full(system.size, np.nan)
-        loading[system.status] = found.loading
-        if not regime.frame.any():
+        if system.is_conservative and not regime.frame.any():
             yield worst_gap("Ψ", assembly, tables["energy"], {(0, 0): found.energy}, point)
         gradient = {at: value for at, value in tables["gradient"].items() if moving[at[0]]}
-        yield worst_gap("∇Ψ", assembly, gradient, _column(found.gradient, moving), point)
+        if system.is_conservative:
+            yield worst_gap("∇Ψ", assembly, gradient, _column(found.gradient, moving), point)
         equation = _stage_equation(tables, found.stage, moving, _NOISE * sigma * np.abs(state))
-        yield worst_gap("σ k", assembly, equation, _column(sigma * found.stage, moving), point)
+        yield worst_gap(
+            "σ k", assembly, equation, _column(sigma * found.stage * ~system.is_algebraic, moving), point
+        )
+        if not system.has_switches:
+            continue
+        loading[system.status] = found.loading
         loadings = _loadings(system, point, moving)
         yield worst_gap("λ", assembly, loadings, {at: float(loading[at[0]]) for at in loadings}, point)
 

@@ -254,4 +254,4 @@ def test_twin_rotors_with_no_damping_swing_for_ever():
 def test_a_level_with_too_many_states_for_eigenvalues_is_still_reported(monkeypatch, caplog):
     monkeypatch.setattr(eigenmodes, "_LARGEST_DENSE", 3)
     level = psigrid.equilibrium(two_islands(droop=0.05))
-    assert level.stable and level.leading_real_part is None and "H is positive definite" in caplog.text
+    assert level.stable is None and level.leading_real_part is None and "not known" in caplog.text

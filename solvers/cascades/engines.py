@@ -1,0 +1,72 @@
+"""Getting each segment integrated: by the chosen engine if it can, and otherwise by more careful means."""
+
+from psigrid.codegen.runtime import Evaluator
+from psigrid.models.grid.regime import Regime
+from psigrid.solvers.cascades.collapse import at_a_bound, collapse_of, no_solution
+from psigrid.solvers.cascades.moment import Moment
+from psigrid.solvers.engines.protocol import Ending, Engine, Leg, Segment
+from psigrid.solvers.engines.selection import make_engine
+from psigrid.solvers.equilibria.steady_states import steady_states
+from psigrid.symbolic.arrays import Floats
+
+
+class Engines:
+    def __init__(self, chosen: Engine) -> None:
+        self.chosen, self._made = chosen, {(chosen.name, False): chosen}
+
+    def _engine(self, name: str, *, faulted: bool) -> Engine:
+        """Made when it is first needed. A fault may have equations of its own."""
+        system = self.chosen.system
+        key = name, faulted and system.faulted is not system.model
+        if key not in self._made:
+            self._made[key] = make_engine(system.faulted if faulted else system.model, name)
+        return self._made[key]
+
+    def _at_a_bound(self, state: Floats, regime: Regime) -> str:
+        system = self.chosen.system
+        return at_a_bound(system.assembly, system.plain[system.moving(regime)[system.plain]], state)
+
+    def collapse(self, moment: Moment) -> str:
+        """What has collapsed where a run could go no further; or nothing, if the engines merely gave up."""
+        if collapse := self._at_a_bound(moment.state, moment.regime):
+            return collapse
+        system, state = self._engine("idas", faulted=bool(moment.faults)).system, moment.state
+        parameters = system.parameters(moment.regime, moment.faults)
+        moving = system.moving(moment.regime, moment.faults)
+        lost = (
+            steady_states(system).rhs.lost(state, parameters, moving) if system.is_algebraic.any() else None
+        )
+        if lost is not None:
+            return no_solution(system.assembly, lost)
+        rate = Evaluator(system.assembly).rhs(state, parameters) * (moving & ~system.is_algebraic)
+        return collapse_of(system.assembly, system.plain, moment.time, state, rate)
+
+    def advance(self, segments: list[Segment], tolerance: float) -> list[Leg]:
+        legs: dict[int, Leg] = {}
+        for faulted in {bool(segment.faults) for segment in segments}:
+            positions = [i for i, segment in enumerate(segments) if bool(segment.faults) == faulted]
+            engine = self._engine(self.chosen.name, faulted=faulted)
+            for position, leg in zip(
+                positions, engine.advance([segments[i] for i in positions], tolerance), strict=True
+            ):
+                legs[position] = self._retried(engine, segments[position], leg, tolerance)
+        return [legs[position] for position in range(len(segments))]
+
+    def _retried(self, engine: Engine, segment: Segment, leg: Leg, tolerance: float) -> Leg:
+        """A segment that stalls short of a bound is tried again at a tighter tolerance, and then on IDAS."""
+
+        def gave_up() -> bool:
+            return leg.ending == Ending.STALLED and not self._at_a_bound(leg.state, segment.regime)
+
+        if gave_up():
+            # The native engine has only a plain Newton's method for the algebraic states.
+            state = (
+                steady_states(engine.system).consistent(segment) if engine.system.is_algebraic.any() else None
+            )
+            segment = segment if state is None else segment._replace(state=state)
+            (leg,) = engine.advance([segment], max(tolerance / 100, 1e-13))
+        if gave_up():
+            (leg,) = self._engine("idas", faulted=bool(segment.faults)).advance(
+                [segment], min(tolerance / 10, 1e-8)
+            )
+        return leg
