@@ -14,7 +14,7 @@ from scipy.optimize import fsolve
 
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import HELD, NORMAL, OPEN
-from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, Ending, Leg, Segment
+from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, Ending, Outcome, Segment
 
 Array = NDArray[Any]
 
@@ -254,10 +254,10 @@ class BdfEngine:
                 return root
         return None
 
-    def advance(self, segments: Any, tolerance: float) -> list[Leg]:
+    def advance(self, segments: Any, tolerance: float) -> list[Outcome]:
         return [self._advance(segment, tolerance) for segment in segments]
 
-    def _advance(self, segment: Segment, tolerance: float) -> Leg:
+    def _advance(self, segment: Segment, tolerance: float) -> Outcome:
         (rhs, jacobian), regime, system = self._equations(segment), segment.regime, self.system
         watched, frame = (
             system.status.start + np.flatnonzero(regime.mode == NORMAL),
@@ -274,7 +274,7 @@ class BdfEngine:
                 solver.status == "failed"
                 or not 0 < state[system.status].min() <= state[system.status].max() < 1
             ):
-                return Leg(Ending.STALLED, time, state)
+                return Outcome(Ending.STALLED, time, state)
             if state[watched].min(initial=1) < 0.5:
                 between, before = solver.dense_output(), solver.t_old
                 while time - before > 1e-6:
@@ -282,9 +282,9 @@ class BdfEngine:
                     before, time = (
                         (before, middle) if between(middle)[watched].min() < 0.5 else (middle, time)
                     )
-                return Leg(Ending.FAILURE, time, between(time))
+                return Outcome(Ending.FAILURE, time, between(time))
             if time >= next_check and np.abs(state[system.frequency] - frame).max() <= SETTLED_DISTANCE:
                 next_check = time + 0.1 * (time - segment.time)
                 if (root := self._settled(state, regime, rhs, jacobian)) is not None:
-                    return Leg(Ending.SETTLED, time, root)
-        return Leg(Ending.TIME_UP, solver.t, solver.y)
+                    return Outcome(Ending.SETTLED, time, root)
+        return Outcome(Ending.TIME_UP, solver.t, solver.y)

@@ -15,8 +15,8 @@ from psigrid.solvers.engines.protocol import Segment
 def compare(case: str) -> list[object]:
     cascades = Cascades(grid_of(psigrid.model(case)), "native")
     pairs = random.Random(0).sample(list(cascades.network.topology.connected_removals(2)), 400)
-    moments = [cascades.remove(cascades.start, pair) for pair in pairs]
-    segments = [Segment(0.0, cascades.horizon, moment.state, moment.regime) for moment in moments]
+    snapshots = [cascades.remove(cascades.start, pair) for pair in pairs]
+    segments = [Segment(0.0, cascades.horizon, snapshot.state, snapshot.regime) for snapshot in snapshots]
     narrow = NativeEngine(cascades.engine.system, wide=False)
     start = time.perf_counter()
     for segment in segments:

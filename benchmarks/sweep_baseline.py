@@ -30,10 +30,10 @@ def matched_tolerance(cascades: Cascades, baseline: Any, removals: list[Any]) ->
     An error is the largest in any state 2 s after a removal, as a geometric mean over the removals.
     """
     system = cascades.engine.system
-    moments = [cascades.remove(cascades.start, removal) for removal in removals]
-    segments = [Segment(0.0, 2.0, moment.state, moment.regime) for moment in moments]
+    snapshots = [cascades.remove(cascades.start, removal) for removal in removals]
+    segments = [Segment(0.0, 2.0, snapshot.state, snapshot.regime) for snapshot in snapshots]
     exact = zip(segments, IdasEngine(system).advance(segments, 1e-12), strict=True)
-    kept = [(segment, leg.state) for segment, leg in exact if leg.ending == Ending.TIME_UP]
+    kept = [(segment, outcome.state) for segment, outcome in exact if outcome.ending == Ending.TIME_UP]
 
     def error(engine: Any, tolerance: float) -> float:
         offsets = [

@@ -15,14 +15,14 @@ import psigrid
 from psigrid.models.grid.model import grid_of
 from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.sweep import all_outages, lines_of, sweep_rows
-from psigrid.solvers.engines.protocol import Leg, Segment
+from psigrid.solvers.engines.protocol import Outcome, Segment
 
 _MOST_SETS = 1500
 
 
-def steps(cascades: Cascades, removals: list[Any], *, hurried: bool) -> tuple[int, list[Any]]:
+def steps(cascades: Cascades, removals: list[Any], *, stop_early: bool) -> tuple[int, list[Any]]:
     before = cascades.engine.steps
-    ends = cascades.complete([cascades.after(cascades.start, r, hurried=hurried) for r in removals])
+    ends = cascades.complete([cascades.after(cascades.start, r, stop_early=stop_early) for r in removals])
     return cascades.engine.steps - before, ends
 
 
@@ -31,16 +31,16 @@ def profile(case: object, order: int, options: dict[str, Any]) -> list[object]:
     engine, sets = cascades.engine, list(all_outages(cascades.network, order, splitting=False))
     sets = sorted(random.Random(0).sample(sets, min(len(sets), _MOST_SETS)))
     removals = [lines_of(outages) for outages in sets]
-    total, ends = steps(cascades, removals, hurried=True)
+    total, ends = steps(cascades, removals, stop_early=True)
     quiet = [r for r, end in zip(removals, ends, strict=True) if not (end.failures or end.out_of_step)]
-    stopped, run_on = (steps(cascades, quiet, hurried=hurried)[0] for hurried in (True, False))
+    stopped, run_on = (steps(cascades, quiet, stop_early=stop_early)[0] for stop_early in (True, False))
 
     advance, inside = engine.advance, []
 
-    def timed(segments: Sequence[Segment], tolerance: float) -> list[Leg]:
-        start, legs = time.process_time(), advance(segments, tolerance)
+    def timed(segments: Sequence[Segment], tolerance: float) -> list[Outcome]:
+        start, outcomes = time.process_time(), advance(segments, tolerance)
         inside.append(time.process_time() - start)
-        return legs
+        return outcomes
 
     list(sweep_rows(cascades, sets[:1], 1, None))  # compiles what confirms the levels
     engine.advance, engine.steps, engine.lane_steps, start = timed, 0, 0, time.process_time()

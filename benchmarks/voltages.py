@@ -73,15 +73,15 @@ def compare(folder: Path, name: str, *, same: bool) -> Gaps:
 def kundur_clearing(folder: Path) -> tuple[float | None, float]:
     """Our time and ANDES's on the original data, for a fault at bus 7 that is cleared by opening 7-8#1."""
     case, dynamics = folder / "kundur.raw", folder / "kundur_gencls.dyr"
-    tables, borne, fatal = peers.read(case, dynamics), 0.0, 1.0
-    while fatal - borne > 0.01:
-        middle = (borne + fatal) / 2
+    tables, survived, fatal = peers.read(case, dynamics), 0.0, 1.0
+    while fatal - survived > 0.01:
+        middle = (survived + fatal) / 2
         run = peers.swing(tables, ["7-8#1"], fault=7, duration=middle, horizon=middle + HORIZON)
         if not run.finished and run.spread.max() < 360:
             raise RuntimeError(f"ANDES did not finish a fault of {middle:g} s.")
-        borne, fatal = (middle, fatal) if run.spread.max() < 360 else (borne, middle)
+        survived, fatal = (middle, fatal) if run.spread.max() < 360 else (survived, middle)
     ours = psigrid.clearing(case, 7, "7-8#1", dynamics=dynamics, preset="real", damping=0)
-    return ours.critical_time, (borne + fatal) / 2
+    return ours.critical_time, (survived + fatal) / 2
 
 
 def main(folder: Path) -> None:

@@ -11,23 +11,23 @@ from psigrid.models.grid.magnitudes import voltages_of
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.cascades.islands import island_nodes
-from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.recording import Recording
 from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.slipping import slipped_links
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.symbolic.arrays import Floats, Named, frozen
 
 _ROUNDING = 1e-10  # p.u.
 
 
-def final_islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
-    network, found, system, watch = cascades.network, [], cascades.system, moment.watch
-    slipped = system.links[slipped_links(system, moment.state, moment.regime), 0]
-    in_trouble = np.isin(moment.regime.anchor, moment.regime.anchor[system.state_nodes[slipped]])
-    lost = np.maximum(np.maximum(cascades.demand(moment), 0) - np.maximum(moment.regime.power, 0), 0)
-    for piece in network.topology.pieces(moment.out):
-        nodes = island_nodes(network, moment.regime, piece)
-        generators, frequency = nodes[: len(nodes) - len(piece)], float(moment.regime.frame[nodes[0]])
+def final_islands(cascades: Cascades, snapshot: Snapshot) -> tuple[Island, ...]:
+    network, found, system, watch = cascades.network, [], cascades.system, snapshot.watch
+    slipped = system.links[slipped_links(system, snapshot.state, snapshot.regime), 0]
+    in_trouble = np.isin(snapshot.regime.anchor, snapshot.regime.anchor[system.state_nodes[slipped]])
+    lost = np.maximum(np.maximum(cascades.demand(snapshot), 0) - np.maximum(snapshot.regime.power, 0), 0)
+    for piece in network.topology.pieces(snapshot.out):
+        nodes = island_nodes(network, snapshot.regime, piece)
+        generators, frequency = nodes[: len(nodes) - len(piece)], float(snapshot.regime.frame[nodes[0]])
         unbalanced = (
             "drifting" if cascades.island_rule == "drift" or not system.is_conservative else "unsolvable"
         )
@@ -36,13 +36,13 @@ def final_islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
             condition="dead" if not len(generators) else unbalanced if frequency else "balanced",
             buses=tuple(network.buses[bus].name for bus in piece),
             generators=tuple(network.node_names[node] for node in generators),
-            load_mw=float(cascades.demand(moment)[nodes[len(generators) :]].sum()) * network.base_mva,
-            imbalance_mw=float(moment.regime.power[nodes].sum()) * network.base_mva if frequency else 0.0,
+            load_mw=float(cascades.demand(snapshot)[nodes[len(generators) :]].sum()) * network.base_mva,
+            imbalance_mw=float(snapshot.regime.power[nodes].sum()) * network.base_mva if frequency else 0.0,
             frequency=frequency,
             load_lost_mw=float(lost[nodes[len(generators) :]].sum()) * network.base_mva,
         )
         if watch is not None and (
-            watch.steady[nodes[-1]] or (in_trouble[nodes[-1]] and not moment.has_ended)
+            watch.steady[nodes[-1]] or (in_trouble[nodes[-1]] and not snapshot.has_ended)
         ):
             speed = np.nan_to_num(np.median(watch.speed[nodes[len(generators) :]]))
             island = replace(island, condition="slipping", frequency=frequency + float(speed))
@@ -50,7 +50,7 @@ def final_islands(cascades: Cascades, moment: Moment) -> tuple[Island, ...]:
     return tuple(sorted(found, key=lambda island: -island.size))
 
 
-def failed_after_overload(cascades: Cascades, moment: Moment, record: Recording) -> tuple[LineEvent, ...]:
+def failed_after_overload(cascades: Cascades, snapshot: Snapshot, record: Recording) -> tuple[LineEvent, ...]:
     """The failures of lines whose λ was below 1 at some time after η had passed its point of no return.
 
     That is the critical root, below which η falls whatever the loading. λ at the opening alone would miss
@@ -63,7 +63,9 @@ def failed_after_overload(cascades: Cascades, moment: Moment, record: Recording)
         start = np.flatnonzero(status[:end, line] >= critical).max(initial=-1) + 1
         return bool((record.loading[start:end, line] < 1)[status[start:end, line] >= FAILURE_STATUS].any())
 
-    late = (failure for failure in moment.failures if failure in moment.relieved or was_relieved(*failure))
+    late = (
+        failure for failure in snapshot.failures if failure in snapshot.relieved or was_relieved(*failure)
+    )
     return line_events(cascades.network, tuple(late))
 
 
@@ -79,17 +81,17 @@ def _changes(network: IndexedNetwork, nodes: slice, before: Floats, after: Float
     )
 
 
-def redispatch(cascades: Cascades, moment: Moment) -> tuple[PowerChange, ...]:
+def redispatch(cascades: Cascades, snapshot: Snapshot) -> tuple[PowerChange, ...]:
     """Set outputs only: what governors and damping add in an unbalanced island is not among them."""
     network = cascades.network
-    return _changes(network, slice(len(network.generators)), -network.power, -moment.regime.power)
+    return _changes(network, slice(len(network.generators)), -network.power, -snapshot.regime.power)
 
 
-def shed(cascades: Cascades, moment: Moment) -> tuple[PowerChange, ...]:
+def shed(cascades: Cascades, snapshot: Snapshot) -> tuple[PowerChange, ...]:
     """A negative load that was cut back is among them, though it is no load lost."""
     network = cascades.network
     return _changes(
-        network, slice(len(network.generators), None), cascades.demand(moment), moment.regime.power
+        network, slice(len(network.generators), None), cascades.demand(snapshot), snapshot.regime.power
     )
 
 

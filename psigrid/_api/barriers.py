@@ -11,8 +11,8 @@ from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers import progress
-from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.solvers.census.survey import survey
 from psigrid.solvers.equilibria.levels import Removal
 from psigrid.solvers.equilibria.starting_state import level_or_reason, regime_of, removal_of, root_from
@@ -93,7 +93,7 @@ def _of_grid(cascades: Cascades, removal: Removal, lines: list[int]) -> Barriers
         cascades = cascades.of(model)
     names, guards = (
         model.network.line_names,
-        Guards(cascades, Moment(0.0, state, regime_of(model, removal), removal)),
+        Guards(cascades, Snapshot(0.0, state, regime_of(model, removal), removal)),
     )
     states, found, unguarded, errors = tuple(s.name for s in model.assembly.states), [], [], []
     for batch in chunks(lines, 16):

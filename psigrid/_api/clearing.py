@@ -22,9 +22,9 @@ from psigrid.models.network.indexed import IndexedNetwork, LineNames
 from psigrid.models.network.network import indexed
 from psigrid.models.network.records import BusName
 from psigrid.solvers import progress
-from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.slipping import slipped_links
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.solvers.engines.protocol import Segment, Shunt
 from psigrid.solvers.parallel import Workers
 from psigrid.solvers.stability.clearing import RESOLUTION, Loss
@@ -135,7 +135,7 @@ def _write(result: Clearing, path: Path) -> None:
 def _line_that_trips(system: AbsoluteSystem, loss: Loss | None) -> str | None:
     if loss is None or loss.kind not in ("fails", "overload"):
         return None
-    state, regime = loss.moment.state, loss.moment.regime
+    state, regime = loss.snapshot.state, loss.snapshot.regime
     strain = -state[system.status] if loss.kind == "fails" else system.loading(state)
     return system.network.name_lines([int(np.argmax(np.where(regime.mode == NORMAL, strain, -np.inf)))])[0]
 
@@ -143,7 +143,7 @@ def _line_that_trips(system: AbsoluteSystem, loss: Loss | None) -> str | None:
 def _cause(system: AbsoluteSystem, limit: Limit) -> str:
     if (loss := limit.bracket.loss) is None:
         return ""
-    network, moment = system.network, loss.moment
+    network, snapshot = system.network, loss.snapshot
     if loss.kind == "overload":
         return f"the opening alone overloads line {_line_that_trips(system, loss)}"
     if loss.kind == "no flow":
@@ -153,21 +153,21 @@ def _cause(system: AbsoluteSystem, limit: Limit) -> str:
     names = listing(network.generator_names[machine] for machine in limit.parting)
     verb = "s" * (len(limit.parting) == 1)
     if loss.kind == "collapse":
-        bus = collapsed_bus(system, moment.state)
-        collapse = f"the voltage collapses at bus {bus}" if bus else moment.collapse
+        bus = collapsed_bus(system, snapshot.state)
+        collapse = f"the voltage collapses at bus {bus}" if bus else snapshot.collapse
         cause = f"{names} swing{verb} away and {collapse}" if names else collapse
     elif names:
         cause = f"{names} lose{verb} step"
     else:
-        sites = system.links[slipped_links(system, moment.state, moment.regime), 2]
+        sites = system.links[slipped_links(system, snapshot.state, snapshot.regime), 2]
         cause = f"{listing(map(system.placement.site_name, sites.tolist())) or 'a machine'} slips a pole"
-    return cause + ", with the fault still on" * bool(moment.faults)
+    return cause + ", with the fault still on" * bool(snapshot.faults)
 
 
 def _notes(screener: Screener, verdict: FaultLimits, is_bound: bool | None) -> Iterator[str]:
     (_, fatal, loss), system = verdict.held.bracket, screener.cascades.system
-    is_at_once = loss is not None and bool(fatal) and loss.moment.time < (fatal or 0) + _BEFORE_A_SWING
-    if loss and is_at_once and not verdict.held.parting and collapsed_bus(system, loss.moment.state):
+    is_at_once = loss is not None and bool(fatal) and loss.snapshot.time < (fatal or 0) + _BEFORE_A_SWING
+    if loss and is_at_once and not verdict.held.parting and collapsed_bus(system, loss.snapshot.state):
         yield (
             "The machines are still in step at this limit. What gives way is a load near the fault, and that "
             "depends on --load-damping: with too much its angle lags during the fault, and with too little "
@@ -175,11 +175,11 @@ def _notes(screener: Screener, verdict: FaultLimits, is_bound: bool | None) -> I
         )
     if screener.splits:
         yield "The opening splits the network, so there is no one stable state and no energy estimate."
-    elif verdict.basin is None and verdict.held.bracket.borne is not None and verdict.held.bracket.loss:
+    elif verdict.basin is None and verdict.held.bracket.survived is not None and verdict.held.bracket.loss:
         yield "No controlling saddle was found, so there is no energy estimate."
-    for (borne, _, harm), *_ in (verdict.held, verdict.free):
-        if borne is None and harm and harm.moment.time > screener.cascades.horizon:
-            yield f"The time is 0 as the opening alone does that harm, after {harm.moment.time:.1f} s."
+    for (survived, _, harm), *_ in (verdict.held, verdict.free):
+        if survived is None and harm and harm.snapshot.time > screener.cascades.horizon:
+            yield f"The time is 0 as the opening alone does that harm, after {harm.snapshot.time:.1f} s."
             break
     if is_bound is False:
         yield (
@@ -189,7 +189,7 @@ def _notes(screener: Screener, verdict: FaultLimits, is_bound: bool | None) -> I
     for limit, words in ((verdict.held, "loses step"), (verdict.free, "trips a line or loses step")):
         if limit.late is not None:
             yield (
-                f"A fault of {SHORTER * (limit.bracket.borne or 0):.3f} s still {words}, but "
+                f"A fault of {SHORTER * (limit.bracket.survived or 0):.3f} s still {words}, but "
                 f"{limit.late:.1f} s after clearing; a longer --horizon counts such late swings."
             )
             break
@@ -223,25 +223,25 @@ def clearing_time(screener: Screener, fault: Shunt, verdict: FaultLimits) -> Cle
 
 def swing_of(screener: Screener, fault: Shunt, duration: float) -> Swing:
     cascades, contingency = screener.cascades, screener.contingency(fault)
-    system, inertia, moment = (
+    system, inertia, snapshot = (
         cascades.system,
         cascades.system.machines.inertia,
         cascades.start._replace(faults=(fault,)),
     )
-    times, states = [np.zeros(1)], [moment.state[None]]
+    times, states = [np.zeros(1)], [snapshot.state[None]]
     for end, count in ((duration, _SAMPLES // 20), (duration + cascades.horizon, _SAMPLES)):
-        if end > moment.time:
-            wanted = np.linspace(moment.time, end, count + 1)[1:-1]
-            (leg,) = cascades.advance(
-                [Segment(moment.time, end, moment.state, moment.regime, wanted, faults=moment.faults)]
+        if end > snapshot.time:
+            wanted = np.linspace(snapshot.time, end, count + 1)[1:-1]
+            (outcome,) = cascades.advance(
+                [Segment(snapshot.time, end, snapshot.state, snapshot.regime, wanted, faults=snapshot.faults)]
             )
-            assert leg.samples is not None
-            times += [wanted[: len(leg.samples)], np.array([leg.time])]
-            states += [leg.samples, leg.state[None]]
-            if leg.time < end:
+            assert outcome.samples is not None
+            times += [wanted[: len(outcome.samples)], np.array([outcome.time])]
+            states += [outcome.samples, outcome.state[None]]
+            if outcome.time < end:
                 break
-            moment = Moment(end, leg.state, moment.regime, moment.out)
-        moment = contingency.cleared(moment, held=True)
+            snapshot = Snapshot(end, outcome.state, snapshot.regime, snapshot.out)
+        snapshot = contingency.cleared(snapshot, held=True)
     time, state = np.concatenate(times), np.concatenate(states)
     rotors = state[:, system.angle][:, : len(inertia)]
     energy = screener.energies.above(screener.stable, state) if screener.stable else np.nan

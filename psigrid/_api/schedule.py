@@ -21,9 +21,9 @@ from psigrid.models.grid.regime import DEAD, NORMAL
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.cascades.disturbances import Changes, disturbed
 from psigrid.solvers.cascades.islands import holding
-from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.recording import Recorder
 from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.symbolic.errors import InputError, finite, listing, positive
 
 _log = logging.getLogger("psigrid")
@@ -118,33 +118,33 @@ class Performance:
         self.removals: list[tuple[int, float]] = []
         self.events: list[Event] = []
 
-    def follow(self, moment: Moment, schedule: Schedule) -> Moment:
+    def follow(self, snapshot: Snapshot, schedule: Schedule) -> Snapshot:
         cascades, recorder = self._cascades, self.recorder
-        moment = self._holding(moment)
+        snapshot = self._holding(snapshot)
         for time, changes in schedule:
-            moment = cascades.complete_one(cascades.follow(moment, time, observer=recorder))
-            if moment.collapse:
-                return moment
-            if time is None and not moment.has_ended:
+            snapshot = cascades.complete_one(cascades.follow(snapshot, time, observer=recorder))
+            if snapshot.collapse:
+                return snapshot
+            if time is None and not snapshot.has_ended:
                 names = listing(self._network.name_lines(changes.removed))
                 _log.warning("The grid had not settled when %s went; raise --horizon.", names)
-            if time is not None and moment.time < time:
-                recorder.wait(moment, time)
-                moment = moment._replace(time=time)
-            self._note(moment, changes)
-            moment = recorder.in_one_frame(moment) if changes.reclosed else moment
-            recorder.mark(moment := self._holding(disturbed(cascades, moment, changes)))
-        return cascades.complete_one(cascades.follow(moment, observer=recorder))
+            if time is not None and snapshot.time < time:
+                recorder.wait(snapshot, time)
+                snapshot = snapshot._replace(time=time)
+            self._note(snapshot, changes)
+            snapshot = recorder.in_one_frame(snapshot) if changes.reclosed else snapshot
+            recorder.mark(snapshot := self._holding(disturbed(cascades, snapshot, changes)))
+        return cascades.complete_one(cascades.follow(snapshot, observer=recorder))
 
-    def _holding(self, moment: Moment) -> Moment:
-        loose = [line for line in self._held if moment.regime.mode[line] == NORMAL]
-        return moment._replace(regime=holding(moment.regime, loose)) if loose else moment
+    def _holding(self, snapshot: Snapshot) -> Snapshot:
+        loose = [line for line in self._held if snapshot.regime.mode[line] == NORMAL]
+        return snapshot._replace(regime=holding(snapshot.regime, loose)) if loose else snapshot
 
-    def _note(self, moment: Moment, changes: Changes) -> None:
-        network, time = self._network, moment.time
-        buses, out = network.node_names[len(network.generators) :], {*moment.out, *changes.removed}
+    def _note(self, snapshot: Snapshot, changes: Changes) -> None:
+        network, time = self._network, snapshot.time
+        buses, out = network.node_names[len(network.generators) :], {*snapshot.out, *changes.removed}
         # A star's leg is named only by all of its parts, though another leg may have taken some.
-        if fresh := out.difference(moment.out):
+        if fresh := out.difference(snapshot.out):
             self.removals += [
                 (line, time) for line in changes.removed if line in fresh or network.fixed[line]
             ]
@@ -152,7 +152,7 @@ class Performance:
             names = listing(network.name_lines(closed))
             _log.warning("Line %s is not out at %g s, so it is not reclosed.", names, time)
         reclosed = network.name_lines(line for line in changes.reclosed if line in out)
-        running = [generator for generator in changes.tripped if moment.regime.anchor[generator] != DEAD]
+        running = [generator for generator in changes.tripped if snapshot.regime.anchor[generator] != DEAD]
         self.events += [
             *(Event("clearing", buses[fault.bus], time) for fault in changes.cleared),
             *(Event("reclosing", name, time) for name in reclosed),

@@ -19,8 +19,8 @@ from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.ratings import overloaded, percent_of_rating
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.cascades.disturbances import started_at
-from psigrid.solvers.cascades.moment import Moment, StallError
 from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.cascades.snapshot import Snapshot, StallError
 from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
 from psigrid.symbolic.arrays import Named, frozen
 from psigrid.symbolic.declaration import State, require_inside, state_vector
@@ -82,7 +82,7 @@ def simulate(
                 f"Line {listing(network.name_lines(both))} is both removed and held; choose one."
             )
         cascades, folder = Cascades(grid_of(system), engine, islands, horizon, tolerance), output_folder(out)
-        result, error = _cascade(cascades, _first_moment(cascades, start), schedule, held, step)
+        result, error = _cascade(cascades, _first_snapshot(cascades, start), schedule, held, step)
     else:
         if remove or then or at or disturbances or hold or html or engine not in ("auto", "idas"):
             raise InputError(f"{system!r} is no grid: it has no lines, and runs on IDAS. Give it a `start`.")
@@ -99,53 +99,53 @@ def simulate(
     return result
 
 
-def _first_moment(cascades: Cascades, start: State | None) -> Moment:
+def _first_snapshot(cascades: Cascades, start: State | None) -> Snapshot:
     if start is None:
         return cascades.start
     system, assembly = cascades.system, cascades.model.assembly
     state = state_vector([own.name for own in assembly.states], system.to_paper(cascades.start.state), start)
     require_inside(assembly, state)
-    return cascades.stirred(started_at(cascades, system.from_paper(state)))
+    return cascades.after_disturbance(started_at(cascades, system.from_paper(state)))
 
 
 def _cascade(
-    cascades: Cascades, first: Moment, schedule: Schedule, held: tuple[int, ...], step: float | None
+    cascades: Cascades, first: Snapshot, schedule: Schedule, held: tuple[int, ...], step: float | None
 ) -> tuple[Simulation, str]:
     network, performance, error = cascades.network, Performance(cascades, held, step), ""
     recorder = performance.recorder
     try:
-        moment = performance.follow(first if schedule else cascades.stirred(first), schedule)
+        snapshot = performance.follow(first if schedule else cascades.after_disturbance(first), schedule)
     except StallError as stall:
-        moment, error = stall.moment, str(stall)
-    recorder.mark(moment)
-    if moment.settled:
-        warn_of_residual_flows(cascades.system, cascades.start.state, [(moment.state, moment.regime)])
+        snapshot, error = stall.snapshot, str(stall)
+    recorder.mark(snapshot)
+    if snapshot.settled:
+        warn_of_residual_flows(cascades.system, cascades.start.state, [(snapshot.state, snapshot.regime)])
     trajectory = grid_trajectory(cascades.engine.system, record := recorder.finish())
-    percent = percent_of_rating(cascades.system, moment.state, moment.regime)
+    percent = percent_of_rating(cascades.system, snapshot.state, snapshot.regime)
     return Simulation(
-        settled=moment.settled,
-        end_time=moment.time,
+        settled=snapshot.settled,
+        end_time=snapshot.time,
         energy=float(trajectory.energy[-1]),
         engine=cascades.engine.name,
         trajectory=trajectory,
         removals=line_events(network, tuple(performance.removals)),
-        failures=line_events(network, moment.failures),
+        failures=line_events(network, snapshot.failures),
         held=network.name_lines(held),
-        largest_island=cascades.largest_island(moment),
-        islands=final_islands(cascades, moment),
-        load_lost_mw=cascades.load_lost_mw(moment),
+        largest_island=cascades.largest_island(snapshot),
+        islands=final_islands(cascades, snapshot),
+        load_lost_mw=cascades.load_lost_mw(snapshot),
         network=cascades.model.described,
-        out_of_step=generator_events(network, moment.out_of_step),
-        slipping=moment.slipping,
-        collapse=moment.collapse,
+        out_of_step=generator_events(network, snapshot.out_of_step),
+        slipping=snapshot.slipping,
+        collapse=snapshot.collapse,
         disturbances=tuple(performance.events),
-        redispatch=redispatch(cascades, moment),
-        shed=shed(cascades, moment),
-        load_lost_is_lower_bound=not (moment.settled or moment.slipping),
-        failed_after_overload=failed_after_overload(cascades, moment, record),
+        redispatch=redispatch(cascades, snapshot),
+        shed=shed(cascades, snapshot),
+        load_lost_is_lower_bound=not (snapshot.settled or snapshot.slipping),
+        failed_after_overload=failed_after_overload(cascades, snapshot, record),
         flows_mw=Named(network.branch_names, trajectory.flows_mw.array[-1]),
         percent_of_rating=percent,
-        overloaded=overloaded(network, percent, moment.regime),
+        overloaded=overloaded(network, percent, snapshot.regime),
     ), error
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from psigrid.models.grid.regime import DEAD, NORMAL, OPEN
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.cascades import islands
-from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.solvers.engines.protocol import Shunt
 from psigrid.symbolic.arrays import Floats
 
@@ -29,40 +29,40 @@ class Changes(NamedTuple):
     faults: Sequence[Shunt] = ()
 
 
-def started_at(cascades: Cascades, state: Floats) -> Moment:
+def started_at(cascades: Cascades, state: Floats) -> Snapshot:
     """A line whose status is below ½ is out from the start."""
-    moment = cascades.start._replace(state=state)
+    snapshot = cascades.start._replace(state=state)
     fallen = np.flatnonzero(state[cascades.system.status] < FAILURE_STATUS).tolist()
-    return cascades.lose(moment, fallen, removed=False) if fallen else moment
+    return cascades.lose(snapshot, fallen, removed=False) if fallen else snapshot
 
 
-def disturbed(cascades: Cascades, moment: Moment, changes: Changes) -> Moment:
+def disturbed(cascades: Cascades, snapshot: Snapshot, changes: Changes) -> Snapshot:
     """The grid just after the changes. Only their net effect counts, and islands are rebalanced once.
 
     Lines close at the no-load status, whatever the angle across them. For that the state's angles must all be
     in one frame, and not each in its island's.
     """
     if not any(changes._replace(removed=())):
-        return cascades.remove(moment, changes.removed)
+        return cascades.remove(snapshot, changes.removed)
     # Closing comes first, so that a load that passes from one line to another is never cut off.
     for line in changes.reclosed:
-        if line in moment.out:
-            moment = _closed(cascades, moment, line)
-    moment = cascades.opened(moment, [line for line in changes.removed if line not in changes.reclosed])
+        if line in snapshot.out:
+            snapshot = _closed(cascades, snapshot, line)
+    snapshot = cascades.opened(snapshot, [line for line in changes.removed if line not in changes.reclosed])
     for bus in {bus for bus, _ in changes.steps}:
         if mw := math.fsum(mw for other, mw in changes.steps if other == bus):
-            moment = _stepped(cascades, moment, bus, mw)
-    faults = [*moment.faults, *changes.faults]
+            snapshot = _stepped(cascades, snapshot, bus, mw)
+    faults = [*snapshot.faults, *changes.faults]
     for fault in changes.cleared:
         faults.remove(fault)
-    regime = islands.after_trip(cascades.system, moment.regime, changes.tripped)
-    return cascades.stirred(moment._replace(regime=regime, faults=tuple(faults)))
+    regime = islands.after_trip(cascades.system, snapshot.regime, changes.tripped)
+    return cascades.after_disturbance(snapshot._replace(regime=regime, faults=tuple(faults)))
 
 
-def _stepped(cascades: Cascades, moment: Moment, bus: int, mw: float) -> Moment:
+def _stepped(cascades: Cascades, snapshot: Snapshot, bus: int, mw: float) -> Snapshot:
     """Where load was shed, a fall in demand comes off the shed part first."""
     generators, change = len(cascades.network.generators), mw / cascades.network.base_mva
-    demand, regime, node = cascades.demand(moment).copy(), moment.regime.editable(), generators + bus
+    demand, regime, node = cascades.demand(snapshot).copy(), snapshot.regime.editable(), generators + bus
     shed = max(demand[node] - regime.power[node], 0)
     demand[node] += change
     if (anchor := regime.anchor[node]) != DEAD:
@@ -70,28 +70,28 @@ def _stepped(cascades: Cascades, moment: Moment, bus: int, mw: float) -> Moment:
         regime = islands.formed(
             cascades.system, regime, [np.flatnonzero(regime.anchor[generators:] == anchor)]
         )
-    return moment._replace(regime=regime, demand=demand)
+    return snapshot._replace(regime=regime, demand=demand)
 
 
-def _closed(cascades: Cascades, moment: Moment, line: int) -> Moment:
+def _closed(cascades: Cascades, snapshot: Snapshot, line: int) -> Snapshot:
     system, network = cascades.system, cascades.network
     out, state, regime = (
-        tuple(k for k in moment.out if k != line),
-        moment.state.copy(),
-        moment.regime.editable(),
+        tuple(k for k in snapshot.out if k != line),
+        snapshot.state.copy(),
+        snapshot.regime.editable(),
     )
     # The far end is the dead one, if either is.
     far, near = sorted(network.ends[line].tolist(), key=lambda node: regime.anchor[node] != DEAD)
     state[system.status][line] = cascades.model.switch.roots[2]
     if regime.anchor[near] == regime.anchor[far]:
         regime.mode[line] = OPEN if regime.anchor[near] == DEAD else NORMAL
-        return moment._replace(state=state, regime=regime, out=out)
+        return snapshot._replace(state=state, regime=regime, out=out)
 
     generators, angle = len(network.generators), state[system.angle]
-    joined = islands.island_nodes(network, regime, network.topology.piece(far - generators, moment.out))
+    joined = islands.island_nodes(network, regime, network.topology.piece(far - generators, snapshot.out))
     own = np.isin(system.state_nodes, joined)
     if regime.anchor[far] == DEAD:
-        regime.power[joined] = cascades.demand(moment)[joined]
+        regime.power[joined] = cascades.demand(snapshot)[joined]
         state[system.plain[own[system.plain]]] = system.assembly.start[system.plain[own[system.plain]]]
         state[own & system.is_angle] = angle[near]
     else:
@@ -103,4 +103,4 @@ def _closed(cascades: Cascades, moment: Moment, line: int) -> Moment:
     regime.mode[inside] = np.where(is_out, cascades.model.protection.out_mode, NORMAL)[inside]
     state[system.status][inside & ~is_out] = cascades.model.switch.roots[2]
     regime = islands.formed(system, regime, [list(buses)])
-    return moment._replace(state=state, regime=regime, out=out)
+    return snapshot._replace(state=state, regime=regime, out=out)

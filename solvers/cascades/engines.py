@@ -3,8 +3,8 @@
 from psigrid.codegen.runtime import Evaluator
 from psigrid.models.grid.regime import Regime
 from psigrid.solvers.cascades.collapse import at_a_bound, collapse_of, no_solution
-from psigrid.solvers.cascades.moment import Moment
-from psigrid.solvers.engines.protocol import Ending, Engine, Leg, Segment
+from psigrid.solvers.cascades.snapshot import Snapshot
+from psigrid.solvers.engines.protocol import Ending, Engine, Outcome, Segment
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.steady_states import steady_states
 from psigrid.symbolic.arrays import Floats
@@ -26,37 +26,37 @@ class Engines:
         system = self.chosen.system
         return at_a_bound(system.assembly, system.plain[system.moving(regime)[system.plain]], state)
 
-    def collapse(self, moment: Moment) -> str:
+    def collapse(self, snapshot: Snapshot) -> str:
         """What has collapsed where a run could go no further; or nothing, if the engines merely gave up."""
-        if collapse := self._at_a_bound(moment.state, moment.regime):
+        if collapse := self._at_a_bound(snapshot.state, snapshot.regime):
             return collapse
-        system, state = self._engine("idas", faulted=bool(moment.faults)).system, moment.state
-        parameters = system.parameters(moment.regime, moment.faults)
-        moving = system.moving(moment.regime, moment.faults)
+        system, state = self._engine("idas", faulted=bool(snapshot.faults)).system, snapshot.state
+        parameters = system.parameters(snapshot.regime, snapshot.faults)
+        moving = system.moving(snapshot.regime, snapshot.faults)
         lost = (
             steady_states(system).rhs.lost(state, parameters, moving) if system.is_algebraic.any() else None
         )
         if lost is not None:
             return no_solution(system.assembly, lost)
         rate = Evaluator(system.assembly).rhs(state, parameters) * (moving & ~system.is_algebraic)
-        return collapse_of(system.assembly, system.plain, moment.time, state, rate)
+        return collapse_of(system.assembly, system.plain, snapshot.time, state, rate)
 
-    def advance(self, segments: list[Segment], tolerance: float) -> list[Leg]:
-        legs: dict[int, Leg] = {}
+    def advance(self, segments: list[Segment], tolerance: float) -> list[Outcome]:
+        outcomes: dict[int, Outcome] = {}
         for faulted in {bool(segment.faults) for segment in segments}:
             positions = [i for i, segment in enumerate(segments) if bool(segment.faults) == faulted]
             engine = self._engine(self.chosen.name, faulted=faulted)
-            for position, leg in zip(
+            for position, outcome in zip(
                 positions, engine.advance([segments[i] for i in positions], tolerance), strict=True
             ):
-                legs[position] = self._retried(engine, segments[position], leg, tolerance)
-        return [legs[position] for position in range(len(segments))]
+                outcomes[position] = self._retried(engine, segments[position], outcome, tolerance)
+        return [outcomes[position] for position in range(len(segments))]
 
-    def _retried(self, engine: Engine, segment: Segment, leg: Leg, tolerance: float) -> Leg:
+    def _retried(self, engine: Engine, segment: Segment, outcome: Outcome, tolerance: float) -> Outcome:
         """A segment that stalls short of a bound is tried again at a tighter tolerance, and then on IDAS."""
 
         def gave_up() -> bool:
-            return leg.ending == Ending.STALLED and not self._at_a_bound(leg.state, segment.regime)
+            return outcome.ending == Ending.STALLED and not self._at_a_bound(outcome.state, segment.regime)
 
         if gave_up():
             # The native engine has only a plain Newton's method for the algebraic states.
@@ -64,9 +64,9 @@ class Engines:
                 steady_states(engine.system).consistent(segment) if engine.system.is_algebraic.any() else None
             )
             segment = segment if state is None else segment._replace(state=state)
-            (leg,) = engine.advance([segment], max(tolerance / 100, 1e-13))
+            (outcome,) = engine.advance([segment], max(tolerance / 100, 1e-13))
         if gave_up():
-            (leg,) = self._engine("idas", faulted=bool(segment.faults)).advance(
+            (outcome,) = self._engine("idas", faulted=bool(segment.faults)).advance(
                 [segment], min(tolerance / 10, 1e-8)
             )
-        return leg
+        return outcome

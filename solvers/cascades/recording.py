@@ -11,9 +11,9 @@ from psigrid.codegen.runtime import Call, machine_code
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import DEAD, OPEN, Regime
 from psigrid.solvers import progress
-from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.runs import Cascades
-from psigrid.solvers.engines.protocol import Ending, Leg, Segment
+from psigrid.solvers.cascades.snapshot import Snapshot
+from psigrid.solvers.engines.protocol import Ending, Outcome, Segment
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError
 from psigrid.symbolic.memory import remembered
@@ -107,28 +107,30 @@ class Recorder:
         spared = (spared if len(spared) < 0.6 * len(rows) else set()) | {len(rows) - 1}
         self._rows = [row for i, row in enumerate(rows) if i % 2 == 0 or i in spared]
 
-    def mark(self, moment: Moment | Segment) -> None:
-        self._enter(moment.time, moment.regime)
-        self._keep(moment.time, moment.state)
+    def mark(self, snapshot: Snapshot | Segment) -> None:
+        self._enter(snapshot.time, snapshot.regime)
+        self._keep(snapshot.time, snapshot.state)
 
-    def in_one_frame(self, moment: Moment) -> Moment:
-        """The moment with each island turned as far as its frame has, so that all angles can be compared."""
-        self._enter(moment.time, moment.regime)
+    def in_one_frame(self, snapshot: Snapshot) -> Snapshot:
+        """The snapshot with each island turned as far as its frame has, so that angles can be compared."""
+        self._enter(snapshot.time, snapshot.regime)
         turned, self._phase = (
-            self._phase + moment.time * moment.regime.frame,
-            -moment.time * moment.regime.frame,
+            self._phase + snapshot.time * snapshot.regime.frame,
+            -snapshot.time * snapshot.regime.frame,
         )
-        return moment._replace(state=moment.state + self._system.is_angle * turned[self._system.state_nodes])
+        return snapshot._replace(
+            state=snapshot.state + self._system.is_angle * turned[self._system.state_nodes]
+        )
 
-    def wait(self, moment: Moment, until: float) -> None:
+    def wait(self, snapshot: Snapshot, until: float) -> None:
         """A settled grid stays as it is."""
-        self.mark(moment)
-        times = [max(moment.time, until - 1e-6)]
+        self.mark(snapshot)
+        times = [max(snapshot.time, until - 1e-6)]
         if self._step:
-            require_room(int((until - moment.time) / self._step), self._system.size)
-            times = self._times(moment.time, until).tolist()
+            require_room(int((until - snapshot.time) / self._step), self._system.size)
+            times = self._times(snapshot.time, until).tolist()
         for time in times:
-            self._keep(time, moment.state)
+            self._keep(time, snapshot.state)
 
     def plan(self, segment: Segment) -> Segment:
         until, steps = segment.until, segment.time / (self._step or 1)
@@ -141,24 +143,26 @@ class Recorder:
             until = min(until, (round(segment.time / self._step) + most) * self._step)
         return segment._replace(until=until, samples=self._times(segment.time, until))
 
-    def record(self, segment: Segment, leg: Leg) -> None:
-        self._keep_samples(segment, leg)
-        last, self._halted = self._rows[-1], leg.time if leg.ending == Ending.TIME_UP else math.nan
-        if leg.ending == Ending.FAILURE and not self._step and leg.time - last.time > 5 * _FIRST_GAP:
+    def record(self, segment: Segment, outcome: Outcome) -> None:
+        self._keep_samples(segment, outcome)
+        last, self._halted = self._rows[-1], outcome.time if outcome.ending == Ending.TIME_UP else math.nan
+        if outcome.ending == Ending.FAILURE and not self._step and outcome.time - last.time > 5 * _FIRST_GAP:
             # A late failure falls between sparse samples, so the last stretch is run again to show its onset.
             times = _within(
-                leg.time - _graded(leg.time - last.time, 3 * self._growth)[::-1], last.time, leg.time
+                outcome.time - _graded(outcome.time - last.time, 3 * self._growth)[::-1],
+                last.time,
+                outcome.time,
             )
-            onset = Segment(last.time, leg.time, last.state, segment.regime, times)
+            onset = Segment(last.time, outcome.time, last.state, segment.regime, times)
             self._keep_samples(onset, *self._cascades.advance([onset]))
         progress.report(
-            _TASK, int(leg.time), int(self._last_event + self._cascades.horizon) + 1, may_end_early=True
+            _TASK, int(outcome.time), int(self._last_event + self._cascades.horizon) + 1, may_end_early=True
         )
 
-    def _keep_samples(self, segment: Segment, leg: Leg) -> None:
+    def _keep_samples(self, segment: Segment, outcome: Outcome) -> None:
         assert segment.samples is not None
         for time, state in zip(
-            segment.samples.tolist(), () if leg.samples is None else leg.samples, strict=False
+            segment.samples.tolist(), () if outcome.samples is None else outcome.samples, strict=False
         ):
             self._keep(time, state)
 

@@ -7,29 +7,29 @@ import numpy as np
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import DEAD
 from psigrid.solvers.cascades import slipping
-from psigrid.solvers.cascades.moment import Moment
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.symbolic.arrays import Bools
 
 
-def running_islands(moment: Moment) -> list[Bools]:
+def running_islands(snapshot: Snapshot) -> list[Bools]:
     """The nodes of each island that is neither dead nor known to slip steadily."""
     anchor = (
-        moment.regime.anchor
-        if moment.watch is None
-        else np.where(moment.watch.steady, DEAD, moment.regime.anchor)
+        snapshot.regime.anchor
+        if snapshot.watch is None
+        else np.where(snapshot.watch.steady, DEAD, snapshot.regime.anchor)
     )
     return [anchor == island for island in sorted(set(anchor.tolist()) - {DEAD})]
 
 
-def alone(system: AbsoluteSystem, moment: Moment, nodes: Bools) -> Moment:
-    """The moment as if all other islands were dead."""
-    regime, watch = slipping.without(system, moment.regime, ~nodes), moment.watch
-    if watch is None or not slipping.slipped_links(system, moment.state, regime).any():
-        return moment._replace(regime=regime, watch=None)
-    return moment._replace(regime=regime, watch=watch._replace(steady=watch.steady & nodes))
+def alone(system: AbsoluteSystem, snapshot: Snapshot, nodes: Bools) -> Snapshot:
+    """The snapshot as if all other islands were dead."""
+    regime, watch = slipping.without(system, snapshot.regime, ~nodes), snapshot.watch
+    if watch is None or not slipping.slipped_links(system, snapshot.state, regime).any():
+        return snapshot._replace(regime=regime, watch=None)
+    return snapshot._replace(regime=regime, watch=watch._replace(steady=watch.steady & nodes))
 
 
-def joined(system: AbsoluteSystem, start: Moment, ends: Sequence[tuple[Bools, Moment]]) -> Moment:
+def joined(system: AbsoluteSystem, start: Snapshot, ends: Sequence[tuple[Bools, Snapshot]]) -> Snapshot:
     """The end of the whole run, from that of each island. It cannot be followed further."""
     state, regime = start.state.copy(), start.regime.editable()
     for nodes, end in ends:

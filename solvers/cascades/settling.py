@@ -4,7 +4,7 @@ import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import NORMAL, Regime
-from psigrid.solvers.cascades.moment import Moment
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.solvers.engines.protocol import SETTLED_DISTANCE
 from psigrid.solvers.equilibria.steady_states import steady_states
 from psigrid.solvers.numerics.linear import LARGEST_SPECTRUM
@@ -32,10 +32,10 @@ class Settling:
             full = np.sqrt(2 * system.model.capacity / np.abs(system.line_stiffness))
         return min(SETTLED_DISTANCE, (full * (1 - system.loading(root)) / 20)[normal].min(initial=np.inf))
 
-    def judged(self, moment: Moment, regime: Regime, *, is_last: bool) -> Moment:
-        """The moment, marked if the islands that run in `regime` have settled. Each then has its frame."""
-        system, steady, state = self._system, steady_states(self._system), moment.state
-        self.next_look = moment.time + max(_FIRST_SPAN, 0.6 * (moment.time - self._since))
+    def judged(self, snapshot: Snapshot, regime: Regime, *, is_last: bool) -> Snapshot:
+        """The snapshot, marked if the islands that run in `regime` have settled. Each then has its frame."""
+        system, steady, state = self._system, steady_states(self._system), snapshot.state
+        self.next_look = snapshot.time + max(_FIRST_SPAN, 0.6 * (snapshot.time - self._since))
         root, earlier = steady.near(state, regime, 10 * QUIET_DISTANCE), self._distance
         self._distance = np.inf if root is None else system.distance(state - root, regime)
         is_near = root is not None and self._distance <= self._allowed(root, regime)
@@ -43,7 +43,7 @@ class Settling:
         if root is not None and (is_near or is_quiet):
             growth = steady.growth(root, regime, LARGEST_SPECTRUM if is_last else _LARGEST_JUDGED)
             if growth == -1 or (is_last and growth == 0):
-                state, moment = root if is_near else state, moment._replace(settled=True)
-        if not (moment.settled or is_last):
-            return moment
-        return moment._replace(state=state, regime=steady.framed(state, moment.regime))
+                state, snapshot = root if is_near else state, snapshot._replace(settled=True)
+        if not (snapshot.settled or is_last):
+            return snapshot
+        return snapshot._replace(state=state, regime=steady.framed(state, snapshot.regime))

@@ -11,7 +11,7 @@ import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import DEAD, NORMAL, OPEN, Regime
-from psigrid.solvers.engines.protocol import Leg
+from psigrid.solvers.engines.protocol import Outcome
 from psigrid.symbolic.arrays import Bools, Floats
 
 _FIRST_WINDOW = 1.0
@@ -81,15 +81,19 @@ class SlipWatch(NamedTuple):
         )
         return cls(time, time + _FIRST_WINDOW, state, state[system.status], (), *kept)
 
-    def after(self, system: AbsoluteSystem, leg: Leg) -> "SlipWatch":
-        lowest = np.minimum(self.lowest, leg.state[system.status] if leg.lowest is None else leg.lowest)
-        if leg.time < self.end:
+    def after(self, system: AbsoluteSystem, outcome: Outcome) -> "SlipWatch":
+        lowest = np.minimum(
+            self.lowest, outcome.state[system.status] if outcome.lowest is None else outcome.lowest
+        )
+        if outcome.time < self.end:
             return self._replace(lowest=lowest)
-        length, change = leg.time - self.start, leg.state - self.state
+        length, change = outcome.time - self.start, outcome.state - self.state
         earlier = (*self.earlier, Window(self.start, length, system.link_angles(change), lowest))[-_WINDOWS:]
         speed = np.where(self.steady, self.speed, change[system.angle] / length)
-        end = leg.time + _WINDOW_GROWTH * length
-        return SlipWatch(leg.time, end, leg.state, leg.state[system.status], earlier, self.steady, speed)
+        end = outcome.time + _WINDOW_GROWTH * length
+        return SlipWatch(
+            outcome.time, end, outcome.state, outcome.state[system.status], earlier, self.steady, speed
+        )
 
     def judged(
         self, system: AbsoluteSystem, regime: Regime, failures: Sequence[tuple[int, float]], left: float

@@ -6,8 +6,8 @@ from concurrent.futures import Executor
 from typing import NamedTuple
 
 from psigrid.models.network.indexed import IndexedNetwork
-from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.runs import Cascades, Run
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.solvers.equilibria.confirmation import confirmed
 from psigrid.solvers.equilibria.levels import Removal, find_levels, parents_of, stable_states
 from psigrid.solvers.numerics.descent import Finding
@@ -58,41 +58,41 @@ class Sweeper:
 
     def __init__(self, cascades: Cascades) -> None:
         self.cascades = cascades
-        self._singles: dict[Removal, Moment | SolverError] = {}
+        self._singles: dict[Removal, Snapshot | SolverError] = {}
         self._levels: dict[Removal, Floats] = {(): cascades.start.state}
 
     def _prepare(self, outages: Iterable[Removal]) -> None:
         cascades, new = self.cascades, sorted(set(outages) - self._singles.keys())
-        # Not hurried: the times of what a second outage causes count from the first.
+        # No early stop: the times of what a second outage causes count from the first.
         ends = cascades.complete([cascades.after(cascades.start, outage) for outage in new])
         self._singles.update(zip(new, ends, strict=True))
         new = [outage for outage in new if cascades.network.topology.stays_connected(outage)]
         self._levels.update(stable_states(new, find_levels(cascades.engine, new, self._levels)))
 
-    def _end(self, moment: Moment, *, earlier_ended: bool = True) -> End:
-        size, lost = self.cascades.largest_island(moment), self.cascades.load_lost_mw(moment)
-        settled, slipping = moment.settled and earlier_ended, moment.slipping and earlier_ended
+    def _end(self, snapshot: Snapshot, *, earlier_ended: bool = True) -> End:
+        size, lost = self.cascades.largest_island(snapshot), self.cascades.load_lost_mw(snapshot)
+        settled, slipping = snapshot.settled and earlier_ended, snapshot.slipping and earlier_ended
         return End(
-            moment.failures,
+            snapshot.failures,
             size,
             lost,
             settled,
-            moment.out_of_step,
+            snapshot.out_of_step,
             slipping,
-            moment.collapse,
-            moment.relieved,
+            snapshot.collapse,
+            snapshot.relieved,
         )
 
     def _one_by_one(self, first: Removal, second: Removal) -> Run[End]:
         if isinstance(middle := self._singles[first], SolverError):
             raise middle
         return self._end(
-            (yield from self.cascades.after(middle, second, hurried=True)), earlier_ended=middle.has_ended
+            (yield from self.cascades.after(middle, second, stop_early=True)), earlier_ended=middle.has_ended
         )
 
     def _together(self, outages: Outages) -> Run[End]:
         return self._end(
-            (yield from self.cascades.after(self.cascades.start, lines_of(outages), hurried=True))
+            (yield from self.cascades.after(self.cascades.start, lines_of(outages), stop_early=True))
         )
 
     def _schedules(self, first: Removal, second: Removal) -> list[Run[End]]:

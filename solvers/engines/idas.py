@@ -9,7 +9,7 @@ from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import NORMAL, LineModes
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.engines.casadi_minima import CasadiMinima
-from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, Ending, Leg, Minima, Segment
+from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, Ending, Minima, Outcome, Segment
 from psigrid.solvers.equilibria.steady_states import steady_states
 from psigrid.solvers.numerics.integration import Integrator
 from psigrid.symbolic.arrays import Floats
@@ -52,10 +52,10 @@ class IdasEngine:
     def minimise(self, starts: Floats, modes: LineModes) -> Minima:
         return self._minima.minimise(starts, modes)
 
-    def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Leg]:
+    def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Outcome]:
         return [self._advance(segment, tolerance) for segment in segments]
 
-    def _advance(self, segment: Segment, tolerance: float) -> Leg:
+    def _advance(self, segment: Segment, tolerance: float) -> Outcome:
         system, (time, until, state, regime, wanted, *_) = self.system, segment
         parameters, moving = system.parameters(regime, segment.faults), system.moving(regime, segment.faults)
         may_settle = system.is_conservative and not segment.faults
@@ -68,12 +68,12 @@ class IdasEngine:
             # A failure is near, and all that is integrated beyond it is costly and thrown away.
             span = _FIRST_SPAN_IF_OVERLOADED
 
-        def leg(ending: Ending) -> Leg:
-            return Leg(ending, time, state, None if wanted is None else np.concatenate(recorded), lowest)
+        def outcome(ending: Ending) -> Outcome:
+            return Outcome(ending, time, state, None if wanted is None else np.concatenate(recorded), lowest)
 
         if system.is_algebraic.any():
             if (jumped := steady_states(system).consistent(segment)) is None:
-                return leg(Ending.STALLED)
+                return outcome(Ending.STALLED)
             state = jumped
         while time < until:
             end = min(time + span, until)
@@ -90,7 +90,7 @@ class IdasEngine:
                 # Often it ran on past a failure, into pole slipping: a shorter span stops before that.
                 span, setbacks = span / _SPAN_GROWTH, setbacks + 1
                 if span < _SHORTEST_SPAN or setbacks > _MOST_SETBACKS:
-                    return leg(Ending.STALLED)
+                    return outcome(Ending.STALLED)
                 continue
             has_failure = path[:, watched].min(axis=1, initial=1) < FAILURE_STATUS
             has_slip = (np.abs(system.link_angles(path)[:, in_step]) > np.pi).any(axis=1)
@@ -106,7 +106,7 @@ class IdasEngine:
                 if span < _FAILURE_RESOLUTION:
                     recorded.append(path[safe : safe + 1][is_sample[safe : safe + 1]])
                     time, state = float(times[safe]), path[safe]
-                    return leg(Ending.FAILURE if has_failure[safe] else Ending.SLIP)
+                    return outcome(Ending.FAILURE if has_failure[safe] else Ending.SLIP)
                 span *= 1.01
                 continue
             speed = np.abs(path[-1] - path[-2]).max() / max(times[-1] - times[-2], _SHORTEST_SPAN)
@@ -116,6 +116,6 @@ class IdasEngine:
                 and (root := self._minima.settled(state, regime, parameters)) is not None
             ):
                 state = root
-                return leg(Ending.SETTLED)
+                return outcome(Ending.SETTLED)
             span = min(span * _SPAN_GROWTH, max(_LONGEST_EARLY_SPAN, time - segment.time))
-        return leg(Ending.TIME_UP)
+        return outcome(Ending.TIME_UP)

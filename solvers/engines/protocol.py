@@ -50,7 +50,7 @@ class Segment(NamedTuple):
     may_pause: bool = False
     """The engine may hand it back unfinished, so that a long segment does not keep others waiting."""
     step_size: float = 0.0
-    """That of the leg before, if it paused."""
+    """That of the segment before, if it paused."""
 
 
 class Ending(IntEnum):
@@ -62,7 +62,7 @@ class Ending(IntEnum):
     PAUSED = 5
 
 
-class Leg(NamedTuple):
+class Outcome(NamedTuple):
     """How a segment ended. A settled state is the equilibrium itself."""
 
     ending: int
@@ -83,5 +83,5 @@ class Engine(Protocol):
     def minimise(self, starts: Floats, modes: LineModes) -> Minima:
         """Descend from each start, in one piece, with lines on the branches that its row of `modes` gives."""
 
-    def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Leg]:
+    def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Outcome]:
         """The result for one segment never depends on the others."""

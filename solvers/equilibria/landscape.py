@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.solvers.engines.protocol import Minima
 from psigrid.solvers.equilibria.confirmation import confirmed
 from psigrid.solvers.equilibria.levels import Removal, find_levels, parents_of, stable_states
@@ -87,9 +87,9 @@ def _reach(
                 continue
             regime = regime_of(cascades.model, parent)
             for position, state in enumerate(known[parent].states):
-                moment = Moment(0.0, state, regime, parent)
+                snapshot = Snapshot(0.0, state, regime, parent)
                 steps.append((removal, line == removal[-1] and position == known[parent].in_order))
-                runs.append(cascades.after(moment, [line], to_first_failure=True, hurried=True))
+                runs.append(cascades.after(snapshot, [line], to_first_failure=True, stop_early=True))
 
     reached: dict[Removal, Reach] = {}
     errors, spoiled = {}, set()

@@ -1,4 +1,4 @@
-"""Where the index-1 saddles of any energy system lead: the rim of a basin, and the links between minima."""
+"""Where the index-1 saddles of any energy system lead: a basin's boundary, and the links between minima."""
 
 import contextlib
 from collections.abc import Sequence

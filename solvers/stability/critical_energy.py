@@ -12,12 +12,12 @@ import numpy as np
 from psigrid.codegen.functions import Expressions
 from psigrid.codegen.runtime import Call, machine_code
 from psigrid.models.grid.magnitudes import voltage_places
-from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.runs import Cascades, Run
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.solvers.engines.protocol import Segment
 from psigrid.solvers.numerics.energy_surface import Surface
+from psigrid.solvers.stability.boundary_saddles import Boundary
 from psigrid.solvers.stability.clearing import Bracket, Contingency, Loss
-from psigrid.solvers.stability.rim_saddles import Rim
 from psigrid.symbolic.arrays import Floats
 
 RECOVERY = 0.01
@@ -26,9 +26,9 @@ _MOST_SINGLY = 4
 
 
 class Basin(NamedTuple):
-    """The stable state after clearing, and the saddle on the rim of its basin."""
+    """The stable state after clearing, and the saddle on the boundary of its basin."""
 
-    stable: Moment
+    stable: Snapshot
     saddle: Floats
     height: float
 
@@ -39,7 +39,7 @@ class Energies:
         self._surface = Surface(self._system.assembly, most_iterations=30)
         self._energy = Call(*machine_code(Expressions(self._system.assembly).function("energy")))
 
-    def above(self, stable: Moment, states: Floats) -> Floats:
+    def above(self, stable: Snapshot, states: Floats) -> Floats:
         """Ψ of each row over the stable state's, less the kinetic energy of the rotors' common motion."""
         system, inertia = self._system, self._system.machines.inertia
         parameters = system.parameters(stable.regime)
@@ -48,18 +48,18 @@ class Energies:
             values[1:] - values[0] - (states[:, system.frequency] @ inertia) ** 2 / (2 * inertia.sum())
         )
 
-    def _swing(self, contingency: Contingency, borne: float, fatal: float, loss: Loss) -> Floats:
+    def _swing(self, contingency: Contingency, survived: float, fatal: float, loss: Loss) -> Floats:
         """The first unstable swing, sampled evenly and then ever more densely toward its loss."""
-        on = self._cascades.complete_one(contingency.fault_on(borne if loss.moment.faults else fatal))
-        assert isinstance(on, Moment)
-        if loss.moment.faults:
+        on = self._cascades.complete_one(contingency.fault_on(survived if loss.snapshot.faults else fatal))
+        assert isinstance(on, Snapshot)
+        if loss.snapshot.faults:
             return self._system.from_origin(on.state[None])
         shares = np.concatenate([np.linspace(0.95, 0.1, 18), np.geomspace(0.07, 1e-4, 8)])
-        cleared, end = contingency.cleared(on, held=True), loss.moment.time
+        cleared, end = contingency.cleared(on, held=True), loss.snapshot.time
         times = end - (end - on.time) * shares
-        (leg,) = self._cascades.advance([Segment(on.time, end, cleared.state, cleared.regime, times)])
-        assert leg.samples is not None
-        return self._system.from_origin(leg.samples if len(leg.samples) else on.state[None])
+        (outcome,) = self._cascades.advance([Segment(on.time, end, cleared.state, cleared.regime, times)])
+        assert outcome.samples is not None
+        return self._system.from_origin(outcome.samples if len(outcome.samples) else on.state[None])
 
     def _pulls(self, parting: list[int], swing: Floats) -> Iterator[Floats]:
         """Forces that mimic the swing: on the machines that part, on the foremost ones, on the lowest V."""
@@ -75,16 +75,16 @@ class Energies:
         places = voltage_places(system)
         yield (np.arange(system.size) == places[np.argmin(swing[-1][places])]).astype(float)
 
-    def controlling(self, stable: Moment, contingency: Contingency, bracket: Bracket) -> Basin | None:
+    def controlling(self, stable: Snapshot, contingency: Contingency, bracket: Bracket) -> Basin | None:
         """Of the saddles found from the first unstable swing, the one whose rotors it passes nearest."""
         system, machines = self._system, len(self._cascades.network.generators)
-        borne, fatal, loss = bracket
-        if borne is None or fatal is None or loss is None:
+        survived, fatal, loss = bracket
+        if survived is None or fatal is None or loss is None:
             return None
-        swing, parting = self._swing(contingency, borne, fatal, loss), contingency.parting(loss.moment)
-        rim = Rim(self._cascades.engine, self._surface, stable)
-        saddles = rim.near(swing) or [
-            found for pull in self._pulls(parting, swing) for found in rim.pulled(pull)
+        swing, parting = self._swing(contingency, survived, fatal, loss), contingency.parting(loss.snapshot)
+        boundary = Boundary(self._cascades.engine, self._surface, stable)
+        saddles = boundary.near(swing) or [
+            found for pull in self._pulls(parting, swing) for found in boundary.pulled(pull)
         ]
 
         def distance(saddle: Floats) -> float:
@@ -96,8 +96,8 @@ class Energies:
     def estimate(self, contingency: Contingency, basin: Basin) -> Run[Bracket]:
         """The longest fault after which Ψ is below the saddle's."""
 
-        def trial(moment: Moment) -> Run[Loss | None]:
-            end = yield from contingency.watched(moment, RECOVERY, held=True)
+        def trial(snapshot: Snapshot) -> Run[Loss | None]:
+            end = yield from contingency.watched(snapshot, RECOVERY, held=True)
             if isinstance(end, Loss):
                 return end
             return (

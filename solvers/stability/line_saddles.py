@@ -8,8 +8,8 @@ from scipy.integrate import quad
 
 from psigrid.models.grid.model import GridModel
 from psigrid.models.grid.regime import NORMAL
-from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.runs import Cascades, Run
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.solvers.numerics.continuation import Branches
 from psigrid.solvers.numerics.energy_surface import Surface
 from psigrid.solvers.stability.eigenmodes import eigenmodes
@@ -31,11 +31,14 @@ class Guard(NamedTuple):
 class Guards:
     """The saddles round one stable moment. States are in the paper's coordinates."""
 
-    def __init__(self, cascades: Cascades, moment: Moment) -> None:
-        self._cascades, self._moment, self._system = cascades, moment, cascades.engine.system
+    def __init__(self, cascades: Cascades, snapshot: Snapshot) -> None:
+        self._cascades, self._snapshot, self._system = cascades, snapshot, cascades.engine.system
         self.surface = Surface(cascades.model.assembly, most_iterations=20)
-        self.stable, self.loading = self._system.to_paper(moment.state), self._system.loading(moment.state)
-        self._status, self._in_service = cascades.model.layout.status, moment.regime.mode == NORMAL
+        self.stable, self.loading = (
+            self._system.to_paper(snapshot.state),
+            self._system.loading(snapshot.state),
+        )
+        self._status, self._in_service = cascades.model.layout.status, snapshot.regime.mode == NORMAL
 
     def of(self, lines: Sequence[int]) -> list[Guard | str | SolverError]:
         """For each line its saddle, the reason why it has none, or the error that left this open."""
@@ -105,19 +108,19 @@ class Guards:
         )
         return float(height)
 
-    def _runs_from(self, saddle: Floats) -> list[Run[Moment]]:
+    def _runs_from(self, saddle: Floats) -> list[Run[Snapshot]]:
         """From both sides of the unstable direction, until all has settled or a line fails."""
         jacobian, model = self.surface.evaluator.jacobian(saddle), self._cascades.model
         direction = eigenmodes(GridModel(model), jacobian, 1, _LARGEST_DENSE)[0].vector.real
         step = _NUDGE * np.abs(saddle - self.stable).max() * direction / np.abs(direction).max()
         starts = (self._system.from_paper(saddle + side * step) for side in (-1, 1))
         return [
-            self._cascades.follow(self._moment._replace(state=start, settled=False), to_first_failure=True)
+            self._cascades.follow(self._snapshot._replace(state=start, settled=False), to_first_failure=True)
             for start in starts
         ]
 
     def _judge(
-        self, line: int, saddle: Floats, one: Moment | SolverError, other: Moment | SolverError
+        self, line: int, saddle: Floats, one: Snapshot | SolverError, other: Snapshot | SolverError
     ) -> Guard | str | SolverError:
         if isinstance(one, SolverError):
             return one
@@ -134,10 +137,10 @@ class Guards:
         doubts += [] if trips else [f"on the far side, {self._ending(far)}"]
         return Guard(saddle, self._height(saddle), "; ".join(doubts))
 
-    def _ending(self, end: Moment) -> str:
+    def _ending(self, end: Snapshot) -> str:
         if end.failures:
             return f"line {self._cascades.network.line_names[end.failures[0][0]]} trips first"
         return "the grid settles with no trip" if end.settled else "nothing trips or settles by the horizon"
 
-    def _is_back(self, end: Moment) -> bool:
+    def _is_back(self, end: Snapshot) -> bool:
         return bool(end.settled and np.abs(self._system.to_paper(end.state) - self.stable).max() < 1e-6)

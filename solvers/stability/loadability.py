@@ -163,13 +163,13 @@ def _weakest_edge(
     time = 0.0
     while time < horizon:
         # In stretches, because a line too strong to trip slips poles for ever.
-        (leg,) = engine.advance([Segment(time, min(1.3 * time + 1, horizon), state, loaded)], tolerance)
-        time, state = leg.time, leg.state
+        (outcome,) = engine.advance([Segment(time, min(1.3 * time + 1, horizon), state, loaded)], tolerance)
+        time, state = outcome.time, outcome.state
         status = np.where(regime.mode == NORMAL, state[system.status], 1)
         if status.min(initial=1) < FAILURE_STATUS:
             return Weakest(generators + int(np.argmin(status)), "trips", state)
         if (angles := np.abs(system.edge_angles(state) - at_the_limit) * in_service).max() > 2 * np.pi:
             return Weakest(edge if angles[edge] > np.pi else int(np.argmax(angles)), "slips", state)
-        if leg.ending not in (Ending.TIME_UP, Ending.SLIP):
-            return Weakest(edge, "settles" if leg.ending == Ending.SETTLED else "open", state)
+        if outcome.ending not in (Ending.TIME_UP, Ending.SLIP):
+            return Weakest(edge, "settles" if outcome.ending == Ending.SETTLED else "open", state)
     return Weakest(edge, "open", state)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.runs import Cascades, Run
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.solvers.engines.protocol import Shunt
 from psigrid.solvers.numerics.descent import Finding
 from psigrid.solvers.stability.clearing import Bracket, Contingency, Loss
@@ -50,19 +50,21 @@ class Screener:
     def contingency(self, fault: Shunt) -> Contingency:
         return Contingency(self.cascades, fault, self.opened, self.longest)
 
-    def _steady(self, held: bool) -> Moment | Loss | None:
+    def _steady(self, held: bool) -> Snapshot | Loss | None:
         """The stable state once the lines are open, or how a descent shows that there is none."""
         if self.splits or not self.cascades.system.is_conservative:
             return None
-        moment = self.contingency(Shunt(0, 1.0)).cleared(self.cascades.start, held=held)
-        (verdict,), (state,), _ = self.cascades.engine.minimise(moment.state[None], moment.regime.mode[None])
+        snapshot = self.contingency(Shunt(0, 1.0)).cleared(self.cascades.start, held=held)
+        (verdict,), (state,), _ = self.cascades.engine.minimise(
+            snapshot.state[None], snapshot.regime.mode[None]
+        )
         if verdict == Finding.UNCONVERGED:
             return None
-        moment = moment._replace(state=state)
+        snapshot = snapshot._replace(state=state)
         return (
-            moment
+            snapshot
             if verdict == Finding.STABLE
-            else Loss("no flow" if verdict == Finding.SLIPS else "overload", moment)
+            else Loss("no flow" if verdict == Finding.SLIPS else "overload", snapshot)
         )
 
     def _opening_alone(self, held: bool) -> Loss | None:
@@ -79,21 +81,23 @@ class Screener:
         return end if isinstance(end, Loss) else None
 
     @property
-    def stable(self) -> Moment | None:
-        return state if isinstance(state := self._afterward[True], Moment) else None
+    def stable(self) -> Snapshot | None:
+        return state if isinstance(state := self._afterward[True], Snapshot) else None
 
     def _limit(self, contingency: Contingency, held: bool) -> Run[Limit]:
         if (doom := self._doom[held]) is not None:
             return Limit(
-                Bracket(None, 0.0, doom), contingency.parting(doom.moment) if doom.moment.time else [], None
+                Bracket(None, 0.0, doom),
+                contingency.parting(doom.snapshot) if doom.snapshot.time else [],
+                None,
             )
         bracket, late = (yield from contingency.simulated(held=held)), None
-        if bracket.borne is not None:
-            borne = yield from contingency.fault_on(SHORTER * bracket.borne)
-            assert isinstance(borne, Moment)
-            end = yield from contingency.watched(borne, _SECOND_LOOK * self.cascades.horizon, held=held)
-            late = end.moment.time - borne.time if isinstance(end, Loss) else None
-        return Limit(bracket, contingency.parting(bracket.loss.moment) if bracket.loss else [], late)
+        if bracket.survived is not None:
+            survived = yield from contingency.fault_on(SHORTER * bracket.survived)
+            assert isinstance(survived, Snapshot)
+            end = yield from contingency.watched(survived, _SECOND_LOOK * self.cascades.horizon, held=held)
+            late = end.snapshot.time - survived.time if isinstance(end, Loss) else None
+        return Limit(bracket, contingency.parting(bracket.loss.snapshot) if bracket.loss else [], late)
 
     def _verdict(self, fault: Shunt) -> Run[FaultLimits]:
         contingency = self.contingency(fault)

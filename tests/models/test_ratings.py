@@ -94,7 +94,9 @@ def test_the_legs_of_a_star_carry_their_loads_currents():
     phasors = np.array([cmath.rect(result.voltages[bus], result.angle[bus]) for bus in "23"])
     drawn = np.array([0.4 + 0.3j, 0.1 + 0.2j]) / phasors
     expected = 100 * np.abs([drawn.sum(), *drawn])
-    assert [result.percent_of_rating[leg] for leg in ("1-4", "2-4", "3-4")] == pytest.approx(expected, 1e-5)
+    assert [result.percent_of_rating[outcome] for outcome in ("1-4", "2-4", "3-4")] == pytest.approx(
+        expected, 1e-5
+    )
 
 
 def test_a_line_that_ends_a_run_above_its_rating_is_reported(tmp_path, cli):

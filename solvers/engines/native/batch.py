@@ -1,4 +1,4 @@
-"""Segments as the arrays of advance.c, and back as legs."""
+"""Segments as the arrays of advance.c, and back as outcomes."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import DEAD
-from psigrid.solvers.engines.protocol import Ending, Leg, Segment
+from psigrid.solvers.engines.protocol import Ending, Outcome, Segment
 from psigrid.symbolic.arrays import Floats
 
 _LEAST_PAUSE = 128  # steps
@@ -39,7 +39,7 @@ class Batch(NamedTuple):
 
 
 def batch_of(system: AbsoluteSystem, segments: Sequence[Segment]) -> Batch:
-    times, untils, states, regimes, wanted, wants_lowest, shunts, hurried, may_pause, sizes = zip(
+    times, untils, states, regimes, wanted, wants_lowest, shunts, stop_early, may_pause, sizes = zip(
         *segments, strict=True
     )
     modes, powers, frames, anchors = typed([*zip(*regimes, strict=True)])
@@ -56,7 +56,7 @@ def batch_of(system: AbsoluteSystem, segments: Sequence[Segment]) -> Batch:
         faults,
         anchors,
         (pause_after * np.array(may_pause)).astype(np.int32),
-        np.array(hurried, np.int8),
+        np.array(stop_early, np.int8),
         np.array(states, float),
         np.subtract(untils, times, dtype=float),
         np.array(sizes, float),
@@ -67,7 +67,7 @@ def batch_of(system: AbsoluteSystem, segments: Sequence[Segment]) -> Batch:
     )
 
 
-def legs_of(segments: Sequence[Segment], batch: Batch, samples_taken: int) -> list[Leg]:
+def outcomes_of(segments: Sequence[Segment], batch: Batch, samples_taken: int) -> list[Outcome]:
     samples = None if segments[0].samples is None else batch.samples[:samples_taken].copy()
     sizes = (batch.step_sizes * (batch.endings == Ending.PAUSED)).tolist()
     rows = zip(
@@ -80,7 +80,7 @@ def legs_of(segments: Sequence[Segment], batch: Batch, samples_taken: int) -> li
         strict=True,
     )
     return [
-        Leg(
+        Outcome(
             ending,
             segment.until if duration == segment.until - segment.time else segment.time + duration,
             state,

@@ -12,11 +12,11 @@ from psigrid.codegen.compiler import compiled, lane_flags
 from psigrid.codegen.functions import Expressions
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import DEAD, LineModes, Regime
-from psigrid.solvers.engines.native.batch import Batch, batch_of, legs_of, typed
+from psigrid.solvers.engines.native.batch import Batch, batch_of, outcomes_of, typed
 from psigrid.solvers.engines.native.part import Part
 from psigrid.solvers.engines.native.safe_region import Bound, bound_of
 from psigrid.solvers.engines.native.tables import Tables, tables_of, words
-from psigrid.solvers.engines.protocol import Leg, Minima, NoCompilerError, Segment
+from psigrid.solvers.engines.protocol import Minima, NoCompilerError, Outcome, Segment
 from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.memory import remembered
 
@@ -178,9 +178,9 @@ class NativeEngine:
             return []
         return [group for group in (is_small, ~is_small) if group.any()]
 
-    def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Leg]:
+    def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Outcome]:
         if len(segments) != 1 and any(segment.samples is not None for segment in segments):
-            return [leg for segment in segments for leg in self.advance([segment], tolerance)]
+            return [outcome for segment in segments for outcome in self.advance([segment], tolerance)]
         if not segments:
             return []
         batch = batch_of(self.system, segments)
@@ -190,4 +190,4 @@ class NativeEngine:
             part = self._part(live[rows].any(axis=0).tobytes())
             samples = self._integrate(own := part.take(batch, rows), part, tolerance)
             part.put(batch, rows, own)
-        return legs_of(segments, batch, samples)
+        return outcomes_of(segments, batch, samples)

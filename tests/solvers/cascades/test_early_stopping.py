@@ -29,22 +29,22 @@ def cascades_of(case, **options):
 
 def last_start(run, cascades, ends):
     """Passes a run on, and keeps the segment in which it ended with its last leg."""
-    leg = None
+    outcome = None
     while True:
         try:
-            segment = run.send(leg)
+            segment = run.send(outcome)
         except StopIteration as stop:
             return stop.value
-        leg = yield segment
-        if leg.ending == Ending.SETTLED:
-            ends.append((segment, leg))
+        outcome = yield segment
+        if outcome.ending == Ending.SETTLED:
+            ends.append((segment, outcome))
 
 
 def stopped_and_run_on(cascades, removals):
     """How many segments the bound stopped, and how many of those do otherwise when run on without it."""
     ends, system = [], cascades.system
     cascades.complete(
-        [last_start(cascades.after(cascades.start, r, hurried=True), cascades, ends) for r in removals]
+        [last_start(cascades.after(cascades.start, r, stop_early=True), cascades, ends) for r in removals]
     )
     plain = [segment._replace(stops_when_safe=False, may_pause=False, until=1e4) for segment, _ in ends]
     stopped = wrong = 0
@@ -55,16 +55,18 @@ def stopped_and_run_on(cascades, removals):
 
 
 def run_out(cascades, segments):
-    legs = cascades.advance(segments)
+    outcomes = cascades.advance(segments)
     while waiting := [
-        i for i, leg in enumerate(legs) if leg.ending == Ending.TIME_UP and leg.time < segments[i].until
+        i
+        for i, outcome in enumerate(outcomes)
+        if outcome.ending == Ending.TIME_UP and outcome.time < segments[i].until
     ]:
         more = cascades.advance(
-            [segments[i]._replace(time=legs[i].time, state=legs[i].state) for i in waiting]
+            [segments[i]._replace(time=outcomes[i].time, state=outcomes[i].state) for i in waiting]
         )
-        for position, leg in zip(waiting, more, strict=True):
-            legs[position] = leg
-    return legs
+        for position, outcome in zip(waiting, more, strict=True):
+            outcomes[position] = outcome
+    return outcomes
 
 
 def agree(system, regime, early, late):
@@ -126,21 +128,21 @@ def test_so_do_those_of_random_networks(islands):
     assert total > 500
 
 
-def is_called_safe(cascades, moment, states):
+def is_called_safe(cascades, snapshot, states):
     """At once: the segments are too short to settle in."""
-    segments = [Segment(0, 1e-9, state, moment.regime, stops_when_safe=True) for state in states]
+    segments = [Segment(0, 1e-9, state, snapshot.regime, stops_when_safe=True) for state in states]
     return cascades.advance(segments)
 
 
-def on_the_edge(cascades, moment, directions):
+def on_the_edge(cascades, snapshot, directions):
     """The furthest state along each direction that the bound accepts, with its leg."""
     low, high = np.zeros(len(directions)), np.full(len(directions), 8.0)
     for _ in range(16):
         middle = (low + high) / 2
-        legs = is_called_safe(cascades, moment, moment.state + middle[:, None] * directions)
-        safe = np.array([leg.ending == Ending.SETTLED for leg in legs])
+        outcomes = is_called_safe(cascades, snapshot, snapshot.state + middle[:, None] * directions)
+        safe = np.array([outcome.ending == Ending.SETTLED for outcome in outcomes])
         low, high = np.where(safe, middle, low), np.where(safe, high, middle)
-    return moment.state + low[:, None] * directions
+    return snapshot.state + low[:, None] * directions
 
 
 def wrong_on_the_edge(seed):
@@ -152,15 +154,15 @@ def wrong_on_the_edge(seed):
     )
     system, runs = cascades.system, [cascades.after(cascades.start, [line]) for line in (0, 3)]
     wrong = tried = 0
-    for moment in [cascades.start, *(end for end in cascades.complete(runs) if end.settled)]:
+    for snapshot in [cascades.start, *(end for end in cascades.complete(runs) if end.settled)]:
         directions = np.zeros((12, system.size))
         directions[:8, system.frequency] = draw.normal(size=(8, 3))
         directions[4:, system.angle] = 0.1 * draw.normal(size=(8, 9))
-        states = on_the_edge(cascades, moment, directions)
-        late = run_out(cascades, [Segment(0, 1e4, state, moment.regime) for state in states])
-        for early, end in zip(is_called_safe(cascades, moment, states), late, strict=True):
+        states = on_the_edge(cascades, snapshot, directions)
+        late = run_out(cascades, [Segment(0, 1e4, state, snapshot.regime) for state in states])
+        for early, end in zip(is_called_safe(cascades, snapshot, states), late, strict=True):
             tried += early.ending == Ending.SETTLED
-            wrong += early.ending == Ending.SETTLED and not agree(system, moment.regime, early, end)
+            wrong += early.ending == Ending.SETTLED and not agree(system, snapshot.regime, early, end)
     assert tried >= 12
     return wrong
 
@@ -246,7 +248,9 @@ def test_it_applies_by_the_equations():
 def test_a_model_that_it_does_not_fit_is_integrated_to_rest():
     network = chain([0, 0.5, 0], {1: 0.25, 3: 0.25}, inertia=1, damping=0)
     cascades = cascades_of(network)
-    quick, slow = cascades.complete([cascades.after(cascades.start, [1], hurried=h) for h in (True, False)])
+    quick, slow = cascades.complete(
+        [cascades.after(cascades.start, [1], stop_early=h) for h in (True, False)]
+    )
     assert quick.settled and quick.time == slow.time and (quick.regime.mode == NORMAL).sum() == 1
 
 
@@ -256,9 +260,9 @@ def test_sweeps_rescues_and_reach_take_fewer_steps_and_find_the_same(monkeypatch
         original = binding.NativeEngine.advance
 
         def counting(engine, *arguments):
-            before, legs = engine.steps, original(engine, *arguments)
+            before, outcomes = engine.steps, original(engine, *arguments)
             steps[-1] += engine.steps - before
-            return legs
+            return outcomes
 
         results = []
         with monkeypatch.context() as patch:

@@ -20,7 +20,7 @@ def cascades_of(case, **options):
 
 
 def ends(cascades, removals):
-    return cascades.complete([cascades.after(cascades.start, r, hurried=True) for r in removals])
+    return cascades.complete([cascades.after(cascades.start, r, stop_early=True) for r in removals])
 
 
 def assert_same_digits(first, second):

@@ -141,14 +141,14 @@ def test_the_native_engine_has_order_five(grid):
     if grid is not ALGEBRAIC:
         grid = grid.with_values({name: 2.0 for name in values if name[:2] == "T_"})
     cascades, reference = (Cascades(grid_of(grid), engine) for engine in ("native", "idas"))
-    moment = cascades.remove(cascades.start, grid_of(grid).network.find_lines("7-8"))
-    (first,) = reference.engine.advance([Segment(0, 1, moment.state, moment.regime)], 1e-12)
-    (exact,) = reference.engine.advance([Segment(0, 0.8, first.state, moment.regime)], 1e-12)
+    snapshot = cascades.remove(cascades.start, grid_of(grid).network.find_lines("7-8"))
+    (first,) = reference.engine.advance([Segment(0, 1, snapshot.state, snapshot.regime)], 1e-12)
+    (exact,) = reference.engine.advance([Segment(0, 0.8, first.state, snapshot.regime)], 1e-12)
     errors = []
     for count in (8, 16, 32):
         state, size = first.state, 0.8 / count
         for _ in range(count):
-            state = cascades.engine.advance([Segment(0, size, state, moment.regime, step_size=size)], 1)[
+            state = cascades.engine.advance([Segment(0, size, state, snapshot.regime, step_size=size)], 1)[
                 0
             ].state
         errors.append(np.abs(state - exact.state)[cascades.system.frequency].max())

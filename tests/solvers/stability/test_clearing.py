@@ -55,8 +55,8 @@ def test_simulate_agrees_on_either_side_of_both_times(model):
     assert not run(result.critical_time_with_trips - 1e-3).failures
     assert run(result.critical_time_with_trips + 1e-3).failures[0].line == result.line
     others = [line.name for line in model.network.lines if line.name != "5-7"]
-    borne, fatal = (run(result.critical_time + change, others) for change in (-1e-3, 1e-3))
-    assert not (borne.collapse or borne.out_of_step)
+    survived, fatal = (run(result.critical_time + change, others) for change in (-1e-3, 1e-3))
+    assert not (survived.collapse or survived.out_of_step)
     assert fatal.collapse or fatal.out_of_step
 
 

@@ -9,8 +9,8 @@ from support import needs_compiler
 import psigrid
 from psigrid import Bus, EnergySystem, Generator, InputError, Line, Network, SolverError
 from psigrid.models.grid.model import grid_of
-from psigrid.solvers.cascades.moment import Moment
 from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.solvers.equilibria.starting_state import regime_of
 
 x, y = sp.symbols("x y", real=True)
@@ -50,8 +50,8 @@ def test_a_simulation_holds_just_below_and_trips_the_line_just_above(case, remov
 
     def run(share):
         loaded = regime._replace(power=share * result.factor * regime.power)
-        moment = Moment(0.0, cascades.engine.system.from_paper(before), loaded, removal, settled=False)
-        return cascades.complete_one(cascades.follow(moment, to_first_failure=True))
+        snapshot = Snapshot(0.0, cascades.engine.system.from_paper(before), loaded, removal, settled=False)
+        return cascades.complete_one(cascades.follow(snapshot, to_first_failure=True))
 
     below, above = run(0.999), run(1.001)
     assert (below.settled, below.failures) == (True, ())
@@ -114,12 +114,12 @@ def first_trip_of_a_ramp(model, removal, factor):
     """The factor at which a line first fails, when the load rises in steps of 0.3% and settles after each."""
     cascades = Cascades(grid_of(model), horizon=5000)
     regime = regime_of(cascades.model, removal)
-    moment = Moment(0.0, cascades.engine.system.flat_state(regime.mode), regime, removal)
-    while moment.settled:
+    snapshot = Snapshot(0.0, cascades.engine.system.flat_state(regime.mode), regime, removal)
+    while snapshot.settled:
         factor *= 1.003
-        moment = moment._replace(regime=regime._replace(power=factor * regime.power), settled=False)
-        moment = cascades.complete_one(cascades.follow(moment, to_first_failure=True))
-    assert moment.failures
+        snapshot = snapshot._replace(regime=regime._replace(power=factor * regime.power), settled=False)
+        snapshot = cascades.complete_one(cascades.follow(snapshot, to_first_failure=True))
+    assert snapshot.failures
     return factor
 
 

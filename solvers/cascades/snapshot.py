@@ -9,7 +9,7 @@ from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import SolverError
 
 
-class Moment(NamedTuple):
+class Snapshot(NamedTuple):
     time: float
     state: Floats
     regime: Regime
@@ -37,12 +37,12 @@ class Moment(NamedTuple):
 
 
 class StallError(SolverError):
-    def __init__(self, moment: Moment) -> None:
+    def __init__(self, snapshot: Snapshot) -> None:
         super().__init__(
-            f"The integration stalled at t = {moment.time:.6g} s, also when tried more carefully; "
+            f"The integration stalled at t = {snapshot.time:.6g} s, also when tried more carefully; "
             "try another --tolerance, and check the data for extreme values."
         )
-        self.moment = moment
+        self.snapshot = snapshot
 
     def __reduce__(self) -> tuple[object, ...]:
         return SolverError, self.args

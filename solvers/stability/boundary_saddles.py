@@ -1,11 +1,11 @@
-"""Saddles on the rim of a stable state's basin, with every status held. States are in absolute angles."""
+"""Saddles on the boundary of a stable state's basin, with every status held. Angles are absolute."""
 
 import itertools
 from collections.abc import Iterable
 
 import numpy as np
 
-from psigrid.solvers.cascades.moment import Moment
+from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.solvers.engines.protocol import Engine
 from psigrid.solvers.numerics.continuation import Branches
 from psigrid.solvers.numerics.descent import Finding
@@ -22,10 +22,10 @@ _MOST_POINTS = 300
 _STEPS = (0.3, -0.3, 0.6, -0.6, 1.0, -1.0)
 
 
-class Rim:
+class Boundary:
     """`surface` is that of the engine's system, and `stable` is in one piece."""
 
-    def __init__(self, engine: Engine, surface: Surface, stable: Moment) -> None:
+    def __init__(self, engine: Engine, surface: Surface, stable: Snapshot) -> None:
         self._engine, self._system, self._surface, self._regime = (
             engine,
             engine.system,
