@@ -14,7 +14,7 @@ from scipy.optimize import fsolve
 
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import HELD, NORMAL, OPEN
-from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, Ending, Outcome, Segment
+from psigrid.solvers.engines.protocol import SETTLED_DISTANCE, Ending, Segment, SegmentEnd
 
 Array = NDArray[Any]
 
@@ -254,10 +254,10 @@ class BdfEngine:
                 return root
         return None
 
-    def advance(self, segments: Any, tolerance: float) -> list[Outcome]:
+    def advance(self, segments: Any, tolerance: float) -> list[SegmentEnd]:
         return [self._advance(segment, tolerance) for segment in segments]
 
-    def _advance(self, segment: Segment, tolerance: float) -> Outcome:
+    def _advance(self, segment: Segment, tolerance: float) -> SegmentEnd:
         (rhs, jacobian), regime, system = self._equations(segment), segment.regime, self.system
         watched, frame = (
             system.status.start + np.flatnonzero(regime.mode == NORMAL),
@@ -274,7 +274,7 @@ class BdfEngine:
                 solver.status == "failed"
                 or not 0 < state[system.status].min() <= state[system.status].max() < 1
             ):
-                return Outcome(Ending.STALLED, time, state)
+                return SegmentEnd(Ending.STALLED, time, state)
             if state[watched].min(initial=1) < 0.5:
                 between, before = solver.dense_output(), solver.t_old
                 while time - before > 1e-6:
@@ -282,9 +282,9 @@ class BdfEngine:
                     before, time = (
                         (before, middle) if between(middle)[watched].min() < 0.5 else (middle, time)
                     )
-                return Outcome(Ending.FAILURE, time, between(time))
+                return SegmentEnd(Ending.FAILURE, time, between(time))
             if time >= next_check and np.abs(state[system.frequency] - frame).max() <= SETTLED_DISTANCE:
                 next_check = time + 0.1 * (time - segment.time)
                 if (root := self._settled(state, regime, rhs, jacobian)) is not None:
-                    return Outcome(Ending.SETTLED, time, root)
-        return Outcome(Ending.TIME_UP, solver.t, solver.y)
+                    return SegmentEnd(Ending.SETTLED, time, root)
+        return SegmentEnd(Ending.TIME_UP, solver.t, solver.y)

@@ -1,4 +1,4 @@
-"""pandapower as a peer: AC and DC flows, in MW by branch, and DC screening of single outages.
+"""pandapower as a peer: AC and DC flows, in MW by branch, and AC contingency analysis.
 
 ANDES reads the files, since pandapower reads no .raw. Nothing here imports psigrid.
 """
@@ -89,6 +89,21 @@ class Flows:
         """With no reactive limits."""
         pandapower.runpp(self.net, trafo_model="pi", init="dc", numba=False, max_iteration=30)
         return self._flows()
+
+    def currents(self, out: Iterable[str] = ()) -> np.ndarray | None:
+        """At the more loaded end of each branch, in MVA at 1 p.u.; None if no AC flow is found."""
+        positions, currents = [self.names.index(name) for name in out], np.zeros(len(self.names))
+        self._switch(positions, False)
+        try:
+            self.ac()
+        except pandapower.LoadflowNotConverged:
+            return None
+        finally:
+            self._switch(positions, True)
+        for kind in set(self._kinds):
+            results = self.net[f"res_{kind}"].loc[self._rows[self._kinds == kind]]
+            currents[self._kinds == kind] = results.filter(regex=r"^i_.+_ka$").max(axis=1) * 3**0.5 * 100
+        return np.nan_to_num(currents)
 
     def losses_mw(self) -> float:
         """Of the last flow."""

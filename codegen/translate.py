@@ -12,6 +12,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from psigrid.symbolic.errors import InputError
+from psigrid.symbolic.limiters import Clip, Select, clipped
 from psigrid.symbolic.rewriting import for_floats
 
 
@@ -33,6 +34,17 @@ def _piecewise(*pieces: tuple[Any, Any]) -> Any:
     for value, condition in reversed(pieces):
         result = ca.if_else(condition, value, result)
     return result
+
+
+def _select(test: Any, yes: Any, no: Any) -> Any:
+    return ca.if_else(test > 0, yes, no)
+
+
+def _clip(x: Any, low: Any, high: Any) -> Any:
+    def select(test: Any, limit: Any, otherwise: Any) -> Any:
+        return otherwise if limit.is_inf() or limit.is_minus_inf() else _select(test, limit, otherwise)
+
+    return clipped(select, x, low, high)
 
 
 def _erfc(x: Any) -> Any:
@@ -61,6 +73,8 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
     sp.Min: _folded(ca.fmin),
     sp.And: _folded(ca.logic_and),
     sp.Or: _folded(ca.logic_or),
+    Select: _select,
+    Clip: _clip,
     sp.Not: ca.logic_not,
     sp.Abs: ca.fabs,
     sp.erfc: _erfc,

@@ -38,6 +38,9 @@ from ._results.simulate import Simulation as Simulation
 from ._results.sweep import Sweep as Sweep
 from ._results.verify import Verification as Verification
 from .models.components.component import Component as Component
+from .models.components.relay import Relay as Relay
+from .models.dynamics.diagram import Diagram as Diagram
+from .models.dynamics.registry import dyr_model as dyr_model
 from .models.grid.model import GridModel as GridModel
 from .models.kuramoto import kuramoto as kuramoto
 from .models.network.network import Network as Network

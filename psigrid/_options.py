@@ -17,7 +17,7 @@ _SHARED = {
     "executor": "a concurrent.futures.Executor to run on instead",
 }
 _CASE_OPTIONS = {
-    "preset": ("str", '"paper", or "real" for a utility\'s data; it gives the other options their defaults'),
+    "preset": ("str", '"paper", "real" for a utility\'s data, or "ac" with losses and full models'),
     "capacity": ("str | Mapping", '"n-1", "n-1-tight", "rating", a CSV file, or a mapping from lines to W'),
     "margin": ("float", "a factor on all capacities"),
     "balance": ("str", 'how output is made to meet load: "auto", "slack" or "proportional"'),
@@ -33,6 +33,12 @@ _CASE_OPTIONS = {
     "breakers": ("str", 'a line that is out stays weakly in ("residual"), or leaves ("open")'),
     "trip_time": ("float", "the seconds for which a line stands 150% of its rating"),
     "lost_step": ("str", 'what to do when a pole slips: "report" or "trip"'),
+    "relays": (
+        "str | Sequence",
+        '"none", "all", names such as "overload", a CSV file, or a list with Relays',
+    ),
+    "loads": ("str", 'under "ac": "standard", "impedance", "current" or "power"'),
+    "reactive_limits": ("str", 'in the power flow of "ac": "enforce" or "ignore"'),
     "parallel": ("str", 'parallel circuits: "merge" or "separate"'),
     "transformers": ("str", '"plain", or "exact" with taps and phase shifts'),
     "negative_reactance": ("str", '"substitute" a small one, or "eliminate" the idle bus beside it'),

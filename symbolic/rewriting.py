@@ -9,6 +9,8 @@ import numpy as np
 import sympy as sp
 from sympy.printing.numpy import NumPyPrinter
 
+from psigrid.symbolic.limiters import clip_arrays, select_arrays
+
 # Natural logarithms of a constant's size.
 _LOPSIDED = 40
 _BEYOND_DOUBLES = 600
@@ -92,10 +94,15 @@ def for_floats(expression: sp.Expr) -> sp.Expr:
     return within_range(without_cancellation(expression))
 
 
+_LIMITERS = {"Select": select_arrays, "Clip": clip_arrays}
+
+
 def array_function(symbols: Sequence[sp.Symbol], expression: sp.Expr) -> Callable[..., Any]:
     """The expression as a function of NumPy arrays."""
     # Naming the module "numpy" would import every part of it, which is slow.
     printer = NumPyPrinter(
         {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
     )
-    return sp.lambdify(symbols, for_floats(expression), [_NOT_IN_NUMPY, vars(np)], printer, docstring_limit=0)
+    return sp.lambdify(
+        symbols, for_floats(expression), [_NOT_IN_NUMPY, _LIMITERS, vars(np)], printer, docstring_limit=0
+    )

@@ -12,6 +12,10 @@ from psigrid.symbolic.declaration import by_symbol, require_distinct, scalar
 from psigrid.symbolic.errors import InputError, listing, unknown
 
 SITES = ("generator", "bus", "line")
+MARGIN, AT_START = "_margin", "_at_start"
+"""Endings of signals' names that the initial state heeds. The margin of a limit is kept from being negative,
+by widening that parameter. The other kind of signal is made zero.
+"""
 _LISTS = ("states", "angles", "shared", "replaces", "solved", "algebraic")
 
 Values = float | Mapping[Any, float] | Sequence[float] | Floats | Callable[[Any], float]

@@ -20,15 +20,15 @@ eta, t = sp.symbols("eta t", positive=True)
 B, Q, b, b_start, b_end = sp.symbols("B Q b b_start b_end", real=True)
 
 
-def _stored(first: sp.Expr, second: sp.Expr, angle: sp.Expr, ratio: sp.Expr = sp.S.One) -> sp.Expr:
+def stored(first: sp.Expr, second: sp.Expr, angle: sp.Expr, ratio: sp.Expr = sp.S.One) -> sp.Expr:
     """½ x I² over B, where B includes the ratio. In this form nothing cancels when the current is small."""
     return (first - ratio * second) ** 2 / (2 * ratio) + first * second * (1 - sp.cos(angle))
 
 
 # The charging does not depend on η, so the loading is the series current's alone.
-_charging = -(b_start * V_i**2 + b_end * V_j**2) / 2
-line_term = eta * B * _stored(V_i, V_j, delta_i - delta_j - phi, t) + _charging
-virtual_term = B * _stored(E, V_bus, delta - delta_bus)
+charging_term = -(b_start * V_i**2 + b_end * V_j**2) / 2
+line_term = eta * B * stored(V_i, V_j, delta_i - delta_j - phi, t) + charging_term
+virtual_term = B * stored(E, V_bus, delta - delta_bus)
 bus_term = -(b - Q / V_0**2) * V**2 / 2
 
 
@@ -65,7 +65,9 @@ def kept_charging(component: Component) -> list[Component]:
     used = {s.name for term in (component.energy, *component.forces.values()) for s in term.free_symbols}
     if "line" not in component.replaces or _LINE in component.replaces or used & {"b_start", "b_end"}:
         return []
-    return [Component(f"charging beside {component.name}", "line", where=component.where, energy=_charging)]
+    return [
+        Component(f"charging beside {component.name}", "line", where=component.where, energy=charging_term)
+    ]
 
 
 def voltages(network: IndexedNetwork, excitation: Excitation) -> list[Component]:

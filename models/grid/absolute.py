@@ -12,6 +12,7 @@ import numpy as np
 
 from psigrid.models.grid.gates import Gates
 from psigrid.models.grid.grid import Grid
+from psigrid.models.grid.guards import Guards
 from psigrid.models.grid.machines import Machines, machines_of
 from psigrid.models.grid.regime import DEAD, FAILED, HELD, NORMAL, OPEN, LineModes, Regime, Shunt
 from psigrid.models.grid.site_function import SiteFunction
@@ -28,9 +29,11 @@ if TYPE_CHECKING:
 
 
 def loading_of(lines: SiteClass) -> sp.Expr:
-    """λ: the push on η of all but the switch itself, over W."""
+    """λ: the push on η of all but the switch itself, over W. With no switch, the current over its limit."""
     from psigrid.models.components.line_switch import SWITCH
 
+    if SWITCH not in lines.parts:
+        return lines.signal("loading")
     status = lines.symbol("eta")
     others = (part for name, part in lines.parts.items() if name != SWITCH)
     return sp.Add(*(part.energy.diff(status) + part.forces.get(status, 0) for part in others)) / lines.symbol(
@@ -39,6 +42,7 @@ def loading_of(lines: SiteClass) -> sp.Expr:
 
 
 def _run(indices: Ints, after: int) -> slice:
+    indices = indices[indices >= 0]
     first = int(indices[0]) if len(indices) else after
     return slice(first, first + len(indices))
 
@@ -67,26 +71,27 @@ def _outline(model: Grid) -> _Outline:
     return _Outline(frequency, angle, status, placement.state_sites, *masks, *ranges, assembly.forced_by)
 
 
-class _LineFunction:
-    """A quantity of each line, from a state."""
+class _BySite:
+    """A quantity of each line, or of each site of another type, from a state."""
 
-    def __init__(self, model: Grid, quantity: Callable[[SiteClass], sp.Expr]) -> None:
-        self._count, self._values = len(model.network.lines), model.placement.assembly.values
+    def __init__(self, model: Grid, quantity: Callable[[SiteClass], sp.Expr], on: str = "line") -> None:
+        placement = model.placement
+        self._count, self._values = len(placement.index(on, "")), placement.assembly.values
         self._parts: list[tuple[Ints, SiteFunction]] = [
-            (lines.sites - len(model.network.power), lines.on_arrays(quantity(lines)))
-            for lines in model.placement.classes
-            if lines.on == "line"
+            (placement.positions(sites), sites.on_arrays(quantity(sites)))
+            for sites in placement.classes
+            if sites.on == on
         ]
 
     def __call__(self, state: Floats) -> Floats:
         values = np.empty((*state.shape[:-1], self._count))
-        for lines, function in self._parts:
-            values[..., lines] = function(state, self._values)
+        for sites, function in self._parts:
+            values[..., sites] = function(state, self._values)
         return values
 
 
 class AbsoluteSystem:
-    """Every node has an angle and every line a status; the slices say where. Components add other states.
+    """Every node has an angle, and every line may have a status; the slices say where. Components add more.
 
     `placement` and `assembly` need SymPy. All else is remembered, so that a plain run can do without it.
     """
@@ -98,6 +103,9 @@ class AbsoluteSystem:
         self.is_angle, self.is_algebraic, self.lower, self.upper, self.start, self.forced_by = outline[4:]
         self.is_conservative = not self.forced_by
         self.has_switches = self.status.stop > self.status.start
+        self.has_relays = model.is_protected
+        self.switched = slice(self.status.stop - self.status.start)
+        """The lines that have a status: all, or none."""
         self.size, network = len(self.state_sites), self.network
         self.plain = np.flatnonzero(~self.is_angle)
         self.plain = self.plain[(self.plain < self.status.start) | (self.plain >= self.status.stop)]
@@ -129,7 +137,9 @@ class AbsoluteSystem:
     def flat_state(self, mode: LineModes) -> Floats:
         """Where searches begin: at rest with no load, unless the model has an initial state."""
         state = np.tile(self.start, (*mode.shape[:-1], 1))
-        state[..., self.status][(mode == FAILED) | (mode == OPEN)] = self.model.switch.roots[0]
+        state[..., self.status][((mode == FAILED) | (mode == OPEN))[..., self.switched]] = (
+            self.model.switch.roots[0]
+        )
         return state
 
     def edge_angles(self, state: Floats) -> Floats:
@@ -167,7 +177,7 @@ class AbsoluteSystem:
     def moving(self, regime: Regime, faults: Sequence[Shunt] = ()) -> Bools:
         """The states that the dynamics may change. While a fault is on, every status is held."""
         moving = self.acting(regime)[self.state_sites]
-        moving[self.status] = (regime.mode < HELD) & (not faults)
+        moving[self.status] = (regime.mode[self.switched] < HELD) & (not faults)
         return moving
 
     def unknown(self, regime: Regime) -> Bools:
@@ -180,12 +190,12 @@ class AbsoluteSystem:
     @remembered
     def loading(self) -> Callable[[Floats], Floats]:
         """λ of each line, from a state."""
-        return _LineFunction(self.model, loading_of)
+        return _BySite(self.model, loading_of)
 
     @cached_property
     @remembered
     def _flows(self) -> Callable[[Floats], Floats]:
-        return _LineFunction(self.model, lambda lines: lines.slope("delta_i"))
+        return _BySite(self.model, lambda lines: lines.slope("delta_i"))
 
     def flows(self, state: Floats, regime: Regime) -> Floats:
         """The power on each line, from its first bus to its second."""
@@ -196,7 +206,16 @@ class AbsoluteSystem:
     def end_slopes(self) -> list[Callable[[Floats], Floats]]:
         """With voltages: P into each line at its first bus and at its second, then Q/V at each."""
         names = "delta_i", "delta_j", "V_i", "V_j"
-        return [_LineFunction(self.model, methodcaller("slope", name)) for name in names]
+        return [_BySite(self.model, methodcaller("slope", name)) for name in names]
+
+    @cached_property
+    @remembered
+    def guards(self) -> Guards:
+        return Guards(self.placement, self.model.relays[0])
+
+    def of_generators(self, signal: str, state: Floats) -> Floats:
+        """NaN for those that lack it."""
+        return _BySite(self.model, methodcaller("signal", signal), "generator")(state)
 
     def _by_state(self, forces: Callable[[SiteClass], dict[int, sp.Expr] | None]) -> Floats:
         """NaN at the sites for which `forces` gives None."""
@@ -249,7 +268,7 @@ class AbsoluteSystem:
             flow = lines.slope("delta_i")
             return derivative(flow, lines.symbol("delta_i")) if flow != 0 else flow
 
-        return _LineFunction(self.model, stiffness)(self.start)
+        return _BySite(self.model, stiffness)(self.start)
 
     @cached_property
     def faulted(self) -> Grid:

@@ -26,6 +26,8 @@ def admit(placement: Placement) -> None:
         _require_free_turning(placement, sites)
         _require_plain_power(sites)
         _require_moved(placement, sites)
+        if not sites.own:
+            continue
         with np.errstate(all="ignore"):
             states = assembly.start[None] if sites.has_constant_structure else sample_states(assembly)
             _require_no_gain(placement, sites, states)

@@ -63,7 +63,7 @@ def site_names(network: IndexedNetwork, on: str) -> tuple[str, ...]:
     return {"generator": network.generator_names, "bus": buses, "line": network.line_names}[on]
 
 
-def _find(network: IndexedNetwork, on: str, name: Any) -> Sequence[int]:
+def find_sites(network: IndexedNetwork, on: str, name: Any) -> Sequence[int]:
     if on == "line":
         return network.find_lines(name if isinstance(name, str) else [name])
     count = len(network.generators)
@@ -78,7 +78,7 @@ def _numbers(network: IndexedNetwork, on: str, sites: Ints, symbol: sp.Symbol, g
     what, names = f"The parameter {symbol}", site_names(network, on)
     values: Any = given
     if isinstance(given, Mapping):
-        by_site = {site: value for name, value in given.items() for site in _find(network, on, name)}
+        by_site = {site: value for name, value in given.items() for site in find_sites(network, on, name)}
         if missing := [names[site] for site in sites.tolist() if site not in by_site]:
             raise InputError(f"{what} has no number for {on} {listing(missing)}; give one, or use `where`.")
         if strays := [names[site] for site in sorted(by_site.keys() - set(sites.tolist()))]:
@@ -94,6 +94,19 @@ def _numbers(network: IndexedNetwork, on: str, sites: Ints, symbol: sp.Symbol, g
     if isinstance(values, np.ndarray) and values.shape == sites.shape and values.dtype == float:
         return values
     return np.array([finite(v, f"{what} of {on} {names[s]}") for s, v in zip(sites, values, strict=True)])
+
+
+def by_site(component: Component, network: IndexedNetwork, name: str, given: Values) -> Floats:
+    """Numbers that are given as a parameter's are, in the order of the component's sites once attached."""
+    sites = _sites(component, network)
+    return frozen(_numbers(network, component.on, sites, sp.Symbol(name), given)[np.argsort(sites)])
+
+
+def _sites(component: Component, network: IndexedNetwork) -> Ints:
+    if component.where is None:
+        return np.arange(len(site_names(network, component.on)))
+    found = (site for name in component.where for site in find_sites(network, component.on, name))
+    return np.array(list(dict.fromkeys(found)), np.int64)
 
 
 def _parameter(network: IndexedNetwork, component: Component, sites: Ints, symbol: sp.Symbol) -> OwnParameter:
@@ -122,10 +135,7 @@ def _states(component: Component) -> list[OwnState]:
 def attach(component: Component, network: IndexedNetwork) -> Attached:
     on = component.on
     try:
-        sites = np.arange(len(site_names(network, on)))
-        if component.where is not None:
-            found = (site for name in component.where for site in _find(network, on, name))
-            sites = np.array(list(dict.fromkeys(found)), np.int64)
+        sites = _sites(component, network)
         return Attached(
             name=component.name,
             on=on,

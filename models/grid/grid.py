@@ -21,6 +21,7 @@ from psigrid.symbolic.memory import digest, remembered
 
 if TYPE_CHECKING:
     from psigrid.models.grid.attachment import Attached
+    from psigrid.models.grid.guards import Timing
     from psigrid.models.grid.layout import Layout
     from psigrid.models.grid.placement import Placement
 
@@ -34,13 +35,16 @@ class Grid:
     sizing: Sizing
     margin: float
     components: tuple[Attached, ...] = ()
-    """Those beyond the paper's."""
+    """Those beyond the paper's; or under the preset ac, all."""
     extra_energy: sp.Expr = 0
     """A plain zero if there is none, which needs no SymPy."""
     extra_values: dict[sp.Symbol, float] = field(default_factory=dict)
     protection: Protection = field(default_factory=Protection)
     initial_state: Floats | None = None
     """In absolute angles, if components' states had to be solved for. Searches set out from it."""
+    relays: tuple[tuple[Timing, ...], tuple[Attached, ...]] = ((), ())
+    """With the components that they need. Those join the others only for a run; then it `is_protected`."""
+    is_protected: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Grid, tuple(getattr(self, own.name) for own in fields(self))
@@ -63,7 +67,7 @@ class Grid:
         from psigrid.models.grid.attachment import attach
         from psigrid.models.grid.placement import Placement
 
-        own = paper_components(self.network, self.switch, self.capacity)
+        own = [] if self.network.rules.ac else paper_components(self.network, self.switch, self.capacity)
         return Placement(
             self.network, [*(attach(component, self.network) for component in own), *self.components]
         )
@@ -113,15 +117,29 @@ class Grid:
         parts += [
             " ".join(f"{value:.8e}" for value in on_arrays(switch, switch.function)([0.1, 0.3, 0.6, 0.8]))
         ]
-        parts += [_described(component) for component in self.components]
+        if network.rules.ac:
+            # These are solved for, and their last digits differ between machines.
+            parts[:4] = [_rounded(array) for array in numbers[:4]]
+        parts += [_described(component, solved=network.rules.ac) for component in self.components]
+        parts += [f"{r.name} {_rounded(r.delay)} {_rounded(r.share)} {r.repeats}" for r in self.relays[0]]
         parts += [] if self.protection == Protection() else [" ".join(self.protection)]
         parts += [f"{shift:.10e}" for shift in network.shift] if network.shift.any() else []
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
 
-def _described(component: Attached) -> str:
+def _rounded(values: Floats) -> str:
+    return " ".join(f"{round(value, 6) + 0.0:.6g}" for value in values)
+
+
+def _described(component: Attached, *, solved: bool) -> str:
     parameters = [
-        (own.symbol, [f"{value + 0.0:.10e}" for value in own.values]) for own in component.parameters
+        (
+            own.symbol,
+            _rounded(own.values)
+            if solved or component.solved
+            else [f"{value + 0.0:.10e}" for value in own.values],
+        )
+        for own in component.parameters
     ]
     states = [(own.symbol, own.is_angle, own.lower, own.upper, own.rest) for own in component.states]
     structure = sorted(map(str, component.structure.items()))

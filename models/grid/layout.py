@@ -23,7 +23,7 @@ class Layout:
         self.assembly = _measured_from(absolute, origin, position)
         self.frequency = position[placement.index("generator", "omega")]
         self.angle = position[placement.of_nodes("delta")]
-        self.status = position[placement.index("line", "eta")]
+        self.status = position[(statuses := placement.index("line", "eta"))[statuses >= 0]]
         self.power = placement.of_nodes("P")
         self.state_sites = np.delete(placement.state_sites, origin)
 

@@ -10,8 +10,8 @@ _COLLAPSED = 0.01
 
 
 def has_voltages(grid: Grid) -> bool:
-    if not grid.components:
-        return False
+    if not grid.components or grid.network.rules.ac:
+        return grid.network.rules.ac
     from psigrid.models.components.voltages import NAMES
 
     return set(NAMES) <= {component.name for component in grid.components}

@@ -117,7 +117,7 @@ class Placement:
                     f"Component {component.name!r} replaces {name!r}, which is at none of its sites; change "
                     "its `where` or its `replaces`."
                 )
-        names = {component.name, ELEMENTS.get(component.name)}
+        names = {component.name, ELEMENTS.get(component.name), component.name.partition(" (")[0]}
         taken = [c.sites for c in others.values() if names & {*c.replaces}]
         return np.setdiff1d(component.sites, np.concatenate(taken)) if taken else component.sites
 

@@ -1,6 +1,7 @@
 """What each branch carries, against its rating."""
 
 import itertools
+import logging
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -12,6 +13,7 @@ from psigrid.models.grid.regime import FAILED, OPEN, Regime
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.records import BusName
 from psigrid.symbolic.arrays import Floats, Named
+from psigrid.symbolic.errors import listing
 
 
 def percent_of_rating(system: AbsoluteSystem, state: Floats, regime: Regime) -> Named:
@@ -36,6 +38,16 @@ def overloaded(network: IndexedNetwork, percent: Named, regime: Regime) -> Named
     names = [name for name in above if not is_out[list(network.naming.lines_named[name])].all()]
     names.sort(key=percent.__getitem__, reverse=True)
     return Named(names, [percent[name] for name in names])
+
+
+def most_currents(network: IndexedNetwork, intact: Floats, margin: float) -> Floats:
+    """What the overload relay lets each line carry, given its current in the `intact` grid."""
+    if (above := intact > margin * network.rating).any():
+        names = listing(network.name_lines(np.flatnonzero(above).tolist()))
+        logging.getLogger("psigrid").warning(
+            "Line %s is above its rating in the intact grid, and may carry 110%% of that current.", names
+        )
+    return np.where(above, 1.1 * intact, margin * network.rating)
 
 
 def rated_series_currents(network: IndexedNetwork) -> Floats:

@@ -19,10 +19,11 @@ from psigrid.models.network.network import Network, indexed, with_view
 from psigrid.models.network.records import Bus, Generator, Line
 from psigrid.models.network.unserved import check_sources
 from psigrid.models.switch import tripping_in
-from psigrid.symbolic.arrays import Floats, frozen
+from psigrid.symbolic.arrays import Bools, Floats, frozen
+from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.declaration import parameter_values
 from psigrid.symbolic.errors import InputError, listing
-from psigrid.symbolic.revaluing import in_structure, other_values
+from psigrid.symbolic.revaluing import in_structure, other_values, require_signs
 
 _ROUNDING = 1e-12
 _OF_THE_NETWORK = {"generator": ("P", "B", "M", "D"), "bus": ("P", "T"), "line": ("B", "phi")}
@@ -59,12 +60,7 @@ class _Change:
                 "roots follow; give psigrid.model another switch, such as psigrid.Switch.standard(a=12)."
             )
         # In the paper's angles the first generator's P is in no equation, but it balances the others.
-        unused = grid.assembly.is_unused & ~np.isin(np.arange(len(changed)), grid.layout.power)
-        if (changed & unused).any():
-            raise InputError(
-                f"No equation uses {self.names(changed & unused)}, as its component is replaced; set the "
-                "parameters of the one that replaces it."
-            )
+        _require_used(grid.assembly, changed & ~np.isin(np.arange(len(changed)), grid.layout.power))
         fixed = grid.placement.index("line", "W")[grid.network.fixed]
         if changed[fixed].any():
             raise InputError(
@@ -159,7 +155,32 @@ class _Change:
         raise InputError(f"{cause}; change the network, and give that to psigrid.model.")
 
 
+def _revalued_ac(grid: Grid, given: Mapping[Any, float]) -> Grid:
+    """Every number is a component's. Set points stay, so the steady state moves from the power flow."""
+    placement, network = grid.placement, grid.network
+    values = other_values(placement.assembly, given)
+    require_signs(placement.assembly, given)
+    _require_used(placement.assembly, values != placement.assembly.values)
+    power, count = values[placement.of_nodes("P")], len(network.generators)
+    buses = tuple(
+        replace(bus, load=load) for bus, load in zip(network.buses, power[count:].tolist(), strict=True)
+    )
+    view = replace(network, buses=buses, dispatch=network.dispatch._replace(output=frozen(-power[:count])))
+    components = tuple(placement.with_numbers(own, values) for own in grid.components)
+    return replace(grid, described=with_view(grid.described, view), components=components)
+
+
+def _require_used(assembly: Assembly, changed: Bools) -> None:
+    if (unused := np.flatnonzero(changed & assembly.is_unused)).size:
+        raise InputError(
+            f"No equation uses {listing(assembly.parameters[i].name for i in unused)}, as its component is "
+            "replaced or it serves only to set up the model."
+        )
+
+
 def revalued_grid(grid: Grid, given: Mapping[Any, float]) -> Grid:
+    if grid.network.rules.ac:
+        return _revalued_ac(grid, given)
     change = _Change(grid, given)
     other = replace(
         grid,

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import sympy as sp
@@ -93,6 +94,12 @@ class SiteClass:
     def symbol(self, name: str) -> sp.Symbol:
         kind = self.terms.kind
         return next(symbol for symbol in kind.states + kind.parameters if symbol.name == name)
+
+    def signal(self, name: str) -> sp.Expr:
+        """What the name stands for: a signal, a drive or a parameter. NaN if the site has none of them."""
+        given = (item for part in self.parts.values() for item in (part.signals | part.drives).items())
+        found = chain(given, ((symbol, symbol) for symbol in self.terms.kind.parameters))
+        return next((value for symbol, value in found if symbol.name == name), sp.nan)
 
     def slope(self, name: str) -> sp.Expr:
         """The site's share of ∇Ψ + f at one of its states; zero if it has none of that name."""

@@ -24,6 +24,8 @@ def given_circuits(lines: Iterable[Line]) -> list[list[Line]]:
 
 
 def is_replaced(circuit: Line, rules: Rules) -> bool:
+    if rules.ac:
+        return circuit.reactance == circuit.resistance == 0
     return circuit.reactance == 0 or (circuit.reactance < 0 and not rules.eliminate)
 
 

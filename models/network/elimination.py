@@ -100,6 +100,11 @@ class _Graph:
         return True
 
 
+def as_given(branches: Sequence[Line]) -> Reduction:
+    places = range(len(branches))
+    return Reduction(tuple(branches), tuple(((k, 1),) for k in places), tuple((k,) for k in places))
+
+
 def reduced(branches: Sequence[Line], busy: Collection[BusName], stand_in: float) -> Reduction:
     """`busy` are the buses with a load or a generator."""
     if all(branch.reactance > 0 for branch in branches):

@@ -40,13 +40,15 @@ class IndexedNetwork:
     synchronous_speed: float
     # What each 1/x is divided by.
     normal_status: float = 1.0
+    # Under `ac`, the generators that are at one in the power flow.
+    at_reactive_limit: tuple[str, ...] = ()
 
     def at_status(self, status: float) -> "IndexedNetwork":
         """The network for a switch whose no-load normal status is `status`.
 
         Under `real` each B is divided by it, so that a lightly loaded line has its true reactance.
         """
-        unchanged = not self.rules.real or status == self.normal_status
+        unchanged = not self.rules.real or self.rules.ac or status == self.normal_status
         return self if unchanged else replace(self, normal_status=status)
 
     @property
@@ -154,6 +156,8 @@ class IndexedNetwork:
             factor = f" by {output[largest] / scheduled:.4g}" if scheduled else ""
             return f"Balance: proportional; all outputs are scaled{factor} to meet the load."
         generator = self.generators[slack]
+        if self.rules.ac:
+            return f"Balance: slack; generator {generator.number} at bus {generator.bus} takes the losses."
         return (
             f"Balance: slack; generator {generator.number} at bus {generator.bus} "
             f"gives {output[slack] * self.base_mva:.6g} MW."

@@ -9,7 +9,7 @@ import numpy as np
 
 from psigrid.models.network.balance import Dispatch, dispatch
 from psigrid.models.network.presets import Assumed, Rules, is_given
-from psigrid.models.network.records import PAPER_DEFAULTS, Bus, Generator
+from psigrid.models.network.records import PAPER_DEFAULTS, Bus, Generator, Line
 from psigrid.symbolic.arrays import Floats
 
 IDLE_OUTPUT_MW = 1.0
@@ -40,14 +40,26 @@ def on_system_base(
     return {name: value for name, value in zip(MACHINE_DATA, values, strict=True) if value != 0}
 
 
-def with_net_loads(buses: Sequence[Bus], inverters: Sequence[Generator], rules: Rules) -> list[Bus]:
-    """The buses with all that the model takes as load counted in their loads."""
-    result = {
-        bus.name: replace(bus, load=bus.load + bus.conductance, conductance=0.0)
-        if bus.conductance and rules.shunt_loads
-        else bus
-        for bus in buses
-    }
+def with_net_loads(
+    buses: Sequence[Bus], inverters: Sequence[Generator], lines: Sequence[Line], rules: Rules
+) -> list[Bus]:
+    """The buses with the shunts at lines' ends, and with all that the model takes as load in their loads."""
+    result = {bus.name: bus for bus in buses}
+    for line in (line for line in lines if not line.magnetising):
+        shunts = (
+            (line.start_conductance, line.start_susceptance),
+            (line.end_conductance, line.end_susceptance),
+        )
+        for name, (g, b) in zip((line.start, line.end), shunts, strict=True):
+            if g or b:
+                bus = result[name]
+                result[name] = replace(bus, conductance=bus.conductance + g, susceptance=bus.susceptance + b)
+    for name, bus in result.items():
+        if bus.conductance and rules.shunt_loads:
+            result[name] = bus = replace(bus, load=bus.load + bus.conductance, conductance=0.0)
+        if (bus.dc_load or bus.dc_reactive_load) and rules.real:
+            reactive = bus.reactive_load + bus.dc_reactive_load
+            result[name] = replace(bus, load=bus.load + bus.dc_load, reactive_load=reactive)
     for inverter in inverters:
         bus = result[inverter.bus]
         result[bus.name] = replace(
@@ -84,11 +96,12 @@ def supply(
         math.fsum(bus.load for bus in buses),
         balance,
     )
-    size = _sizes(generators, balanced, 100 / base_mva)
+    size = generic_sizes(generators, base_mva) if rules.ac else _sizes(generators, balanced, 100 / base_mva)
+    undamped = {"damping": 0.0} if rules.ac else {}
     filled = (
         _infinite_bus(g, INFINITE_SIZE * float(size.sum()), frequency)
         if g.infinite
-        else _assuming(g, **on_system_base(*TYPICAL_MACHINE, own, frequency))
+        else _assuming(g, **on_system_base(*TYPICAL_MACHINE, own, frequency) | undamped)
         if rules.sized_defaults
         else _assuming(g, **{name: PAPER_DEFAULTS[name] for name in MACHINE_DATA})
         for g, own in zip(generators, size.tolist(), strict=True)
@@ -103,6 +116,17 @@ def _infinite_bus(generator: Generator, size: float, frequency: float) -> Genera
     # A reactance as small as this size implies would only make the equations stiff.
     source = _assuming(generator, transient_reactance=1e-4 * INFINITE_SIZE / size)
     return replace(source, inertia=inertia, damping=inertia)
+
+
+def generic_sizes(generators: Sequence[Generator], base_mva: float) -> Floats:
+    """Under `ac`, one that has no size of its own is large enough for its P and its Q, and at least 1 MVA."""
+
+    def size(g: Generator) -> float:
+        active, reactive = max(g.most_output or 0.0, abs(g.output)), g.reactive_output
+        limits = [abs(q or 0.0) for q in (g.most_reactive, g.least_reactive) if not active]
+        return max(active / POWER_FACTOR, reactive / 0.6, -reactive / 0.3, *limits, 1 / base_mva)
+
+    return np.array([g.size or size(g) for g in generators])
 
 
 def _sizes(generators: Sequence[Generator], balanced: Dispatch, last_resort: float) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 
 from psigrid.models.network.checks import check_magnitudes, check_structure, records
 from psigrid.models.network.circuits import arranged, given_circuits, stand_in_reactance
-from psigrid.models.network.elimination import Reduction, reduced
+from psigrid.models.network.elimination import Reduction, as_given, reduced
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.injections import (
     MACHINE_DATA,
@@ -34,9 +34,9 @@ class Network:
     Powers are per unit of `base_mva`. Results show the `name`, and `info` the `credit` for the data.
 
     Under "paper" a reactance ≤ 0 becomes 0.0001 and parallel lines are merged. Under "real" they stay as
-    they are, and generators without a rotor move to `inverters`. `choices` override single parts of the
-    preset, as {"parallel": "separate"} does. Nothing given is lost: `load(network, preset="real")` is the
-    same as building it so.
+    they are, and generators without a rotor move to `inverters`; "ac" adds resistance.
+    `choices` override single parts of the preset, as {"parallel": "separate"} does. Nothing given is lost:
+    `load(network, preset="real")` is the same as building it so.
 
     `generators` keep their scheduled outputs; the model uses them after balancing by the rule `balance`.
     `frequency` is in Hz, and 60 if None. `notes` tell what was changed or left out on the way here; they
@@ -76,7 +76,9 @@ class Network:
                 self._set(**{name: str(getattr(self, name))})
         rules = rules_of(self.preset, dict(self.choices))
         if not is_given(self.balance):
-            self._set(balance=AssumedText("proportional" if rules.real else "auto"))
+            self._set(balance=AssumedText("slack" if rules.ac else "proportional" if rules.real else "auto"))
+        if rules.ac and self.balance == "proportional":
+            raise InputError("Under the preset ac the slack balances the power flow; leave out --balance.")
         self._sort_generators(rules)
         circuits = given_circuits(records(self.lines, Line, "lines"))
         self._set(lines=arranged(circuits, rules, self.base_mva))
@@ -102,7 +104,8 @@ class Network:
         frequency = self.frequency or USUAL_FREQUENCY
         branches = [line if rules.exact_transformers else _plain(line) for line in self.lines]
         check_magnitudes(self.buses, (*self.generators, *self.inverters), branches)
-        loaded = with_net_loads(self.buses, self.inverters, rules)
+        circuits = [circuit for line in self.lines for circuit in line.circuits or (line,)]
+        loaded = with_net_loads(self.buses, self.inverters, circuits, rules)
         generators, dispatch, size = supply(
             loaded, self.generators, self.balance, rules, self.base_mva, frequency
         )
@@ -110,9 +113,13 @@ class Network:
         self._set(buses=buses, generators=generators)
         busy = {bus.name for bus in loaded if bus.load} | {g.bus for g in generators}
         turned = without_vector_groups([bus.name for bus in buses], branches)
-        reduction = reduced(turned, busy, stand_in_reactance(rules, self.base_mva))
+        reduction = (
+            as_given(turned) if rules.ac else reduced(turned, busy, stand_in_reactance(rules, self.base_mva))
+        )
         return IndexedNetwork(
-            _remaining(with_net_loads(buses, self.inverters, rules), reduction),
+            buses
+            if rules.ac
+            else _remaining(with_net_loads(buses, self.inverters, circuits, rules), reduction),
             generators,
             self.lines,
             reduction,

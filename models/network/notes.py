@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 _LEFT_OUT = "Not in the model, so left out: "
 _REACTIVE = ("line charging", "reactive shunts")
+_DC_LINKS = "DC lines' schedules"
+_OF_AC = ["resistance", "line charging", "magnetising currents", "the voltage dependence of loads"]
+_OF_AC += ["the switching of line-end shunts with their lines", "the conductance of lines"]
+_OF_AC += ["the fixed reactive output of generators on PQ buses", "the voltage sources of extended wards"]
 _LETTERS = {"inertia": "M", "damping": "D", "transient_reactance": "x′"}
 
 
@@ -62,6 +66,8 @@ def _circuit_ids(network: "Network") -> Iterator[str]:
 def _left_out(network: "Network", view: IndexedNetwork) -> Iterator[str]:
     circuits, rules = _circuits(network), view.rules
     in_records = {
+        "resistance": any(c.resistance for c in circuits),
+        _DC_LINKS: any(bus.dc_load for bus in network.buses),
         "line charging": any(c.charging for c in circuits),
         "shunts": any(bus.conductance or bus.susceptance for bus in network.buses),
         "taps": any(not math.isclose(c.tap * c.end_tap, 1) for c in circuits),
@@ -69,8 +75,9 @@ def _left_out(network: "Network", view: IndexedNetwork) -> Iterator[str]:
     }
     names = list(dict.fromkeys([*network.features, *(name for name, there in in_records.items() if there)]))
     taken = ["taps", "phase shifts"] * rules.exact_transformers + ["shunts"] * rules.shunt_loads
+    taken += [_DC_LINKS] * rules.real + _OF_AC * rules.ac
     left = [name for name in names if name not in taken]
-    if rules.shunt_loads and any(bus.susceptance for bus in network.buses):
+    if rules.shunt_loads and not rules.ac and any(bus.susceptance for bus in view.buses):
         left.append("reactive shunts")
     if left:
         yield f"{_LEFT_OUT}{', '.join(left)}."
@@ -113,6 +120,8 @@ def _machines(network: "Network", view: IndexedNetwork) -> Iterator[str]:
         name: [g.number for g in network.generators if not (g.infinite or is_given(getattr(g, name)))]
         for name in MACHINE_DATA
     }
+    if view.rules.ac:
+        return
     if view.rules.sized_defaults:
         typical = zip(("H = {:g} s", "D = {:g}", "x′ = {:g}"), TYPICAL_MACHINE, strict=True)
         by_numbers: dict[str, list[str]] = {}
@@ -140,7 +149,7 @@ def cautions(network: "Network", view: IndexedNetwork) -> Iterator[str]:
             f"Parallel circuits were merged on {listing(merged, 4)}, so they fail together; "
             "--parallel separate or --preset real keeps them apart."
         )
-    if not rules.shunt_loads and (shunt := math.fsum(bus.conductance for bus in network.buses)):
+    if not rules.shunt_loads and (shunt := math.fsum(bus.conductance for bus in view.buses)):
         yield (
             f"{shunt * network.base_mva:.6g} MW of shunt load was dropped; "
             "--shunts load or --preset real counts it."
@@ -150,7 +159,7 @@ def cautions(network: "Network", view: IndexedNetwork) -> Iterator[str]:
             "Replacing negative reactances changes the flows; "
             "--negative-reactance eliminate or --preset real keeps them."
         )
-    if inverters := [g.number for g in network.generators if g.inverter]:
+    if inverters := [g.number for g in network.generators if g.inverter and not rules.ac]:
         yield (
             f"Generator {listing(inverters)} is an inverter, but is given a rotor; "
             "--inverters load or --preset real makes it a negative load."

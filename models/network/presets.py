@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from psigrid.symbolic.errors import InputError, unknown
 
-PRESETS = ("paper", "real")
-# Each choice is an option of its own. Its values are those of the presets, in their order.
+PRESETS = ("paper", "real", "ac")
+# Each choice is an option of its own. Its values are the paper's, then that of the other presets.
 CHOICES = {
     "parallel": ("merge", "separate"),
     "transformers": ("plain", "exact"),
@@ -29,12 +29,20 @@ class AssumedText(str):
     __slots__ = ()
 
 
+HORIZON = Assumed(1000.0)
+"""Seconds. Under `ac` it stands for AC_HORIZON."""
+AC_HORIZON = 60.0
+
+
 def is_given(value: object) -> bool:
     return not isinstance(value, Assumed | AssumedText)
 
 
 class Rules(NamedTuple):
-    """The preset with the choices laid over it. The flags are in the order of `CHOICES`."""
+    """The preset with the choices laid over it. The flags between are in the order of `CHOICES`.
+
+    `real` holds for "ac" too.
+    """
 
     real: bool
     separate_circuits: bool
@@ -43,6 +51,7 @@ class Rules(NamedTuple):
     shunt_loads: bool
     inverter_loads: bool
     sized_defaults: bool
+    ac: bool = False
 
 
 def one_of(value: Any, what: str, allowed: tuple[str, ...]) -> str:
@@ -64,6 +73,9 @@ def checked_choices(choices: Any) -> tuple[tuple[str, str], ...]:
 
 
 def rules_of(preset: str, choices: Mapping[str, str]) -> Rules:
-    column = PRESETS.index(one_of(preset, "preset", PRESETS))
-    flags = (choices.get(name, values[column]) == values[1] for name, values in CHOICES.items())
-    return Rules(preset == "real", *flags)
+    column = int(one_of(preset, "preset", PRESETS) != "paper")
+    flags = {name: choices.get(name, values[column]) == values[1] for name, values in CHOICES.items()}
+    if preset == "ac" and (others := [name for name, is_real in flags.items() if not is_real]):
+        raise InputError(f"The preset ac takes the grid as it is, so it has no other choice of {others[0]}.")
+    flags["inverters"] &= preset != "ac"
+    return Rules(bool(column), *[*flags.values(), preset == "ac"])

@@ -3,8 +3,9 @@
 import math
 import numbers
 import re
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import KW_ONLY, dataclass, field, replace
+from operator import attrgetter
 from typing import Any, ClassVar
 
 from psigrid.models.network.presets import Assumed, is_given
@@ -22,6 +23,38 @@ PAPER_DEFAULTS = {
     "transient_reactance": Assumed(0.001),
     "load_damping": Assumed(1.0),
 }
+_AC_OF_A_BUS = ["current_load", "impedance_load", "reactive_current_load", "reactive_impedance_load", "angle"]
+_AC_OF_A_BUS += ["dc_load", "dc_reactive_load", "ward_voltage", "ward_resistance", "ward_reactance"]
+_SIGNED_OF_A_BUS = attrgetter("load", "reactive_load", "conductance", "susceptance", *_AC_OF_A_BUS)
+END_SHUNTS = "start_conductance", "start_susceptance", "end_conductance", "end_susceptance"
+_SIGNED_OF_A_LINE = attrgetter("reactance", "shift", "charging", "resistance", *END_SHUNTS)
+
+
+@dataclass(frozen=True)
+class DynamicRecord:
+    """A record of a .dyr file: its `model`, its constants, and where it stood."""
+
+    model: str
+    values: tuple[float | str, ...]
+    place: str = field(default="", compare=False)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.model, self.values, self.place))
+
+
+def _dynamic_records(given: Any, owner: str) -> tuple[DynamicRecord, ...]:
+    def checked(model: str, values: Any, place: str = "") -> DynamicRecord:
+        numbers = (
+            value if isinstance(value, str) else finite(value, f"A constant of {model}") for value in values
+        )
+        return DynamicRecord(model.upper(), tuple(numbers), str(place))
+
+    try:
+        return tuple(checked(*record) for record in given)
+    except (TypeError, AttributeError):
+        raise InputError(
+            f"The records of {owner} are {given!r:.80}; give models' names with their numbers."
+        ) from None
 
 
 def _bus_name(name: object) -> BusName:
@@ -81,6 +114,11 @@ class Bus:
 
     The largest generator on a `slack` bus balances the load.
     `conductance` and `susceptance` are those of its shunt; a capacitor's susceptance is positive.
+
+    The rest are for the preset "ac". The loads are those at 1 p.u.; `current_load` and `impedance_load` are
+    the parts of them that vary as V and as V², as `reactive_current_load` and `reactive_impedance_load` are.
+    `dc_load` and `dc_reactive_load` are what DC links draw besides. An extended ward holds `ward_voltage`
+    behind `ward_resistance` and `ward_reactance`. The power flow sets out from `voltage` and `angle` (rad).
     """
 
     name: BusName
@@ -91,17 +129,29 @@ class Bus:
     reactive_load: float = 0.0
     conductance: float = 0.0
     susceptance: float = 0.0
+    current_load: float = 0.0
+    impedance_load: float = 0.0
+    reactive_current_load: float = 0.0
+    reactive_impedance_load: float = 0.0
+    dc_load: float = 0.0
+    dc_reactive_load: float = 0.0
+    ward_voltage: float = 0.0
+    ward_resistance: float = 0.0
+    ward_reactance: float = 0.0
+    voltage: float = 1.0
+    angle: float = 0.0
 
     def __post_init__(self) -> None:
-        signed = self.load, self.reactive_load, self.conductance, self.susceptance
+        signed = _SIGNED_OF_A_BUS(self)
         is_named = type(self.name) is int and self.name >= 0
-        if is_named and type(self.slack) is bool and _are_plain(signed, (self.load_damping,)):
+        if is_named and type(self.slack) is bool and _are_plain(signed, (self.load_damping, self.voltage)):
             return
         owner = f"bus {self.name}"
         _set(self, name=_bus_name(self.name), slack=_flag(self.slack, f"slack of {owner}"))
         _check(self, owner, finite, load="load", reactive_load="reactive load")
         _check(self, owner, finite, conductance="shunt conductance", susceptance="shunt susceptance")
-        _check(self, owner, positive, load_damping="load damping T")
+        _check(self, owner, finite, **{name: name.replace("_", " ") for name in _AC_OF_A_BUS})
+        _check(self, owner, positive, load_damping="load damping T", voltage="voltage")
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,6 +167,9 @@ class Generator:
     The set point holds at the `regulated_bus`, or else at its own. Buses that regulate the same one divide
     the reactive power by their `reactive_share`. An `infinite` bus keeps its angle and has no `most_output`;
     giving it an inertia makes it a machine again.
+
+    For the preset "ac": one with `fixed_reactive` keeps its `reactive_output` and holds no voltage,
+    `source_resistance` is ZR, and `records` are its models, as in [("SEXS", [0.1, 10, 100, 0.1, -5, 5])].
     """
 
     bus: BusName
@@ -139,6 +192,9 @@ class Generator:
     regulated_bus: BusName | None = None
     reactive_share: float = 1.0
     infinite: bool = False
+    fixed_reactive: bool = False
+    source_resistance: float = 0.0
+    records: tuple[DynamicRecord, ...] = ()
 
     def __post_init__(self) -> None:
         owner = f"the generator at bus {self.bus}"
@@ -152,9 +208,13 @@ class Generator:
             unit=None if self.unit is None else str(self.unit),
             regulated_bus=None if self.regulated_bus is None else _bus_name(self.regulated_bus),
             infinite=_flag(self.infinite, f"infinite of {owner}") and not is_given(self.inertia),
+            fixed_reactive=_flag(self.fixed_reactive, f"fixed_reactive of {owner}"),
+            records=_dynamic_records(self.records, owner),
         )
         _check(self, owner, finite, output="output", reactive_output="reactive output")
-        _check(self, owner, finite, source_reactance="source reactance")
+        _check(
+            self, owner, finite, source_reactance="source reactance", source_resistance="source resistance"
+        )
         _check(
             self,
             owner,
@@ -181,6 +241,10 @@ class Line:
 
     `circuit` is its id among parallel lines, as in 1-3#2. Where a closed coupler has merged a bus into one of
     its ends, `start_terminal` or `end_terminal` is that bus, which then names and orders the ends.
+
+    Only the preset "ac" takes its `resistance`. It has shunts at its buses, `start_conductance`,
+    `start_susceptance`, `end_conductance` and `end_susceptance`, which only "ac" switches with it. If they
+    are `magnetising`, or a line's leakage, the other presets leave them out.
     """
 
     start: BusName
@@ -195,6 +259,12 @@ class Line:
     circuit: str | None = None
     start_terminal: BusName | None = None
     end_terminal: BusName | None = None
+    resistance: float = 0.0
+    start_conductance: float = 0.0
+    start_susceptance: float = 0.0
+    end_conductance: float = 0.0
+    end_susceptance: float = 0.0
+    magnetising: bool = False
     # A network sets these on its own lines. They are no fields, so a copy by `replace` counts as newly given.
     label: ClassVar[str] = ""
     circuits: ClassVar[tuple["Line", ...]] = ()
@@ -209,9 +279,10 @@ class Line:
         if start == end or low == high:
             raise InputError(f"A line joins bus {start} to itself; remove it or correct one end.")
         rating = () if self.rating is None else (self.rating,)
-        if not _are_plain((self.reactance, self.shift, self.charging), (self.tap, self.end_tap, *rating)):
+        if not _are_plain(_SIGNED_OF_A_LINE(self), (self.tap, self.end_tap, *rating)):
             owner = f"line {start}-{end}"
             _check(self, owner, finite, reactance="reactance", shift="phase shift", charging="charging")
+            _check(self, owner, finite, resistance="resistance", **dict.fromkeys(END_SHUNTS, "shunt"))
             _check(self, owner, positive, tap="tap", end_tap="tap")
             _check_present(self, owner, positive, rating="rating")
         if self.circuit is not None:
@@ -228,6 +299,9 @@ class Line:
             _set(self, start=start, end=end)
         if is_reversed:
             _set(self, tap=self.end_tap, end_tap=self.tap, shift=0.0 - self.shift)
+            _set(
+                self, **dict(zip(END_SHUNTS[2:] + END_SHUNTS[:2], attrgetter(*END_SHUNTS)(self), strict=True))
+            )
 
     @property
     def terminals(self) -> tuple[BusName, BusName]:
@@ -250,5 +324,5 @@ def marked(line: Line, label: str = "", circuits: tuple[Line, ...] = (), **chang
 
 
 def tapped_reactance(line: Line) -> float:
-    """The reactance that active power meets when both voltages are 1."""
-    return line.reactance * line.tap * line.end_tap
+    """The reactance that active power meets when both voltages are 1. Failing one, the resistance."""
+    return (line.reactance or line.resistance) * line.tap * line.end_tap

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from psigrid.models.network.records import BusName
+from psigrid.models.network.records import END_SHUNTS, BusName
 from psigrid.models.readers import limits
 from psigrid.models.readers.source import Place, Source, describe
 
@@ -16,6 +16,7 @@ Machine = Mapping[str, float]
 Extra = Mapping[str, Any]
 
 VOLTAGE_DEPENDENCE = "the voltage dependence of loads"
+SWITCHED_WITH_LINES = "the switching of line-end shunts with their lines"
 
 
 class BusRow(NamedTuple):
@@ -31,8 +32,9 @@ class BusRow(NamedTuple):
     extra: Extra = MappingProxyType({})
 
     def plus(self, **amounts: float) -> "BusRow":
-        sums: dict[str, Any] = {name: getattr(self, name) + amount for name, amount in amounts.items()}
-        return self._replace(**sums)
+        sums: dict[str, Any] = {n: getattr(self, n) + amounts[n] for n in amounts if n in self._fields}
+        more = {n: self.extra.get(n, 0.0) + amounts[n] for n in amounts if amounts[n] and n not in sums}
+        return self._replace(**sums, extra={**self.extra, **more})
 
 
 class GeneratorRow(NamedTuple):
@@ -68,6 +70,14 @@ class BranchRow(NamedTuple):
     shift: float = 0.0
     charging: float = 0.0
     extra: Extra = MappingProxyType({})
+    resistance: float = 0.0
+
+    def with_shunts(self, start: complex, end: complex, *, magnetising: bool = False) -> "BranchRow":
+        """With these admittances at its buses."""
+        if not (start or end):
+            return self
+        shunts = dict(zip(END_SHUNTS, (start.real, start.imag, end.real, end.imag), strict=True))
+        return self._replace(extra={**self.extra, **shunts, "magnetising": magnetising})
 
 
 @dataclass
@@ -96,6 +106,7 @@ class Draft:
     preset_notes: tuple[str, ...] = ()
     # What the file lacks that the preset real would use.
     note_if_real: str = ""
+    note_if_ac: str = ""
     _bus_rows: dict[BusName, int] = field(default_factory=dict)
 
     def note_features(self, features: Mapping[str, object]) -> None:
@@ -113,15 +124,15 @@ class Draft:
                 raise self.source.error(place, f"this {user} is {amount}; give a finite number.")
         self.buses[self._bus_rows[name]] = self.buses[self._bus_rows[name]].plus(**amounts)
 
-    def add_end_shunt(self, place: Place, bus: BusName, conductance: float, susceptance: float) -> None:
-        """A shunt at one end of a branch."""
-        if conductance or susceptance:
-            self.add_to_bus(place, "branch", bus, conductance=conductance, susceptance=susceptance)
-            self.note_features({"the switching of line-end shunts with their lines": True})
+    def add_dc_link(self, place: Place, drawn: Mapping[Any, complex]) -> None:
+        """What it draws at each of its buses, in MW and Mvar."""
+        for bus, power in drawn.items():
+            power /= self.base_mva
+            self.add_to_bus(place, "DC link", bus, dc_load=power.real, dc_reactive_load=power.imag)
 
     def not_read(self, what: str) -> None:
         """For data that the paper's model does without, and that is therefore no reason to refuse a file."""
-        note = f"Could not be read, so taken as absent: {what}. It matters only under --preset real."
+        note = f"Could not be read, so taken as absent: {what}. It matters only under --preset real or ac."
         if note not in self.notes:
             self.notes.append(note)
 
@@ -150,6 +161,12 @@ def limit(megawatts: float | None, base_mva: float) -> float | None:
     if megawatts is None or not abs(megawatts) < 1e8 or abs(megawatts) in (9999, 99999, 999999):
         return None
     return megawatts / base_mva
+
+
+def stored_voltage(size: float | None, degrees: float | None) -> dict[str, float]:
+    """Where the power flow sets out from, as a bus's `extra`."""
+    angle = math.radians(degrees) if degrees and math.isfinite(degrees) else 0.0
+    return {"voltage": set_point(size), "angle": angle}
 
 
 def set_point(voltage: float | None) -> float:

@@ -55,7 +55,7 @@ def load(
     prevails over all else. `largest_piece` keeps the largest piece of a disconnected case. `balance` is how
     output is made to meet load: "auto", "slack" or "proportional".
 
-    `preset` is "paper" or "real". Each later option overrides one part of it, with the paper's value first:
+    `preset` is "paper", "real" or "ac". Each later option overrides a part of it, the paper's value first:
     `parallel` "merge" or "separate"; `transformers` "plain" or "exact"; `negative_reactance` "substitute" or
     "eliminate"; `shunts` "drop" or "load"; `inverters` "machine" or "load"; `machine_defaults` "paper" or
     "sized". For example, `load("wecc.raw", dynamics="wecc.dyr", preset="real", parallel="merge")`.
@@ -83,11 +83,13 @@ def load(
     dyr, table = (table, None) if table and table.suffix.lower() == ".dyr" else (None, table)
 
     if isinstance(case, str | os.PathLike | Mapping):
-        draft = _draft(case, dyr, hint=dynamics is None)
-        draft.balance, draft.preset = balance or draft.balance, preset or draft.preset
+        draft = _draft(case, dyr, preset, hint=dynamics is None)
+        draft.balance = balance or draft.balance
         draft.choices |= choices
-        if draft.note_if_real and draft.preset == "real":
+        if draft.note_if_real and draft.preset != "paper":
             draft.notes.append(draft.note_if_real)
+        if draft.note_if_ac and draft.preset == "ac":
+            draft.notes.append(draft.note_if_ac)
         network, shown = reduced(draft, largest_piece), {*draft.earlier_notes, *draft.preset_notes}
         rows = draft.generators
     else:
@@ -122,7 +124,9 @@ def load(
     return network
 
 
-def _draft(case: str | os.PathLike[str] | Mapping[str, Any], dyr: Path | None, hint: bool) -> Draft:
+def _draft(
+    case: str | os.PathLike[str] | Mapping[str, Any], dyr: Path | None, preset: str | None, hint: bool
+) -> Draft:
     if isinstance(case, Mapping):
         draft = read_mapping(case, Source(f"The {type(case).__name__}"), "network")
     else:
@@ -138,6 +142,7 @@ def _draft(case: str | os.PathLike[str] | Mapping[str, Any], dyr: Path | None, h
             draft.notes.append(
                 f"A .raw file has no M, D or x′, so those not given are the defaults; {remedy}."
             )
+    draft.preset = preset or draft.preset
     if dyr:
         screen(dyr, ".dyr")
         add_dyr(draft, *read_source(dyr))

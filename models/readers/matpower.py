@@ -2,15 +2,24 @@
 
 import math
 
-from psigrid.models.readers.draft import BranchRow, BusRow, Draft, GeneratorRow, limit, set_point
+from psigrid.models.readers.draft import (
+    BranchRow,
+    BusRow,
+    Draft,
+    GeneratorRow,
+    limit,
+    set_point,
+    stored_voltage,
+)
 from psigrid.models.readers.matlab.table import Table, has_rows, positive_number
 from psigrid.models.readers.matlab.values import Struct
 from psigrid.models.readers.source import Source
+from psigrid.symbolic.errors import InputError
 
 _LOAD_BUS, _SLACK, _ISOLATED = 1, 3, 4
 # The tables that MATPOWER's extensions, PowerModels and pandapower add to a case.
 OTHER_TABLES = {
-    "DC lines": ("dcline", "branchdc", "convdc", "branch_dc", "vsc"),
+    "DC lines": ("branchdc", "convdc", "branch_dc", "vsc"),
     "three-phase buses and their load": ("bus3p",),
     "FACTS devices": ("svc", "ssc", "tcsc"),
     "storage": ("storage",),
@@ -33,6 +42,12 @@ def read_matpower(case: Struct, prefix: str, source: Source, name: str) -> Draft
     draft.branches = _branches(branch, draft)
     draft.generator_table = gen.places[0] if len(gen) else gen.start
     load_buses = {row.name for row, kind in zip(draft.buses, bus.column(2), strict=True) if kind == _LOAD_BUS}
+    draft.generators = [
+        row._replace(extra={"fixed_reactive": True}) if row.bus in load_buses else row
+        for row in draft.generators
+    ]
+    if has_rows(case.get("dcline")):
+        _add_dc_links(draft, case, prefix)
     draft.note_features(
         {
             "resistance": branch.uses(3),
@@ -49,6 +64,22 @@ def read_matpower(case: Struct, prefix: str, source: Source, name: str) -> Draft
     return draft
 
 
+def _add_dc_links(draft: Draft, case: Struct, prefix: str) -> None:
+    try:
+        links = Table(case.get("dcline"), f"{prefix}dcline", draft.source, 17)
+        ends = links.whole(1, "the from bus"), links.whole(2, "the to bus")
+        columns = (links.column(column) for column in (3, 4, 6, 7, 16, 17))
+        for place, start, end, status, sent, first, second, fixed, share in zip(
+            links.places, *ends, *columns, strict=True
+        ):
+            if status > 0:
+                drawn = {start: complex(sent, -first), end: complex(fixed + share * sent - sent, -second)}
+                draft.add_dc_link(place, drawn)
+                draft.note_features({"the controls of DC lines": True})
+    except InputError:
+        draft.note_features({"DC lines": True})
+
+
 def _buses(bus: Table, draft: Draft) -> list[BusRow]:
     numbers, kinds = bus.whole(1, "the bus number"), bus.whole(2, "the bus type", (1, 2, 3, 4))
     more = (bus.optional(column, what, draft.not_read) for column, what in ((4, "QD"), (5, "GS"), (6, "BS")))
@@ -63,9 +94,10 @@ def _buses(bus: Table, draft: Draft) -> list[BusRow]:
             reactive_load=reactive / base,
             conductance=conductance / base,
             susceptance=susceptance / base,
+            extra=stored_voltage(voltage, angle),
         )
-        for place, number, kind, load, reactive, conductance, susceptance in zip(
-            bus.places, numbers, kinds, bus.column(3), *more, strict=True
+        for place, number, kind, load, reactive, conductance, susceptance, voltage, angle in zip(
+            bus.places, numbers, kinds, bus.column(3), *more, bus.hint(8), bus.hint(9), strict=True
         )
     ]
 
@@ -103,9 +135,9 @@ def _generators(gen: Table, draft: Draft) -> list[GeneratorRow]:
 def _branches(branch: Table, draft: Draft) -> list[BranchRow]:
     ends = branch.whole(1, "the from bus"), branch.whole(2, "the to bus")
     columns = branch.places, *ends, branch.column(4), branch.column(6), branch.switched_on(11)
-    charging, taps, shifts = (
+    resistances, charging, taps, shifts = (
         branch.optional(column, what, draft.not_read)
-        for column, what in ((5, "BR_B"), (9, "TAP"), (10, "SHIFT"))
+        for column, what in ((3, "BR_R"), (5, "BR_B"), (9, "TAP"), (10, "SHIFT"))
     )
     if min(taps, default=0) < 0:
         draft.not_read(f"a negative TAP (column 9 of {branch.name})")
@@ -120,6 +152,7 @@ def _branches(branch: Table, draft: Draft) -> list[BranchRow]:
             tap=taps[row] if taps[row] > 0 else 1.0,
             shift=math.radians(shifts[row]),
             charging=charging[row],
+            resistance=resistances[row],
         )
         for row, (place, start, end, reactance, rating, closed) in enumerate(zip(*columns, strict=True))
     ]

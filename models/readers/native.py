@@ -17,7 +17,7 @@ from psigrid.models.readers.source import Place, Source, parse_json, quoted, rea
 from psigrid.symbolic.errors import InputError, unknown
 
 FORMAT = "psigrid-network"
-VERSION = 3
+VERSION = 4
 
 _NUMBER, _NAME = (int, float), (int, str)
 _WORDS = {_NUMBER: "a number", _NAME: "a bus's name", (int,): "a whole number", (str,): "text"}
@@ -39,7 +39,7 @@ def _keys(record: type, *required: str) -> tuple[_Keys, _Keys]:
     keys: _Keys = {}
     for own in fields(record):
         kinds = tuple(kind for kind in get_args(own.type) or (own.type,) if kind is not NoneType)
-        keys[own.name] = _NUMBER if kinds == (float,) else kinds
+        keys[own.name] = _NUMBER if kinds == (float,) else (list,) if own.name == "records" else kinds
     return {key: keys.pop(key) for key in required}, keys
 
 
@@ -52,6 +52,10 @@ _NULLABLE = ("rating", "output")
 _VERSION_1_LACKS = (
     "A JSON file of version 1 holds no circuits, taps, shunts or limits, and its values that equal the "
     "paper's defaults count as not given; convert the original case again."
+)
+_EARLIER_LACK = (
+    "A JSON file of version {} holds no resistance, magnetising admittance, ZIP loads, DC links or dynamic "
+    "records, so this is not the case's AC model; convert the original case again."
 )
 
 
@@ -72,7 +76,7 @@ def to_json(network: Network) -> str:
     """One record a line, so that two versions of a case can be compared by eye."""
 
     def dumped(value: object) -> str:
-        return json.dumps(value, ensure_ascii=False)
+        return json.dumps(value, ensure_ascii=False, default=list)
 
     head = {"format": FORMAT, "version": VERSION}
     head |= {key: getattr(network, key) for key in ("name", "credit", "base_mva", "preset")}
@@ -130,6 +134,7 @@ def read_native(document: dict[str, Any], source: Source, name: str) -> Draft:
     defaults = PAPER_DEFAULTS if case["version"] == 1 else {}
     if case["version"] == 1:
         _upgrade(draft)
+    draft.note_if_ac = _EARLIER_LACK.format(case["version"]) * (case["version"] < 4)
     for table, (kind, keys) in _TABLES.items():
         extra = (keys[1].keys() - kind._fields) - set(MACHINE_DATA)
         for row, item in enumerate(case[table], 1):

@@ -3,7 +3,7 @@
 import itertools
 import logging
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from psigrid.models.network.naming import Naming
@@ -18,6 +18,7 @@ from psigrid.models.readers.spreadsheet import (
     read_table,
     unused_columns,
 )
+from psigrid.symbolic.errors import InputError
 
 _log = logging.getLogger("psigrid")
 Outage = tuple[int, list[str]]
@@ -34,8 +35,13 @@ _BRANCH = re.compile(
 _MOST_NAMED = 5
 
 
-def read_outages(path: Path, naming: Naming) -> Iterator[tuple[int, ...]]:
-    """The model's lines in each set, one set at a time, so that a fault is met before the rest is read."""
+def read_outages(
+    path: Path, naming: Naming, other: Callable[[str], int | None] = lambda _: None
+) -> Iterator[tuple[int, ...]]:
+    """The model's lines in each set, one set at a time, so that a mistake is met before the rest is read.
+
+    `other` gives the number of a word that names a generator or a fault.
+    """
     source, lines = Source(str(path)), read_lines(path)
     top = list(itertools.islice(lines, HEADER_WITHIN))
     lines = itertools.chain(top, lines)
@@ -49,7 +55,11 @@ def read_outages(path: Path, naming: Naming) -> Iterator[tuple[int, ...]]:
         found: list[int] = []
         for cell in cells:
             for name in [cell] if cell in naming.lines_named else _names(cell):
-                found += lines_of(name, naming, source, line, cell)
+                try:
+                    element = None if name in naming.lines_named else other(name)
+                except InputError as error:
+                    raise source.error(line, str(error)) from None
+                found += lines_of(name, naming, source, line, cell) if element is None else [element]
         if found:
             yield tuple(found)
 
@@ -91,7 +101,7 @@ def _without_header(table: Table, known: Mapping[str, object]) -> Iterator[Outag
 
 def _is_title(cells: list[str], known: Mapping[str, object]) -> bool:
     words = _names(" ".join(cells))
-    if any(word in known or re.fullmatch(r"\d+-\d+(#.*)?|g\d+|#.*", word) for word in words):
+    if any(word in known or re.fullmatch(r"\d+-\d+(#.*)?|g\d+|fault:.*|#.*", word) for word in words):
         return False
     return not DATE.fullmatch(cells[0][:40]) and any(
         re.fullmatch(r"[^-]*[^\W\d][^-]*", w[:40]) for w in words

@@ -142,5 +142,6 @@ def _line(row: BranchRow) -> Line:
         end_tap=row.end_tap,
         shift=row.shift,
         charging=row.charging,
+        resistance=row.resistance,
         **row.extra,
     )

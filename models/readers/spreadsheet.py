@@ -199,10 +199,15 @@ def table_with(path: Path, key: str, quantities: Sequence[str]) -> Table:
     raise source.error(1, f"no header was found; begin with a row that names the columns {wanted}.")
 
 
-def read_sheet(path: Path, key: str, quantities: Sequence[str], keys: int) -> Sheet:
-    """The numbers in such a table. `keys` is how many there are, so one row more is sure to be refused."""
+def read_sheet(path: Path, key: str, quantities: Sequence[str], keys: int, label: str = "") -> Sheet:
+    """The numbers in such a table. `keys` is how many there are, so one row more is sure to be refused.
+
+    The text in the column `label`, if there is one, follows each key after a space.
+    """
     source, delimiter, header_line, header, records = table = table_with(path, key, quantities)
-    columns = {name: position for position, name in enumerate(header) if name in (key, *quantities)}
+    columns = {
+        name: position for position, name in enumerate(header) if name in (key, label or key, *quantities)
+    }
     for name in header:
         if name in columns and header.count(name) > 1:
             raise source.error(header_line, f"the column {name!r} appears twice; keep one.")
@@ -221,12 +226,12 @@ def read_sheet(path: Path, key: str, quantities: Sequence[str], keys: int) -> Sh
         pushed = uneven and len(cells) > len(header) and sum(cell.isdigit() for cell in cells) > 2
         needed = len(cells) + 1 if pushed else max(columns.values()) + 1
         check_width(table, line, cells, needed, "quote numbers with a decimal comma, or use points")
-    key_position = columns.pop(key)
+    key_positions = [columns.pop(name) for name in (key, label) if name in columns]
     marks = _decimal_marks([cells[position] for _, cells in body for position in columns.values()], delimiter)
     rows = [
         Row(
             line,
-            cells[key_position],
+            " ".join(cells[at] for at in key_positions),
             {
                 name: _number(cells[at], name, marks, line, source)
                 for name, at in columns.items()
@@ -270,6 +275,6 @@ def _number(cell: str, name: str, marks: set[str], line: int, source: Source) ->
     if not _PLAIN.fullmatch(text := text.replace(",", ".")):
         raise source.error(line, f"{name} is {quoted(cell)}; give a plain number.")
     value = float(text)
-    if not (0 < value < math.inf or (value == 0 and name == "damping")):
+    if not (0 < value < math.inf or (value == 0 and name in ("damping", "delay", "enabled"))):
         raise source.error(line, f"{name} is {value:g}; it must be positive and finite.")
     return value

@@ -56,6 +56,8 @@ def failed_after_overload(cascades: Cascades, snapshot: Snapshot, record: Record
     That is the critical root, below which η falls whatever the loading. λ at the opening alone would miss
     many, since the angle across a line grows as its η falls.
     """
+    if not cascades.system.has_switches:
+        return ()
     status, critical = record.state[:, cascades.system.status], cascades.model.switch.roots[1]
 
     def was_relieved(line: int, time: float) -> bool:
@@ -97,15 +99,24 @@ def shed(cascades: Cascades, snapshot: Snapshot) -> tuple[PowerChange, ...]:
 
 def grid_trajectory(system: AbsoluteSystem, record: Recording) -> Trajectory:
     network, states = system.network, system.from_origin(record.state)
+    voltage, controls = voltages_of(system, states) or Named((), ()), {}
+    if network.rules.ac:
+        # A dead bus's states only stand still.
+        voltage = Named(voltage.names, voltage.array * record.is_live[:, len(network.generators) :])
+        field, power = (system.of_generators(name, states) for name in ("E_fd", "P_m"))
+        power = power * network.size * network.base_mva * record.is_live[:, : len(network.generators)]
+        controls = {"field_voltage": Named(network.generator_names, field)}
+        controls["turbine_mw"] = Named(network.generator_names, power)
     return Trajectory(
         time=frozen(record.time),
         energy=frozen(np.nansum(record.island_energy, axis=1)),
         state=Named(system.model.state_names, system.to_paper(states)),
         frequency=Named(network.generator_names, states[:, system.frequency]),
         angle=Named(network.node_names, states[:, system.angle]),
-        status=Named(network.line_names, states[:, system.status]),
+        status=Named(network.line_names[system.switched], states[:, system.status]),
         loading=Named(network.line_names, record.loading),
         island_energy=Named([network.node_names[anchor] for anchor in record.anchors], record.island_energy),
         flows_mw=Named(network.branch_names, network.base_mva * network.branch_flows(record.flows)),
-        voltage=voltages_of(system, states) or Named((), ()),
+        voltage=voltage,
+        **controls,
     )

@@ -10,6 +10,7 @@ from psigrid._results.barriers import Barrier, Barriers, Unguarded
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
+from psigrid.models.network.presets import HORIZON
 from psigrid.solvers import progress
 from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.snapshot import Snapshot
@@ -38,7 +39,7 @@ def barriers(
     out: FilePath | None = None,
     engine: str = "auto",
     islands: str | None = None,
-    horizon: float = 1000.0,
+    horizon: float = HORIZON,
     tolerance: float | None = None,
     **options: Unpack[CaseOptions],
 ) -> Barriers:

@@ -173,10 +173,14 @@ def _notes(screener: Screener, verdict: FaultLimits, is_bound: bool | None) -> I
             "depends on --load-damping: with too much its angle lags during the fault, and with too little "
             "it runs off before the voltage has recovered."
         )
-    if screener.splits:
+    if not screener.cascades.system.is_conservative:
+        yield "A model with forces has no energy estimate."
+    elif screener.splits:
         yield "The opening splits the network, so there is no one stable state and no energy estimate."
     elif verdict.basin is None and verdict.held.bracket.survived is not None and verdict.held.bracket.loss:
         yield "No controlling saddle was found, so there is no energy estimate."
+    if screener.cascades.model.relays[0]:
+        yield "No relay acts in these runs; `simulate` shows what they do after a fault."
     for (survived, _, harm), *_ in (verdict.held, verdict.free):
         if survived is None and harm and harm.snapshot.time > screener.cascades.horizon:
             yield f"The time is 0 as the opening alone does that harm, after {harm.snapshot.time:.1f} s."

@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from psigrid.models.grid.magnitudes import voltages_of
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
 from psigrid.models.grid.ratings import overloaded, percent_of_rating
+from psigrid.models.grid.regime import OPEN
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.engines.protocol import Engine
 from psigrid.solvers.engines.selection import make_engine
@@ -124,6 +125,12 @@ def _level(engine: Engine, removal: levels.Removal, intact: Floats, state: Float
     warn_of_residual_flows(system, intact, [(state, regime := regime_of(system.model, removal))])
     flows = network.base_mva * network.branch_flows(system.flows(state, regime))
     percent, opened = percent_of_rating(system, state, regime), Opened(system.model, removal)
+    of_ac: dict[str, Any] = {}
+    if network.rules.ac:
+        losses = np.sum([slope(state) for slope in system.end_slopes[:2]], axis=0)[regime.mode != OPEN].sum()
+        frequency = (network.synchronous_speed + state[system.frequency.start]) / (2 * np.pi)
+        of_ac = {"losses_mw": float(losses) * network.base_mva, "frequency_hz": float(frequency)}
+        of_ac["at_reactive_limit"] = network.at_reactive_limit
     if opened.grid is not system.model:
         system, state = AbsoluteSystem(opened.grid), opened.state(state)
     return replace(
@@ -131,10 +138,11 @@ def _level(engine: Engine, removal: levels.Removal, intact: Floats, state: Float
         removed=removed,
         frequency=Named(network.generator_names, state[system.frequency]),
         angle=Named(network.node_names, system.from_origin(state)[system.angle]),
-        status=Named(system.network.line_names, state[system.status]),
+        status=Named(system.network.line_names[system.switched], state[system.status]),
         loading=Named(system.network.line_names, system.loading(state)),
         flows_mw=Named(network.branch_names, flows),
         percent_of_rating=percent,
         overloaded=overloaded(network, percent, regime),
         voltages=voltages_of(system, state),
+        **of_ac,
     )

@@ -45,6 +45,12 @@ _BREAKER_REMARK = (
     "p ends with a breaker for each line: 1 is closed and 0 is open. To remove a line, open its breaker; "
     "a low eta alone leaves it carrying power. Open the breaker of a line that fails, too."
 )
+_AC_REMARKS = (
+    "x is the frequency omega of each generator, and the angle delta of each node but the first generator, "
+    "from which angles are measured. Voltages, windings and controls follow. Buses are algebraic.",
+    "p ends with a breaker for each line: 1 is closed and 0 is open. y_fault is the admittance of a fault at "
+    "each bus. These are the equations of one connected network, without its relays.",
+)
 _SYSTEM_REMARK = "The operating point is where Newton's method led from the start. It need not be stable."
 
 
@@ -108,6 +114,12 @@ def _grid(model: Grid) -> Exported:
     point = repeatable(model.assembly, engine.system.to_paper(intact_state(engine)))
     failures, out = dict.fromkeys(model.layout.status.tolist(), FAILURE_STATUS), model.switch.roots[0]
     credit = model.described.credit
+    if network.rules.ac:
+        first = Constant(
+            "FIRST_BREAKER", len(model.assembly.parameters), "the index in p of the first line's breaker"
+        )
+        constants = [*constants[:2], Constant("LINES", lines, "each has a breaker"), first]
+        return Exported(with_breakers(model), point, _AC_REMARKS, constants, credit)
     if model.protection.breakers != "open":
         constants.append(Constant("REMOVED_STATUS", out, "to remove a line, set its eta to this"))
         return Exported(model.assembly, point, _GRID_REMARKS, constants, credit, failures)

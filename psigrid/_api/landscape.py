@@ -13,6 +13,7 @@ from psigrid._results.landscape import Landscape
 from psigrid._results.landscape_rows import Tally, cells, header
 from psigrid._results.landscape_store import write_about
 from psigrid.models.network.network import indexed
+from psigrid.models.network.presets import HORIZON
 from psigrid.models.readers.native import to_json
 from psigrid.solvers import progress
 from psigrid.solvers.cascades.runs import Cascades
@@ -34,7 +35,7 @@ def landscape(
     max_sets: int = 5_000_000,
     engine: str = "auto",
     islands: str | None = None,
-    horizon: float = 1000.0,
+    horizon: float = HORIZON,
     tolerance: float | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,

@@ -14,6 +14,7 @@ from psigrid.models.grid.magnitudes import collapsed_bus, voltages_of
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
+from psigrid.models.network.presets import HORIZON
 from psigrid.solvers.cascades.islands import island_rule
 from psigrid.solvers.engines.protocol import Engine
 from psigrid.solvers.engines.selection import make_engine
@@ -46,7 +47,7 @@ def loadability(
     out: FilePath | None = None,
     engine: str = "auto",
     islands: str | None = None,
-    horizon: float = 1000.0,
+    horizon: float = HORIZON,
     tolerance: float | None = None,
     **options: Unpack[CaseOptions],
 ) -> Loadability:
@@ -109,7 +110,12 @@ def _of_grid(engine: Engine, removal: Removal, horizon: float, tolerance: float 
         warn_of_residual_flows(system, intact.state[0], [(state, regime)], factor)
 
     result, line = _result(GridModel(model), surface, branch), edge - len(network.generators)
-    if branch.hopf:
+    if branch.hopf or not system.has_switches:
+        if sizes := voltages_of(system, system.from_paper(result.branch.array)):
+            at = int(np.argmin(sizes.array[result.stable.index(False)] / sizes.array[0]))
+            result = replace(
+                result, _drawn=Named([f"Voltage at bus {sizes.names[at]} (p.u.)"], sizes.array[:, [at]])
+            )
         return replace(result, removed=network.name_lines(removal))
     states = system.from_paper(result.branch.array)
     name = f"line {network.line_names[line]}" if line >= 0 else f"generator {network.generators[edge].number}"

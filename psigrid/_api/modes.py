@@ -64,7 +64,7 @@ def modes(
     removal = removal_of(system, remove)
     removed = grid_of(system).network.name_lines(removal) if isinstance(system, GridModel) else ()
     system, state = _equilibrium(system, removal, start)
-    size = len(assembly_of(system).states)
+    size = int((~assembly_of(system).is_algebraic).sum())
     if isinstance(state, str):
         result = Modes((), False, False, size, removed, state, system.name, band)
     else:
@@ -80,7 +80,11 @@ def modes(
             found, most_damping = eigenmodes(system, jacobian, count), 1.0
             leading = found[0].value.real
         names, movers = _participant_names(system), _movers(system)
-        described = tuple(_described(mode, names, *movers) for mode in found)
+        whole_system = (
+            grid_of(system).placement.assembly if isinstance(system, GridModel) else assembly_of(system)
+        )
+        states = [state.name for state in whole_system.states]
+        described = tuple(_described(mode, names, states, *movers) for mode in found)
         stable = (
             level_decays(system, leading, jacobian)
             if isinstance(system, GridModel) and is_level
@@ -137,23 +141,30 @@ def _movers(system: EnergySystem) -> tuple[Sequence[str], Any]:
     return _participant_names(system), slice(None)
 
 
-def _described(mode: Eigenmode, names: Sequence[str], movers: Sequence[str], positions: Any) -> Mode:
+def _largest(names: Sequence[str], shares: Floats) -> Named:
+    largest = np.argsort(-shares, kind="stable")[:_MOST_PARTICIPANTS]
+    largest = largest[shares[largest] >= _LEAST_SHARE * shares.max()]
+    return Named([names[i] for i in largest], shares[largest])
+
+
+def _described(
+    mode: Eigenmode, names: Sequence[str], states: Sequence[str], movers: Sequence[str], positions: Any
+) -> Mode:
     motion = mode.vector[positions]
     motion = motion / (motion[np.argmax(np.abs(motion))] or 1)
     order = np.argsort(-np.abs(motion), kind="stable")
     notable = order[np.abs(motion[order]) >= _LEAST_SWING].tolist() if mode.value.imag else []
     value, shares = mode.value, mode.participation
-    largest = np.argsort(-shares, kind="stable")[:_MOST_PARTICIPANTS]
-    largest = largest[shares[largest] >= _LEAST_SHARE * shares.max()]
     return Mode(
         real=value.real,
         imag=value.imag,
         frequency=abs(value.imag) / math.tau,
         damping_ratio=-value.real / abs(value) if value else 0.0,
-        participants=Named([names[i] for i in largest], shares[largest]),
+        participants=_largest(names, shares),
         participation=Named(names, shares),
         amplitude=Named(movers, np.abs(motion)),
         phase=Named(movers, np.angle(motion, deg=True)),
         swinging=tuple(movers[i] for i in notable if motion[i].real >= 0),
         against=tuple(movers[i] for i in notable if motion[i].real < 0),
+        states=_largest(states, mode.by_state),
     )

@@ -15,8 +15,9 @@ from psigrid._results.records import (
 from psigrid._results.rescue import Rescue, Rescues
 from psigrid.models.network.indexed import LineNames
 from psigrid.models.network.network import indexed
+from psigrid.models.network.presets import HORIZON
 from psigrid.solvers import progress
-from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.cascades.runs import Cascades, protected
 from psigrid.solvers.cascades.sweep import CascadeRow, End, Sweeper, lines_of, sweep_rows
 from psigrid.solvers.equilibria.levels import Removal
 from psigrid.symbolic.errors import InputError, SolverError
@@ -35,7 +36,7 @@ def rescue(
     *,
     engine: str = "auto",
     islands: str | None = None,
-    horizon: float = 1000.0,
+    horizon: float = HORIZON,
     tolerance: float | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -53,7 +54,7 @@ def rescue(
     network = indexed(described := network_of(case, **options))
     if not (removal := network.find_lines(remove)):
         raise InputError("No line is removed; name one, as in --remove 2-3.")
-    cascades = Cascades(grid_for(case, described, options), engine, islands, horizon, tolerance)
+    cascades = Cascades(protected(grid_for(case, described, options)), engine, islands, horizon, tolerance)
     (unaided,) = Sweeper(cascades).together([(removal,)])
     if unaided.error or not _has_ended(unaided.ends[0]):
         raise SolverError(unaided.error or _UNSETTLED)
@@ -78,7 +79,7 @@ def rescue(
             -len(base.failures) - len(base.out_of_step),
         )
 
-    outages = network.outages if base.failures or base.out_of_step or base.collapse else ()
+    outages = network.outages if base.failures or base.out_of_step or base.collapse or base.actions else ()
     candidates = [(removal, outage) for outage in outages if not set(outage) <= set(removal)]
     rows: list[CascadeRow] = []
     progress.report("Rescues", 0, len(candidates))

@@ -5,6 +5,8 @@ import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from psigrid._api.disturbances import (
     Disturbance,
     Fault,
@@ -137,6 +139,11 @@ class Performance:
         return cascades.complete_one(cascades.follow(snapshot, observer=recorder))
 
     def _holding(self, snapshot: Snapshot) -> Snapshot:
+        if snapshot.timers and self._held:
+            is_held = np.isin(self._cascades.system.guards.site - len(self._network.power), self._held)
+            snapshot = snapshot._replace(
+                timers=snapshot.timers._replace(spent=snapshot.timers.spent | is_held)
+            )
         loose = [line for line in self._held if snapshot.regime.mode[line] == NORMAL]
         return snapshot._replace(regime=holding(snapshot.regime, loose)) if loose else snapshot
 

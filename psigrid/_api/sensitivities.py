@@ -10,6 +10,7 @@ from psigrid._api.barriers import barriers
 from psigrid._api.continuation import operating_state
 from psigrid._api.functions import equations_after
 from psigrid._api.loadability import loadability
+from psigrid._api.modes import modes
 from psigrid._case.model import Case, CaseOptions, system_of
 from psigrid._options import takes_a_case
 from psigrid._results.sensitivities import Sensitivities, Sensitivity
@@ -18,13 +19,14 @@ from psigrid.models.grid.opening import Opened
 from psigrid.models.network.indexed import LineNames
 from psigrid.solvers.equilibria.starting_state import removal_of
 from psigrid.solvers.numerics.linear import symmetric_factors
-from psigrid.solvers.stability.sensitivity import Partials, of_load_factor, of_state, solved
+from psigrid.solvers.stability.sensitivity import Partials, of_eigenvalue, of_load_factor, of_state, solved
 from psigrid.symbolic.arrays import Floats, Named
 from psigrid.symbolic.declaration import State
-from psigrid.symbolic.errors import InputError, SolverError, listing, unknown
+from psigrid.symbolic.errors import InputError, SolverError, listing, positive, unknown
 from psigrid.symbolic.system import EnergySystem
 
-_QUANTITIES = ("energy", "loadability", "barrier")
+_QUANTITIES = ("energy", "loadability", "barrier", "damping")
+_SWINGS = 0.1, 3.0  # Hz
 _log = logging.getLogger("psigrid")
 
 
@@ -76,6 +78,24 @@ def _of_barrier(
     return _Found(lowest.height, partials.energy(lowest.state.array)[1] - partials.energy(x)[1], lowest.line)
 
 
+def _of_damping(
+    system: EnergySystem, remove: LineNames, start: State | None, mode: float | None, partials: Partials
+) -> tuple[_Found, float]:
+    near = None if mode is None else positive(mode, "The mode's frequency")
+    x, band = operating_state(system, remove, start), _SWINGS if near is None else (near / 2, 2 * near)
+    if not (swings := modes(system, remove, band=band, start=start).oscillations):
+        raise InputError(f"No oscillation lies between {band[0]:g} and {band[1]:g} Hz; see `modes`.")
+    chosen = swings[0] if near is None else min(swings, key=lambda own: abs(own.frequency - near))
+    value = complex(chosen.real, chosen.imag)
+    if sum(abs(complex(own.real, own.imag) - value) < 1e-6 * abs(value) for own in swings) > 1:
+        raise InputError(
+            "Several modes coincide, so their damping has no derivative; make them differ a little."
+        )
+    change = of_eigenvalue(partials.assembly, x, value)
+    slopes = value.imag * (value.real * change.imag - value.imag * change.real) / abs(value) ** 3
+    return _Found(chosen.damping_ratio, slopes), chosen.frequency
+
+
 def _chosen(names: Sequence[str], only: str | Sequence[str]) -> list[int]:
     if not isinstance(only, Iterable):
         raise InputError(f"`only` is {only!r}; give parameters or their letters, such as 'W'.")
@@ -95,6 +115,7 @@ def sensitivities(
     remove: LineNames = (),
     *,
     line: LineNames = (),
+    mode: float | None = None,
     only: str | Sequence[str] = (),
     start: State | None = None,
     **options: Unpack[CaseOptions],
@@ -103,7 +124,8 @@ def sensitivities(
 
     `of` is "energy", "loadability" (its factor), "barrier" (that of `line`, or else the lowest), or one state
     of the equilibrium, such as "delta_14". `only` narrows the ranking to parameters or their letters, as
-    "W,B". `start` is as in `equilibrium`.
+    "W,B". `start` is as in `equilibrium`. `of` may also be "damping": the damping ratio of the oscillation
+    nearest to `mode` Hz, or else of the least damped one between 0.1 and 3 Hz.
 
         psigrid.sensitivities("ieee14", "loadability", only="W").ranked[0]
     """
@@ -117,10 +139,15 @@ def sensitivities(
         raise InputError("Only a barrier belongs to a line; leave `line` out.")
     if quantity in ("energy", "barrier"):
         assembly.require_conservative(f"The {quantity} of a state")
+    if mode is not None and quantity != "damping":
+        raise InputError("Only the damping belongs to a mode; add --of damping, or leave `mode` out.")
     if not names:
         raise InputError("The system has no parameters; write its numbers as symbols.")
     chosen, partials, matrices = _chosen(names, only), Partials(assembly), []
-    if quantity == "loadability":
+    frequency = None
+    if quantity == "damping":
+        found, frequency = _of_damping(system, remove, start, mode, partials)
+    elif quantity == "loadability":
         found = _of_loadability(system, remove, start, partials)
     else:
         matrices = partials.matrices(x := operating_state(system, remove, start))
@@ -139,4 +166,6 @@ def sensitivities(
     values, slopes = assembly.values.tolist(), (found.derivative + 0.0).tolist()
     rows = (Sensitivity(names[i], values[i], slopes[i], values[i] * slopes[i] / 100 + 0.0) for i in chosen)
     ranked = sorted(rows, key=lambda row: (-abs(row.per_percent), -abs(row.derivative)))
-    return Sensitivities(str(of), found.value, found.line, tuple(ranked), Named(names, slopes), matrices)
+    return Sensitivities(
+        str(of), found.value, found.line, tuple(ranked), Named(names, slopes), matrices, frequency
+    )

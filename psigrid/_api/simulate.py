@@ -12,14 +12,16 @@ from psigrid._options import takes_a_case
 from psigrid._results.records import (
     generator_events,
     line_events,
+    relay_actions,
 )
 from psigrid._results.simulate import Simulation
 from psigrid._results.trajectory import Trajectory, write_trajectory
 from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.models.grid.ratings import overloaded, percent_of_rating
 from psigrid.models.network.indexed import LineNames
+from psigrid.models.network.presets import HORIZON
 from psigrid.solvers.cascades.disturbances import started_at
-from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.cascades.runs import Cascades, protected
 from psigrid.solvers.cascades.snapshot import Snapshot, StallError
 from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
 from psigrid.symbolic.arrays import Named, frozen
@@ -43,7 +45,7 @@ def simulate(
     html: bool = False,
     engine: str = "auto",
     islands: str | None = None,
-    horizon: float = 1000.0,
+    horizon: float = HORIZON,
     tolerance: float | None = None,
     **options: Unpack[CaseOptions],
 ) -> Simulation:
@@ -81,7 +83,10 @@ def simulate(
             raise InputError(
                 f"Line {listing(network.name_lines(both))} is both removed and held; choose one."
             )
-        cascades, folder = Cascades(grid_of(system), engine, islands, horizon, tolerance), output_folder(out)
+        cascades, folder = (
+            Cascades(protected(grid_of(system)), engine, islands, horizon, tolerance),
+            output_folder(out),
+        )
         result, error = _cascade(cascades, _first_snapshot(cascades, start), schedule, held, step)
     else:
         if remove or then or at or disturbances or hold or html or engine not in ("auto", "idas"):
@@ -145,6 +150,7 @@ def _cascade(
         failed_after_overload=failed_after_overload(cascades, snapshot, record),
         flows_mw=Named(network.branch_names, trajectory.flows_mw.array[-1]),
         percent_of_rating=percent,
+        relay_actions=relay_actions(network, snapshot.actions),
         overloaded=overloaded(network, percent, snapshot.regime),
     ), error
 

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import logging
+import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any, Unpack
@@ -15,11 +16,14 @@ from psigrid._results.records import demand_mw
 from psigrid._results.sweep import Scope, Sweep, summary
 from psigrid._results.sweep_rows import SweepRow, named_row
 from psigrid._results.sweep_store import SweepStore
+from psigrid.models.grid.magnitudes import has_voltages
 from psigrid.models.grid.regime import FAILED
 from psigrid.models.network.indexed import IndexedNetwork, LineNames
 from psigrid.models.network.network import indexed
+from psigrid.models.network.presets import HORIZON
 from psigrid.solvers import progress
-from psigrid.solvers.cascades.runs import Cascades
+from psigrid.solvers.cascades.contingencies import has_fault
+from psigrid.solvers.cascades.runs import Cascades, protected
 from psigrid.solvers.cascades.sweep import all_outages, lines_of, sweep_rows
 from psigrid.solvers.equilibria.levels import find_levels, stable_states
 from psigrid.solvers.equilibria.residual_flows import warn_of_residual_flows
@@ -40,10 +44,11 @@ def sweep(
     outages: FilePath | Iterable[LineNames] | None = None,
     out: FilePath | None = None,
     bridges: bool | None = None,
+    generators: bool = False,
     max_sets: int = 2_000_000,
     engine: str = "auto",
     islands: str | None = None,
-    horizon: float = 1000.0,
+    horizon: float = HORIZON,
     tolerance: float | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -57,15 +62,22 @@ def sweep(
     than `max_sets` are refused. With `out`, rows go to sweep.csv as they finish, sweep.png is drawn, and the
     same call resumes an interrupted sweep.
 
+    With `generators`, each of those is an outage too. A list may name them, as "g3", and may put a fault
+    before an opening: "fault:7:0.1 7-8" lasts 0.1 s at bus 7.
+
         psigrid.sweep("ieee39", 3, sample=1000).cascade_share
         psigrid.sweep("ieee14", outages=["2-3", "1-2,4-5"]).to_frame()
     """
     network = indexed(described := network_of(case, **options))
     if bridges not in (None, True, False):
         raise InputError(f"`bridges` is {bridges!r}; give True or False.")
-    splitting = network.preset == "real" or outages is not None if bridges is None else bool(bridges)
+    splitting = network.rules.real or outages is not None if bridges is None else bool(bridges)
     if sample is None and seed != 0:
         raise InputError("Only a sample has a seed; add --sample, or leave out --seed.")
+    if not isinstance(generators, bool) or (generators and (outages is not None or sample is not None)):
+        raise InputError(
+            "--generators is True or False, and goes with --order alone; a list names them, as g3."
+        )
     if outages is not None:
         if sample is not None or order != 1:
             raise InputError("--outages names the sets itself; leave out --order and --sample.")
@@ -73,8 +85,14 @@ def sweep(
     elif sample is not None:
         selection = sampled_sets(network, order, sample, seed, max_sets, splitting=splitting)
     else:
-        selection = every_set(network, order, max_sets, splitting=splitting)
-    cascades = Cascades(grid_for(case, described, options), engine, islands, horizon, tolerance)
+        selection = every_set(network, order, max_sets, splitting=splitting, generators=generators)
+    cascades = Cascades(protected(grid_for(case, described, options)), engine, islands, horizon, tolerance)
+    if any(has_fault(network, lines_of(own)) for own in selection.sets.values()) and not has_voltages(
+        cascades.model
+    ):
+        raise InputError(
+            "A fault pulls voltages down, and this model has none; give --voltages or --preset ac."
+        )
     folder, settings, scope = output_folder(out), _settings(cascades, selection), _scope(network, selection)
     _warn_of_stiff_lines(cascades, selection)
     store = SweepStore(folder, settings, scope._asdict()) if folder else None
@@ -107,7 +125,8 @@ def _settings(cascades: Cascades, selection: Selection) -> dict[str, Any]:
 
 def _scope(network: IndexedNetwork, selection: Selection) -> Scope:
     sizes = len(network.buses), len(network.generators), demand_mw(network), len(selection.sets)
-    return Scope(network.name, *sizes, *(selection.population or (None, True)))
+    population, is_exact = selection.population or (None, True)
+    return Scope(network.name, *sizes, population, is_exact, network.synchronous_speed / math.tau)
 
 
 def _run(
@@ -150,7 +169,7 @@ def _run(
 def _warn_of_stiff_lines(cascades: Cascades, selection: Selection) -> None:
     """It is the stiffest lines that keep carrying power once they are out."""
     network = cascades.network
-    if cascades.model.protection.out_mode == FAILED:
+    if cascades.model.protection.out_mode == FAILED and not cascades.system.has_relays:
         swept = {line for outages in selection.sets.values() for line in lines_of(outages)}
         singles = [lines for (lines,) in all_outages(network, 1, splitting=False) if swept.issuperset(lines)]
         stiffest = sorted(singles, key=lambda lines: -cascades.system.line_stiffness[lines[0]])[

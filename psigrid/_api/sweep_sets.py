@@ -6,11 +6,13 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from psigrid._files import FilePath, path_of
 from psigrid.models.network.indexed import IndexedNetwork, LineNames
 from psigrid.models.readers.outages import read_outages
+from psigrid.solvers.cascades.contingencies import find_elements, lines_among, name_elements, other_element
 from psigrid.solvers.cascades.sampling import sampled_outages
 from psigrid.solvers.cascades.sweep import Outages, all_outages
 from psigrid.solvers.equilibria.removal_counts import Size, count_removals
@@ -30,7 +32,7 @@ class Selection(NamedTuple):
 
 
 def _named(network: IndexedNetwork, sets: Iterable[Outages]) -> dict[tuple[str, ...], Outages]:
-    return {tuple(network.name_lines(lines)[0] for lines in outages): outages for outages in sets}
+    return {tuple(name_elements(network, lines)[0] for lines in outages): outages for outages in sets}
 
 
 def _check_size(size: Size, max_sets: int, remedy: str = "") -> None:
@@ -52,18 +54,26 @@ def _say_what_is_skipped(order: int, every: int, swept: int) -> None:
         _log.warning("Skipping %s sets, which would split the grid; %s.", skipped, _REMEDY, extra=_ROUTINE)
 
 
-def every_set(network: IndexedNetwork, order: int, max_sets: int, *, splitting: bool) -> Selection:
+def every_set(
+    network: IndexedNetwork, order: int, max_sets: int, *, splitting: bool, generators: bool
+) -> Selection:
     if order not in (1, 2):
         raise InputError(
             f"The order is {order!r}; give 1 or 2, or draw larger sets at random, as with --sample 1000."
         )
-    every = Size(math.comb(len(network.outages), order := int(order)), True)
-    _check_size(
-        every if splitting else count_removals(network.topology, order), max_sets, ", or use --sample"
+    every = Size(
+        math.comb(len(network.outages) + len(network.generators) * generators, order := int(order)), True
     )
-    sets = _named(network, all_outages(network, order, splitting=splitting))
+    _check_size(
+        every if splitting or generators else count_removals(network.topology, order),
+        max_sets,
+        ", or use --sample",
+    )
+    sets = _named(network, all_outages(network, order, splitting=splitting, generators=generators))
     _say_what_is_skipped(order, every.sets, len(sets))
-    return Selection(sets, {"order": order, "bridges": splitting})
+    return Selection(
+        sets, {"order": order, "bridges": splitting} | ({"generators": True} if generators else {})
+    )
 
 
 def sampled_sets(
@@ -84,7 +94,7 @@ def sampled_sets(
 def _given(network: IndexedNetwork, outages: Iterable[LineNames]) -> Iterator[tuple[int, ...]]:
     for number, names in enumerate(outages, 1):
         try:
-            lines = network.find_lines(names)
+            lines = find_elements(network, names)
         except InputError as error:
             raise InputError(f"Outage {number}: {error}") from None
         if not lines:
@@ -101,7 +111,7 @@ def listed_sets(
                 f"Cannot read the outages in {file}, as there is no such file; give one with a set such as "
                 "2-3,4-5 on each line, or in Python a list."
             )
-        rows = read_outages(file, network.naming)
+        rows = read_outages(file, network.naming, partial(other_element, network))
     elif isinstance(outages, Iterable):
         rows = _given(network, outages)
     else:
@@ -118,9 +128,9 @@ def listed_sets(
     if repeats := removals.total() - len(removals):
         _log.warning("Each set is run once, though the list repeats %d.", repeats, extra=_ROUTINE)
     sets: dict[tuple[str, ...], Outages] = {
-        network.name_lines(lines): (lines,)
+        name_elements(network, lines): (lines,)
         for lines in removals
-        if splitting or network.topology.stays_connected(lines)
+        if splitting or network.topology.stays_connected(lines_among(network, lines))
     }
     _say_what_is_skipped(1, len(removals), len(sets))
     digest = hashlib.sha256("\n".join(sorted(map(" ".join, sets))).encode()).hexdigest()

@@ -1,12 +1,14 @@
 """`verify`: symbolic proofs of the derivation, and a numerical check of the code that it gives."""
 
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Unpack
 
 import sympy as sp
 
-from psigrid._case.model import Case, CaseOptions
+from psigrid._case.model import Case, CaseOptions, quiet_network_of
+from psigrid._case.model import model as model_of
 from psigrid._case.subjects import subject_of
 from psigrid._files import FilePath, output_folder, path_of, replacing
 from psigrid._options import takes_a_case
@@ -14,11 +16,13 @@ from psigrid._results.verify import Verification
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.admission import admit
 from psigrid.models.grid.grid import Grid
+from psigrid.models.grid.model import grid_of
 from psigrid.models.grid.placement import Placement
 from psigrid.models.proofs.any_size import ANY_SIZE
 from psigrid.models.proofs.checklist import prove_grid
 from psigrid.models.proofs.formulas import component_items, general_items
 from psigrid.models.proofs.frames import has_rotating_frame
+from psigrid.models.proofs.phasors import phasor_checks
 from psigrid.models.proofs.printed import prove_printed
 from psigrid.models.proofs.subject import Subject
 from psigrid.solvers.engines.comparison import Comparison, compare_casadi
@@ -102,7 +106,9 @@ def _supplies(placement: Placement) -> Iterator[Supply]:
                         yield Supply(repr(name), is_rate, symbols[state], value.xreplace(symbols))
 
 
-def _with_forces(grid: Grid, *, is_sample: bool) -> tuple[Verification, Iterable[Item]]:
+def _with_forces(
+    grid: Grid, *, is_sample: bool, more: Sequence[Check] = ()
+) -> tuple[Verification, Iterable[Item]]:
     """In absolute angles, where each component's forces stand as it gave them."""
     if grid.extra_energy != 0:
         raise InputError("With forces, `verify` needs the extra term of Ψ as a component; write it as one.")
@@ -114,7 +120,7 @@ def _with_forces(grid: Grid, *, is_sample: bool) -> tuple[Verification, Iterable
     native = compare_native(AbsoluteSystem(grid), where, has_compiler=casadi.is_compiled)
     scope = " ".join([_ONE_SYSTEM, *[_ON_A_SAMPLE] * is_sample])
     checks, omissions = (
-        checks + casadi.checks + native.checks,
+        [*more, *checks, *casadi.checks, *native.checks],
         [_NOT_FALLING, *casadi.omissions, *native.omissions],
     )
     return _result(assembly.name, scope, checks, rate, omissions), report.system_items(assembly)
@@ -161,6 +167,15 @@ def _of_a_grid(subject: Subject, as_printed: bool) -> tuple[Verification, Iterab
     return result, _grid_items(subject, proof)
 
 
+def _under_ac(case: Case, options: CaseOptions) -> Grid | None:
+    """The grid, if it has that preset. With no case, the nine buses stand in for the checks that need one."""
+    is_converted = isinstance(case, str | os.PathLike) and str(case).lower().endswith(".json")
+    own = getattr(case, "network", quiet_network_of(case, **options) if is_converted else case)
+    if (options.get("preset") or getattr(own, "preset", None)) != "ac":
+        return None
+    return grid_of(model_of("ieee9" if case is None else case, **options))
+
+
 def _write(path: Path, result: Verification, model: Iterable[Item]) -> None:
     items: list[Item] = [
         Heading("Results"),
@@ -200,6 +215,11 @@ def verify(
         if path_of(latex, "latex").is_dir():
             raise InputError(f"{latex} is a folder; give the name of a file, such as derivation.tex.")
         output_folder(Path(latex).parent)
+    if (grid := _under_ac(case, options)) is not None and not as_printed:
+        result, model = _with_forces(grid, is_sample=case is None, more=phasor_checks())
+        if latex is not None:
+            _write(Path(latex), result, model)
+        return result
     subject = subject_of(case, options)
     if as_printed and not _is_the_papers(subject):
         raise InputError("Only the paper's own model has a printed form; leave out `as_printed`.")

@@ -19,6 +19,7 @@ from psigrid.symbolic.memory import remembered
 
 if TYPE_CHECKING:
     from psigrid.models.components.component import Component
+    from psigrid.models.components.relay import Relay
     from psigrid.models.grid.attachment import Attached
     from psigrid.models.grid.grid import Grid
     from psigrid.models.grid.model import GridModel
@@ -31,7 +32,18 @@ Case: TypeAlias = Any
 _log = logging.getLogger("psigrid")
 _RULES = ("n-1", "n-1-tight", "rating")
 _OF_COMPONENTS = ("components", "droop", "governor_time", "voltages")
-_OF_THE_EQUATIONS = (*_OF_COMPONENTS, "switch", "breakers", "trip_time", "lost_step")
+_OF_THE_EQUATIONS = (
+    *_OF_COMPONENTS,
+    "switch",
+    "breakers",
+    "trip_time",
+    "lost_step",
+    "loads",
+    "reactive_limits",
+    "relays",
+)
+_ONLY_AC = ("loads", "reactive_limits")
+_NOT_AC = ("switch", "droop", "governor_time", "breakers", "lost_step", "load_damping")
 
 
 class CaseOptions(TypedDict, total=False):
@@ -47,6 +59,9 @@ class CaseOptions(TypedDict, total=False):
     breakers: str | None
     trip_time: float | None
     lost_step: str | None
+    relays: "FilePath | Relay | Sequence[FilePath | Relay] | None"
+    loads: str | None
+    reactive_limits: str | None
     balance: str | None
     inertia: float | None
     damping: float | None
@@ -92,7 +107,7 @@ def capacity_rule(network: Network, options: Mapping[str, Any]) -> str:
         if isinstance(rule, str) and rule in _RULES:
             return rule
         return "rating" if _is_file_of_ratings(rule) else "given"
-    return "rating" if network.preset == "real" and _is_rated(network) else "n-1"
+    return "rating" if network.preset == "ac" or (network.preset == "real" and _is_rated(network)) else "n-1"
 
 
 def _is_file_of_ratings(capacity: Any) -> TypeGuard[FilePath]:
@@ -153,13 +168,25 @@ def quiet_network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
         record.msg, record.args = with_voltages(record.getMessage()), ()
         return bool(record.msg)
 
-    if options.get("voltages") is True:
+    if options.get("voltages") is True and given.get("preset") != "ac":
         _log.addFilter(reworded)
     try:
         network = load(case, **given)
     finally:
         _log.removeFilter(reworded)
+    _require_of_preset(network, given_options(options))
     return with_ratings(network, Path(capacity)) if _is_file_of_ratings(capacity) else network
+
+
+def _require_of_preset(network: Network, given: Mapping[str, Any]) -> None:
+    is_ac = network.preset == "ac"
+    if strays := [name for name in (_NOT_AC if is_ac else _ONLY_AC) if name in given]:
+        remedy = "leave it out" if is_ac else "give --preset ac"
+        raise InputError(f"The option {listing(strays)} is no part of the preset {network.preset}; {remedy}.")
+    if is_ac and capacity_rule(network, given) != "rating":
+        raise InputError(
+            "Under the preset ac lines go by their ratings; give --capacity a CSV of MVA, or nothing."
+        )
 
 
 @takes_a_case
@@ -178,12 +205,26 @@ def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
 
 def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
     """The second half of `model`, for callers that check their arguments before capacities are computed."""
-    from psigrid._case.protection import protection_of, switch_of
-    from psigrid.models.grid.grid import Grid
     from psigrid.models.grid.model import GridModel, grid_of
 
     if isinstance(case, GridModel):
         return grid_of(case)
+    grid = _without_relays(network, options)
+    if options.get("relays") is None and network.preset != "ac":
+        return grid
+    from psigrid._case.relays import with_relays
+
+    return with_relays(grid, options)
+
+
+def _without_relays(network: Network, options: CaseOptions) -> "Grid":
+    from psigrid._case.protection import protection_of, switch_of
+    from psigrid.models.grid.grid import Grid
+
+    if network.preset == "ac":
+        from psigrid._case.ac import ac_grid
+
+        return ac_grid(network, options)
     switch, protection = switch_of(network.preset, options), protection_of(network.preset, options)
     network = at_status(network, switch.roots[2])
     components: tuple[Attached, ...] = ()

@@ -104,5 +104,5 @@ def _require_stable(system: AbsoluteSystem, state: Floats) -> None:
     raise InputError(
         f"With voltages the power flow has {count} unstable direction{'s' * (count > 1)}, mostly in "
         f"{' and '.join(parts)}: machines of fixed E cannot hold it. Give them or their neighbours a "
-        "smaller x′ (--dynamics, --transient-reactance), or leave out --voltages."
+        "smaller x′ (--dynamics, --transient-reactance), use --preset ac, or leave out --voltages."
     )

@@ -7,6 +7,8 @@ import psigrid
 from psigrid._cli.display import print_json, print_report
 from psigrid._cli.options import case_argument, case_options, json_option, lines, remove_option
 
+_OF_AC = "losses_mw", "frequency_hz", "at_reactive_limit"
+
 
 @click.command
 @case_argument
@@ -28,6 +30,7 @@ def equilibrium(case: str, remove: Sequence[str], certify: bool, as_json: bool, 
             percent_of_rating=result.percent_of_rating,
             overloaded=result.overloaded,
             **({"voltages": result.voltages} if result.voltages else {}),
+            **{name: getattr(result, name) for name in _OF_AC if result.losses_mw is not None},
         )
     else:
         print_report(result)

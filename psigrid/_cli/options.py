@@ -33,7 +33,7 @@ scheduler_option = click.option(
 )
 
 _CASE_OPTIONS = {
-    "preset": (str, "NAME", "paper (default), or real for a utility's data. Other options beat it."),
+    "preset": (str, "NAME", "paper (default); real for a utility's data; ac with losses and full models."),
     "capacity": (
         str,
         "RULE",
@@ -51,6 +51,9 @@ _CASE_OPTIONS = {
     "droop": (float, "R", "Give every generator a governor with this droop, such as 0.05."),
     "governor_time": (float, "SECONDS", "The governors' time constant.  [default: 0.5]"),
     "voltages": (bool, None, "Give every bus a voltage magnitude, as in a lossless AC power flow."),
+    "relays": (str, "NAMES", "none, all (ac), names such as overload,undervoltage, or a CSV of settings."),
+    "loads": (str, "KIND", "Under ac: standard (default), impedance, current or power."),
+    "reactive_limits": (str, "RULE", "In the power flow of ac: enforce (default) or ignore."),
     "dynamics": (PATH, "FILE", "Generator data: a CSV table or a PSS/E .dyr file."),
     "largest_piece": (bool, None, "Keep only the largest piece of a disconnected case."),
     "parallel": (str, "RULE", "Parallel circuits: merge (paper) or separate (real), as 7-8#1 and 7-8#2."),
@@ -74,7 +77,7 @@ _RUN_OPTIONS = {
     "horizon": (
         float,
         "SECONDS",
-        "How long to wait after a removal for the grid to settle.  [default: 1000]",
+        "How long to wait after a removal for the grid to settle.  [default: 1000; ac: 60]",
     ),
     "tolerance": (float, "X", "The integrator's tolerance.  [default: the engine's]"),
 }

@@ -14,7 +14,7 @@ from psigrid._cli.options import case_argument, case_options, json_option, lines
     "--of",
     default="energy",
     metavar="WHAT",
-    help="energy, loadability, barrier, or a state such as delta_14.",
+    help="energy, loadability, barrier, damping, or a state such as delta_14.",
 )
 @remove_option
 @click.option(
@@ -24,6 +24,7 @@ from psigrid._cli.options import case_argument, case_options, json_option, lines
     help="The line whose barrier is meant.  [default: the lowest]",
     show_default=False,
 )
+@click.option("--mode", type=float, metavar="HZ", help="The damping is that of the mode nearest to this.")
 @click.option(
     "--only",
     default="",
@@ -37,10 +38,18 @@ from psigrid._cli.options import case_argument, case_options, json_option, lines
 @json_option
 @case_options
 def sensitivities(
-    case: str, of: str, remove: Sequence[str], line: str, only: str, top: int, as_json: bool, **options: Any
+    case: str,
+    of: str,
+    remove: Sequence[str],
+    line: str,
+    mode: float | None,
+    only: str,
+    top: int,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Rank the parameters by their effect: which line to upgrade."""
-    result = psigrid.sensitivities(case, of, lines(remove), line=line, only=only, **options)
+    result = psigrid.sensitivities(case, of, lines(remove), line=line, mode=mode, only=only, **options)
     if as_json:
         print_json(result)
     else:

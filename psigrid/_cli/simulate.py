@@ -72,7 +72,7 @@ def _disturbances(
     "--fault",
     multiple=True,
     metavar="TIME:BUS:SECONDS[:LINES]",
-    help="A fault, cleared by opening LINES. Needs --voltages.",
+    help="A fault, cleared by opening LINES. Needs --voltages or ac.",
 )
 @fault_reactance_option
 @click.option("--trip", multiple=True, metavar="TIME:GENERATOR", help="Trip a generator, as in 1.5:g2.")

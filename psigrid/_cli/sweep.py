@@ -32,6 +32,7 @@ _MOST_RANKED = 100
     default=None,
     help="Also sweep sets that split the network, as --preset real does.",
 )
+@click.option("--generators", is_flag=True, help="Take each generator as an outage too.")
 @max_sets_option(2_000_000)
 @out_option
 @json_option
@@ -46,6 +47,7 @@ def sweep(
     seed: int,
     outages: Path | None,
     bridges: bool | None,
+    generators: bool,
     max_sets: int,
     out: Path | None,
     as_json: bool,
@@ -63,6 +65,7 @@ def sweep(
             outages=outages,
             out=out,
             bridges=bridges,
+            generators=generators,
             max_sets=max_sets,
             jobs=jobs,
             executor=executor,
@@ -77,6 +80,14 @@ def sweep(
 
 def _entry(row: Any, removed: object) -> dict[str, Any]:
     names = ["failures", "largest_island", "load_lost_mw", "out_of_step", "collapse", "failed_after_overload"]
+    names += [
+        "relay_actions",
+        "worst_loading",
+        "worst_line",
+        "lowest_voltage",
+        "lowest_bus",
+        "lowest_frequency",
+    ]
     outcome = {name: getattr(row.worst, name) for name in names}
     outcome["load_lost_is_lower_bound"] = row.load_lost_is_lower_bound
     return {"removed": removed, **outcome, "stable_state_exists": row.stable_state_exists}
@@ -89,6 +100,7 @@ def _document(result: "psigrid.Sweep") -> dict[str, Any]:
     if not result.paired:
         document["cascades"] = [_entry(row, " ".join(row.removed)) for row in result.cascades]
     document["worst"] = [_entry(row, row.removed) for row in result.worst[:_MOST_RANKED]]
+    document["near_misses"] = [_entry(row, row.removed) for row in result.near_misses[:_MOST_RANKED]]
     if result.cascade_share and result.mean_load_lost_mw:
         document |= {
             "seed": result.seed,

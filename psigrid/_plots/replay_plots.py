@@ -64,10 +64,22 @@ def trace_plots(run: Simulation, network: IndexedNetwork, history: list[Stage], 
         [f"line {network.line_names[i]}" for i in chosen],
         [_FAILED if i in failed else GREY for i in chosen],
     )
-    plots.append(_trace_plot("Loading λ", time, loading[:, chosen], names, own, span))
+    plots.append(
+        _trace_plot(
+            "Loading λ" if trajectory.status else "Current / limit",
+            time,
+            loading[:, chosen],
+            names,
+            own,
+            span,
+        )
+    )
     plots[-1].y_range = Range1d(0, float(np.clip(1.05 * peaks.max(initial=0), 1.1, 3)))
     plots[-1].add_layout(Span(location=1, dimension="width", line_dash="dashed", line_color="grey"))
-    plots.append(_trace_plot("Energy Ψ (p.u.)", time, trajectory.energy[rows, None], ["Ψ"], ["black"], span))
+    if trajectory.status:
+        plots.append(
+            _trace_plot("Energy Ψ (p.u.)", time, trajectory.energy[rows, None], ["Ψ"], ["black"], span)
+        )
     plots[-1].xaxis.axis_label = "Time (s)"
     return column(plots, sizing_mode="stretch_both")
 

@@ -25,6 +25,7 @@ from psigrid._reports.words import megawatts
 from psigrid._results.records import Event
 from psigrid._results.simulate import Simulation, timeline
 from psigrid._results.trajectory import Trajectory
+from psigrid.models.grid.regime import DEAD
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.network import indexed
 from psigrid.symbolic.arrays import Floats, Named
@@ -41,7 +42,7 @@ def _curves(axes: Axes, time: Floats, values: Floats, **style: Any) -> None:
 def _voltages(axes: Axes, time: Floats, voltage: Named, colours: list[str]) -> None:
     values = voltage.array[: len(time)]
     _curves(axes, time, values, colors=colours, linewidths=0.6)
-    lowest = int(np.argmin(values[-1]))
+    lowest = int(np.argmin(np.where(values[-1] > 0, values[-1], np.inf)))
     axes.plot(time, values[:, lowest], color=RED, linewidth=1.1)
     axes.set_title(
         f"Lowest at the end: bus {voltage.names[lowest]}",
@@ -101,6 +102,18 @@ def _title(run: Simulation, network: IndexedNetwork) -> str:
     return title
 
 
+def _load_lost(axes: Any, run: Simulation, end: float) -> None:
+    """A mark for each action, by its relay, on the load that they have cost so far."""
+    actions = run.relay_actions
+    times, lost = np.array([0, *(a.time for a in actions), end]), np.cumsum([0, *(a.mw for a in actions), 0])
+    axes.step(times, lost, where="post", color="black", linewidth=1)
+    for relay in dict.fromkeys(action.relay for action in actions):
+        own = [k for k, action in enumerate(actions, 1) if action.relay == relay]
+        axes.plot(times[own], lost[own], "o", markersize=3.5, label=relay)
+    if actions:
+        axes.legend(frameon=False, fontsize=7, ncols=2)
+
+
 def figure(run: Simulation) -> Figure:
     if run.network is None:
         return _system_figure(run.trajectory)
@@ -133,20 +146,25 @@ def figure(run: Simulation) -> Figure:
     end = time_shown(run)
     shown = slice(int(np.searchsorted(trajectory.time, end)) + 1)
     time, generators = trajectory.time[shown], len(network.generators)
-    _curves(frequency, time, trajectory.frequency.array[shown], colors=colours[:generators], linewidths=0.9)
+    speeds = trajectory.frequency.array[shown].copy()
+    for stage in history if run.relay_actions else ():
+        speeds[np.ix_(time > stage.time, stage.islands[:generators] == DEAD)] = np.nan
+    _curves(frequency, time, speeds, colors=colours[:generators], linewidths=0.9)
     for panel in voltage:
         _voltages(panel, time, trajectory.voltage, colours[generators:])
     others = np.setdiff1d(
         np.flatnonzero(~network.fixed), [line for lines, _ in marked.values() for line in lines]
     )
     for panel, values in (
-        (status, trajectory.status.array[shown]),
+        *([(status, trajectory.status.array[shown])] if trajectory.status else []),
         (loading, while_in_service(trajectory.loading.array[shown], time, history)),
     ):
         _curves(panel, time, values[:, others], colors=GREY, linewidths=0.5)
         for lines, style in marked.values():
             _curves(panel, time, values[:, list(lines)], colors=style["color"], linewidths=1.1)
-    if len(run.failures) <= 5:
+    if not trajectory.status:
+        _curves(status, time, trajectory.turbine_mw.array[shown], colors=colours[:generators], linewidths=0.9)
+    elif len(run.failures) <= 5:
         for rank, failure in enumerate(run.failures):
             place = failure.time, 0.78 - 0.15 * (rank % 5)
             status.annotate(
@@ -162,20 +180,25 @@ def figure(run: Simulation) -> Figure:
         frequency.set_title(f"Out of step: {listing(names)}", loc="right", fontsize=8, color=RED)
     _mark_disturbances(list(panels), run.disturbances, end)
     loading.axhline(1, color="black", linewidth=0.6, linestyle="--")
-    energy.plot(time, trajectory.energy[shown], color="black", linewidth=1.1)
-    if splits := [stage.time for stage in history if stage.splits and stage.time > 0]:
-        _mark_splits(energy, trajectory, splits)
+    if not trajectory.status:
+        _load_lost(energy, run, end)
+    else:
+        energy.plot(time, trajectory.energy[shown], color="black", linewidth=1.1)
+        status.set_ylim(-0.03, 1.03)
+        if splits := [stage.time for stage in history if stage.splits and stage.time > 0]:
+            _mark_splits(energy, trajectory, splits)
     energy.ticklabel_format(axis="y", useOffset=False)
-    status.set_ylim(-0.03, 1.03)
     loading.set_ylim(
         0, max(1.4, 1.05 * trajectory.loading.array[shown][:, list(marked["held closed"][0])].max(initial=0))
     )
     labels = (
         "Frequency ω (rad/s)",
         *["Voltage V (p.u.)"] * len(voltage),
-        "Status η",
-        "Loading λ",
-        "Energy Ψ (p.u.)",
+        *(
+            ("Status η", "Loading λ", "Energy Ψ (p.u.)")
+            if trajectory.status
+            else ("Turbines (MW)", "Current / limit", "Lost by relays (MW)")
+        ),
     )
     for panel, label in zip(panels, labels, strict=True):
         tidy(panel, y=label)

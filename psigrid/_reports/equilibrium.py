@@ -1,6 +1,7 @@
 from psigrid._reports.layout import Figures, Report, Table
 from psigrid._reports.words import above_ratings, grid_without, megawatts, rounded, significant
 from psigrid._results.equilibrium import Equilibrium
+from psigrid.symbolic.errors import listing
 
 _MOST_SHOWN = 5
 
@@ -20,7 +21,8 @@ def _proof(result: Equilibrium) -> str:
 def _figures(result: Equilibrium) -> Table:
     decay = None if result.leading_real_part is None else significant(result.leading_real_part, 6)
     rows = [
-        ("energy Ψ", result.energy, "its level in the landscape" if result.status else ""),
+        *[("energy Ψ", result.energy, "its level in the landscape" if result.status else "")]
+        * (result.energy is not None),
         ("leading real part", decay, "1/s; if negative, small disturbances die away"),
         ("residual", Figures(f"{result.residual:.1e}"), "the largest rate of change that is left"),
     ]
@@ -28,6 +30,11 @@ def _figures(result: Equilibrium) -> Table:
         for word, pick in (("lowest", min), ("highest", max)):
             bus = pick(voltages, key=voltages.__getitem__)
             rows.append((f"{word} voltage", rounded(voltages[bus], 4), f"p.u., at bus {bus}"))
+    if result.losses_mw is not None and result.frequency_hz is not None:
+        rows += [
+            ("losses", megawatts(result.losses_mw), "MW"),
+            ("frequency", rounded(result.frequency_hz, 4), "Hz"),
+        ]
     return Table(rows)
 
 
@@ -47,6 +54,19 @@ def _most_loaded(result: Equilibrium) -> Table:
         )
         for line in sorted(in_service, key=lambda line: -round(loading[line], 6))[:_MOST_SHOWN]
     ]
+    if result.losses_mw is not None:
+        order = sorted(
+            in_service, key=lambda line: (-round(shares.get(line, 0), 6), -round(abs(flows[line]), 6))
+        )
+        cells = [
+            (
+                line,
+                megawatts(flows[line]),
+                *[rounded(shares[line], 1) if line in shares else None] * bool(shares),
+            )
+            for line in order[:_MOST_SHOWN]
+        ]
+        return Table(cells, ("line", "flow (MW)", *["% of rating"] * bool(shares)), "The most loaded lines")
     header = "line", "flow (MW)", "loading λ (trips at 1)", *["% of rating"] * bool(shares)
     return Table(rows, header, "Lines nearest to tripping")
 
@@ -55,12 +75,26 @@ def report(result: Equilibrium) -> Report:
     subject = grid_without(result.removed)
     if not result.exists:
         return [f"{subject} has no stable state, because {result.reason}.", _proof(result)]
+    limited = f"At a reactive limit in the power flow: {listing(result.at_reactive_limit)}." * bool(
+        result.at_reactive_limit
+    )
     if result.stable is None:
         answer = "It is not known whether this equilibrium is stable, as its eigenvalues were not computed."
-        return [answer, _proof(result), _figures(result), _most_loaded(result)]
+        return [answer, _proof(result), _figures(result), _most_loaded(result), limited]
     if result.status is None:
         return [f"This equilibrium is {'stable' if result.stable else 'not stable'}.", _figures(result)]
     answer = f"{subject} has a {'stable state' if result.stable else 'steady state, but it is not stable'}."
+    if result.losses_mw is not None and (
+        low := [bus for bus, size in (result.voltages or {}).items() if size < 0.7]
+    ):
+        answer += f" But the voltage gives way at bus {listing(low)}, where loads are not served in full."
     if result.removed and result.stable:
         answer += " Whether it gets there is a question for `simulate`."
-    return [answer, _proof(result), _figures(result), _most_loaded(result), above_ratings(result.overloaded)]
+    return [
+        answer,
+        _proof(result),
+        _figures(result),
+        _most_loaded(result),
+        above_ratings(result.overloaded),
+        limited,
+    ]

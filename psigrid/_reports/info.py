@@ -27,7 +27,11 @@ def report(result: Info) -> Report:
             f"{result.sum_of_line_susceptances:.7g} p.u.",
             "over all lines, x being the reactance",
         ),
-        ("preset", result.preset, "for a utility's data" if result.preset == "real" else "the paper's model"),
+        (
+            "preset",
+            result.preset,
+            "the paper's model" if result.preset == "paper" else "for a utility's data",
+        ),
         ("capacity", result.capacity, _CAPACITIES.get(result.capacity, "")),
         ("balance", result.balance, _BALANCES.get(result.balance, "")),
     ]

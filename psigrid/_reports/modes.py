@@ -1,3 +1,5 @@
+import re
+
 from psigrid._reports.layout import Report, Table
 from psigrid._reports.words import counted, grid_without, percent, significant
 from psigrid._results.modes import Mode, Modes
@@ -10,8 +12,14 @@ def _sides(mode: Mode) -> str:
     return f"{listing(mode.swinging, 4)} against {listing(mode.against, 4) or 'the rest'}"
 
 
+def _is_of_controls(mode: Mode) -> bool:
+    """Whether the state that takes part most is of a .dyr model, whose names are in capitals."""
+    return bool(re.match("[A-Z][A-Z0-9]{2,}_", next(iter(mode.states or ()), "")))
+
+
 def _participants(mode: Mode) -> str:
-    return ", ".join(f"{name} {share:.0%}" for name, share in list(mode.participants.items())[:2])
+    shares = mode.states if mode.states and _is_of_controls(mode) else mode.participants
+    return ", ".join(f"{name} {share:.0%}" for name, share in list(shares.items())[:2])
 
 
 def _title(words: str, shown: int, count: int) -> str:
@@ -41,7 +49,12 @@ def report(result: Modes, most: int | None = None) -> Report:
             "--count sets how many, and --band 0.1:2 finds the oscillations from 0.1 to 2 Hz."
         )
     swing_rows = [
-        (significant(m.frequency), percent(m.damping_ratio), significant(m.real), _sides(m))
+        (
+            significant(m.frequency),
+            percent(m.damping_ratio),
+            significant(m.real),
+            _participants(m) if _is_of_controls(m) else _sides(m),
+        )
         for m in swings[:most]
     ]
     other_rows = [

@@ -9,6 +9,8 @@ def _subject(result: Sensitivities) -> str:
         return f"The loadability factor is {value}" + (
             f", limited by line {result.line}" if result.line else ""
         )
+    if result.frequency is not None:
+        return f"The mode of {result.frequency:.4g} Hz has a damping ratio of {value}"
     if result.of == "barrier":
         return (
             f"The barrier of line {result.line} is {value}"

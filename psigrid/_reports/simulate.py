@@ -1,5 +1,6 @@
 from psigrid._reports.layout import Report, Table
 from psigrid._reports.words import (
+    TYPICAL_SETTINGS,
     above_ratings,
     counted,
     island_size_note,
@@ -18,7 +19,7 @@ _MOST_EVENTS, _MOST_ROWS = 20, 8
 _CONDITIONS = {
     "dead": "A dead island has no generator.",
     "unsolvable": "In an unsolvable island no generator could take up the imbalance.",
-    "drifting": "A drifting island is left unbalanced.",
+    "drifting": "A drifting island runs off the nominal frequency, by ω.",
     "slipping": "The parts of a slipping island run at different frequencies.",
 }
 
@@ -41,6 +42,8 @@ def headline(run: Simulation) -> str:
     events += [f"{counted(len(run.out_of_step), 'generator falls', 'generators fall')} out of step"] * bool(
         run.out_of_step
     )
+    trips = sum(action.action == "trip" for action in run.relay_actions)
+    events += [f"{counted(trips, 'generator is', 'generators are')} tripped"] * bool(trips)
     events += [f"the grid splits into {len(run.islands):,} islands"] * (len(run.islands) > 1)
     lost = f"{megawatts(run.load_lost_mw)} MW of load is lost" if run.load_lost_mw else "no load is lost"
     if run.load_lost_is_lower_bound:
@@ -91,6 +94,7 @@ def report(run: Simulation) -> Report:
         headline(run),
         Table(rows, ("time (s)", "what happens"), _first("Events", len(rows), len(events))),
     ]
+    blocks.append(TYPICAL_SETTINGS * bool(run.relay_actions))
     if late := [failure.line for failure in run.failed_after_overload]:
         blocks.append(f"The loading of {lines_named(late)} fell below 1, but after the point of no return.")
     if len(run.islands) > 1 or run.islands[0].condition != "balanced":

@@ -1,10 +1,45 @@
 from psigrid._reports.layout import Report, Table
-from psigrid._reports.words import LOWER_BOUND_NOTE, counted, island_size_note, loss, megawatts, percent
+from psigrid._reports.words import (
+    LOWER_BOUND_NOTE,
+    TYPICAL_SETTINGS,
+    counted,
+    island_size_note,
+    loss,
+    megawatts,
+    percent,
+)
 from psigrid._results.sweep import Sweep
 from psigrid.solvers.equilibria.removal_counts import Size
 from psigrid.symbolic.errors import listing
 
 _MOST_SHOWN = 10
+
+
+def _has_relays(result: Sweep) -> bool:
+    return any(outcome.relay_actions for row in result.rows for outcome in row.outcomes)
+
+
+def _near_misses(result: Sweep) -> Table:
+    rows = []
+    for row in result.near_misses[:_MOST_SHOWN]:
+        loaded = max(row.outcomes, key=lambda end: end.worst_loading or 0)
+        sagging = min(row.outcomes, key=lambda end: end.lowest_voltage or 1)
+        frequency = min(end.lowest_frequency or 0 for end in row.outcomes)
+        loading = (
+            f"{100 * loaded.worst_loading:.0f}% on {loaded.worst_line}"
+            if loaded.worst_loading
+            else "no rating"
+        )
+        rows.append(
+            (
+                row.removed,
+                loading,
+                f"{sagging.lowest_voltage:.3f} at {sagging.lowest_bus}",
+                f"{frequency:.2f}",
+            )
+        )
+    header = "removed", "worst loading", "lowest V (p.u.)", "lowest f (Hz)"
+    return Table(rows, header, "Near misses: no harm is done, and these are the extremes of the swing")
 
 
 def _headline(result: Sweep) -> str:
@@ -22,7 +57,9 @@ def _headline(result: Sweep) -> str:
     if result.collapsed:
         lost += f" That is only a lower bound, as {counted(result.collapsed, 'ends', 'end')} in a collapse."
     verb = "makes" if result.N_T <= 1 else "make"
-    harm = "more lines fail" + " or the grid collapse" * bool(result.collapsed)
+    harm = ("relays act" if _has_relays(result) else "more lines fail") + " or the grid collapse" * bool(
+        result.collapsed
+    )
     answer = f"Of {sets}, {f'{result.N_T:,}' if result.N_T else 'none'} {verb} {harm}. {lost}"
     if result.out_of_step:
         answer += f" A generator falls out of step in {result.out_of_step:,}."
@@ -49,8 +86,15 @@ def _estimates(result: Sweep) -> Table:
 def _counts(result: Sweep) -> Table:
     rows = [
         ("were simulated", result.N, "N"),
-        ("cascade: more lines fail" + ", or it collapses" * bool(result.collapsed), result.N_T, "N_T"),
-        *[("  although a stable state exists", result.unpredicted, "")] * bool(result.N_T),
+        (
+            "cascade: "
+            + ("relays act" if _has_relays(result) else "more lines fail")
+            + ", or it collapses" * bool(result.collapsed),
+            result.N_T,
+            "N_T",
+        ),
+        *[("  although a stable state exists", result.unpredicted, "")]
+        * any(row.stable_state_exists is not None for row in result.cascades),
     ]
     if result.paired:
         rows += [
@@ -81,6 +125,9 @@ def report(result: Sweep) -> Report:
         events = [listing((failure.line for failure in end.failures), 4)] if end.failures else []
         if end.out_of_step:
             events.append(f"{listing((event.generator for event in end.out_of_step), 3)} out of step")
+        trips, sheds = ([a for a in end.relay_actions if a.action == kind] for kind in ("trip", "shed"))
+        events += [f"{listing((a.target for a in trips), 3)} tripped"] * bool(trips)
+        events += [f"{listing(dict.fromkeys(a.relay.rstrip('-123') for a in sheds))} shedding"] * bool(sheds)
         events += [f"collapse: {end.collapse}"] * bool(end.collapse)
         lost = loss(end.load_lost_mw, row.load_lost_is_lower_bound)
         rows.append((row.removed, lost, end.largest_island, "; ".join(events) or "none"))
@@ -94,6 +141,8 @@ def report(result: Sweep) -> Report:
         Table(rows, ("removed", "load lost\n(MW)", "largest\nisland", "what fails next"), title),
         island_size_note(result.scope.buses, result.scope.generators) if rows else "",
         LOWER_BOUND_NOTE * any(row.load_lost_is_lower_bound for row in worst[:_MOST_SHOWN]),
+        TYPICAL_SETTINGS * _has_relays(result),
+        _near_misses(result),
         Table(
             [(line, count, percent(count / result.N_T)) for line, count in often[:5] if result.N_T > 1],
             ("line", "cascades", "share of all cascades"),

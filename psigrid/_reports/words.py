@@ -36,6 +36,7 @@ def lines_named(names: Iterable[str]) -> str:
     return f"{'line' if len(names) == 1 else 'lines'} {listing(names)}"
 
 
+TYPICAL_SETTINGS = "Built-in relays have typical settings, unless --relays gives a table of your own."
 LOWER_BOUND_NOTE = "A loss marked ≥ is only a lower bound, since the run collapsed or had not settled."
 
 

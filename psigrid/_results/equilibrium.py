@@ -21,6 +21,10 @@ class Equilibrium(Result, report="equilibrium"):
     line behind open breakers has no η or λ. With `voltages`, those give V by bus, and `percent_of_rating` is
     the current at the more loaded end. `overloaded` has the lines in service above 100%, the worst first.
 
+    With forces there is no `energy`, and `stable` is None if the eigenvalues were not computed. The preset ac
+    has no η, and `loading` is the current over its limit. It gives the branches' `losses_mw`, the
+    `frequency_hz`, and the generators that are `at_reactive_limit` in the intact grid's power flow.
+
     With `certify`, `proved` says whether the answer, level or none, is proved. `proved_energies` has the
     energy of each stable state that is proved to exist, and `complete` says that there is no other. If that
     is not proved, `why_open` has the reason.
@@ -46,6 +50,9 @@ class Equilibrium(Result, report="equilibrium"):
     why_open: str = ""
     voltages: Named | None = field(default=None, repr=False)
     overloaded: Named | None = field(default=None, repr=False)
+    losses_mw: float | None = None
+    frequency_hz: float | None = None
+    at_reactive_limit: tuple[str, ...] = ()
 
     def to_frame(self) -> "DataFrame":
         """A row for each line of a grid, or for each state of another system."""

@@ -17,7 +17,8 @@ class Mode(Brief):
     """An eigenvalue, in 1/s, with its `frequency` in Hz. A zero eigenvalue has a `damping_ratio` of 0.
 
     `participation` has the share of every generator, bus and line, or else of every state, and adds up to 1.
-    `participants` are the largest shares, in falling order.
+    `participants` are the largest shares, in falling order. `states` has those of single states, whose names
+    tell the winding or controller, as SEXS_field_g2 does.
 
     The mode's shape is the `amplitude` of each generator's speed, or else of each state, as a share of the
     largest, and its `phase` in degrees ahead of that one. In an oscillation, those with at least a tenth of
@@ -34,6 +35,7 @@ class Mode(Brief):
     phase: Named = field(repr=False)
     swinging: tuple[str, ...] = ()
     against: tuple[str, ...] = ()
+    states: Named | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,6 +1,7 @@
 """Small records that several results share."""
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from psigrid._results.base import Brief
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.records import BusName
+from psigrid.solvers.cascades.relays import Acted
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +39,20 @@ class Event:
     target: str
     time: float
     mw: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class RelayAction:
+    """The `relay` did its `action`, "open", "trip" or "shed", to a line, generator or bus, the `target`.
+
+    `mw` is the load that was shed or cut off by it. Openings and trips at one `time` share that evenly.
+    """
+
+    relay: str
+    action: str
+    target: str
+    time: float
+    mw: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,6 +105,15 @@ def generator_events(
     network: IndexedNetwork, events: tuple[tuple[int, float], ...]
 ) -> tuple[GeneratorEvent, ...]:
     return tuple(GeneratorEvent(network.generator_names[generator], time) for generator, time in events)
+
+
+def relay_actions(network: IndexedNetwork, actions: Iterable[Acted]) -> tuple[RelayAction, ...]:
+    def named(time: float, relay: str, site: int, lost: float) -> RelayAction:
+        line, action = site - len(network.power), "trip" if site < len(network.generators) else "shed"
+        target = network.node_names[site] if line < 0 else network.line_names[line]
+        return RelayAction(relay, action if line < 0 else "open", target, time, lost * network.base_mva)
+
+    return tuple(itertools.starmap(named, actions))
 
 
 def demand_mw(network: IndexedNetwork) -> float:

@@ -29,6 +29,7 @@ class Sensitivities(Result, report="sensitivities"):
     """The derivatives `of` a quantity with this `value`. `line` is the barrier's, or the limiting one.
 
     `ranked` runs from the parameter of which 1% matters most. `derivative` has them all, in the order of p.
+    `frequency` is that of the mode whose damping ratio is meant, in Hz.
     """
 
     of: str
@@ -37,6 +38,7 @@ class Sensitivities(Result, report="sensitivities"):
     ranked: tuple[Sensitivity, ...]
     derivative: Named = field(repr=False)
     _matrices: Sequence[Any] = field(repr=False, compare=False)
+    frequency: float | None = None
 
     def to_frame(self) -> "DataFrame":
         """A row for each of `ranked`."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from psigrid._results.base import Result, frame, view
-from psigrid._results.records import Event, GeneratorEvent, Island, LineEvent, PowerChange
+from psigrid._results.records import Event, GeneratorEvent, Island, LineEvent, PowerChange, RelayAction
 from psigrid._results.trajectory import Trajectory
 from psigrid.models.network.network import Network, indexed
 from psigrid.symbolic.arrays import Named
@@ -26,7 +26,8 @@ class Simulation(Result, report="simulate"):
 
     A run that collapsed or met the horizon ended before its losses were known, and then
     `load_lost_is_lower_bound`. `failed_after_overload` has those `failures` whose line opened although its
-    overload had ended, since its switch had passed the point of no return.
+    overload had ended, since its switch had passed the point of no return. `relay_actions` are in order of
+    time, and a line that a relay opened is among the `failures` too.
     """
 
     settled: bool
@@ -52,6 +53,7 @@ class Simulation(Result, report="simulate"):
     load_lost_is_lower_bound: bool = False
     failed_after_overload: tuple[LineEvent, ...] = ()
     overloaded: Named | None = field(default=None, repr=False)
+    relay_actions: tuple[RelayAction, ...] = ()
 
     def to_frame(self) -> "DataFrame":
         """A row for each event, and one for a collapse. `trajectory.to_frame()` has one for each time."""
@@ -93,6 +95,13 @@ class Happening(NamedTuple):
     number: int = 0
 
 
+def _in_words(action: RelayAction) -> str:
+    if action.action == "shed":
+        return f"{action.relay} relay sheds {action.mw:.1f} MW at bus {action.target}"
+    done = f"opens line {action.target}" if action.action == "open" else f"trips generator {action.target}"
+    return f"{action.relay} relay {done}" + f", cutting off {action.mw:.1f} MW" * bool(action.mw)
+
+
 def timeline(run: Simulation) -> list[Happening]:
     def happening(time: float, kind: str, target: str, number: int = 0, mw: float | None = None) -> Happening:
         words = (
@@ -102,6 +111,15 @@ def timeline(run: Simulation) -> list[Happening]:
 
     found = [happening(e.time, "removal", e.line) for e in run.removals]
     found += [happening(e.time, e.kind, e.target, mw=e.mw) for e in run.disturbances]
-    found += [happening(e.time, "failure", e.line, number) for number, e in enumerate(run.failures, 1)]
     found += [happening(e.time, "out of step", e.generator) for e in run.out_of_step]
+    acted = {(action.target, action.time): action for action in run.relay_actions if action.action == "open"}
+    for number, failure in enumerate(run.failures, 1):
+        event, action = (
+            happening(failure.time, "failure", failure.line, number),
+            acted.get((failure.line, failure.time)),
+        )
+        found.append(event._replace(words=_in_words(action)) if action else event)
+    found += [
+        Happening(a.time, a.action, a.target, _in_words(a)) for a in run.relay_actions if a.action != "open"
+    ]
     return sorted(found, key=lambda event: event.time)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from psigrid._files import FilePath, path_of
 from psigrid._results.base import Result, frame
 from psigrid._results.records import Unsolved
-from psigrid._results.sweep_rows import SweepRow, header, to_values
+from psigrid._results.sweep_rows import Outcome, SweepRow, header, to_values
 from psigrid._results.sweep_store import is_paired, read_folder
 from psigrid.solvers.cascades.sampling import Estimate, estimate_mean
 from psigrid.symbolic.errors import InputError
@@ -34,6 +34,7 @@ class Scope(NamedTuple):
     sets: int | None = None
     population: int | None = None
     population_is_exact: bool = True
+    frequency: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,6 +84,23 @@ class Sweep(Result, report="sweep"):
         """The sets that do harm: collapses, then by most load lost, smallest C′ and most failures."""
         harmful = (row for row in self.rows if any(outcome.does_harm for outcome in row.outcomes))
         return tuple(sorted(harmful, key=lambda row: row.worst.rank))
+
+    @property
+    def near_misses(self) -> tuple[SweepRow, ...]:
+        """Under ac, the sets that do no harm, those first that come nearest to a relay's typical setting.
+
+        That is a loading of 1, 0.85 p.u., or a frequency 1.17% low, as a share of the way from no load.
+        """
+
+        def nearness(outcome: Outcome) -> float:
+            frequency = outcome.lowest_frequency or 60.0
+            nominal = self.scope.frequency or 60.0
+            sag = 1 - (outcome.lowest_voltage or 1)
+            return max(outcome.worst_loading or 0, sag / 0.15, (1 - frequency / nominal) * 60 / 0.7)
+
+        rows = [row for row in self.rows if row.outcomes and row.worst.lowest_voltage is not None]
+        harmless = (row for row in rows if not any(outcome.does_harm for outcome in row.outcomes))
+        return tuple(sorted(harmless, key=lambda row: -round(max(map(nearness, row.outcomes)), 4)))
 
     @property
     def failure_counts(self) -> dict[str, int]:

@@ -2,9 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from psigrid._files import cell
-from psigrid._results.records import GeneratorEvent, LineEvent, generator_events, line_events
+from psigrid._results.records import (
+    GeneratorEvent,
+    LineEvent,
+    RelayAction,
+    generator_events,
+    line_events,
+    relay_actions,
+)
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.solvers.cascades.sweep import CascadeRow, End
 
@@ -14,7 +24,9 @@ _SET_COLUMNS = ("cascades", "stable_state_exists", "error")
 # These came with version 2 of the format, and stand last so that the others keep their places.
 _LATER_COLUMNS = ("out_of_step", "out_of_step_times", "slipping", "collapse")
 _VERSION_3_COLUMNS = ("load_lost_is_lower_bound", "failed_after_overload")
-VERSION = 3
+_EXTREMES = ("worst_loading", "worst_line", "lowest_voltage", "lowest_bus", "lowest_frequency")
+_VERSION_4_COLUMNS = ("relay_actions", *_EXTREMES)
+VERSION = 4
 _COLLAPSE = "where "  # so that no cell begins with a name of the user's
 
 
@@ -22,6 +34,10 @@ _COLLAPSE = "where "  # so that no cell begins with a name of the user's
 class Outcome:
     """How one run ended. One that has not `settled`, and is neither `slipping` nor in `collapse`, met the
     horizon. `failed_after_overload` has those `failures` whose line was loaded below 1 as it opened.
+
+    `relay_actions` are in order of time. The preset ac also gives the run's extremes outside faults: the
+    `worst_loading`, as the current of the `worst_line` over its limit; the `lowest_voltage`, at the
+    `lowest_bus`; and the `lowest_frequency` of a rotor, in Hz.
     """
 
     failures: tuple[LineEvent, ...]
@@ -32,6 +48,12 @@ class Outcome:
     slipping: bool = False
     collapse: str = ""
     failed_after_overload: tuple[LineEvent, ...] = ()
+    relay_actions: tuple[RelayAction, ...] = ()
+    worst_loading: float | None = None
+    worst_line: str | None = None
+    lowest_voltage: float | None = None
+    lowest_bus: str | None = None
+    lowest_frequency: float | None = None
 
     @property
     def load_lost_is_lower_bound(self) -> bool:
@@ -44,7 +66,9 @@ class Outcome:
 
     @property
     def does_harm(self) -> bool:
-        return bool(self.failures or self.load_lost_mw > 0 or self.out_of_step or self.collapse)
+        return bool(
+            self.failures or self.load_lost_mw > 0 or self.out_of_step or self.collapse or self.relay_actions
+        )
 
     @property
     def rank(self) -> tuple[bool, float, int, int]:
@@ -69,9 +93,9 @@ class SweepRow:
 
     @property
     def cascades(self) -> bool | None:
-        """Whether any schedule has a further failure, or a collapse."""
+        """Whether any schedule has a further failure, a relay that acts, or a collapse."""
         return (
-            any(outcome.failures or outcome.collapse for outcome in self.outcomes) if self.outcomes else None
+            any(o.failures or o.collapse or o.relay_actions for o in self.outcomes) if self.outcomes else None
         )
 
     @property
@@ -100,8 +124,21 @@ class SweepRow:
 def named_outcome(network: IndexedNetwork, end: End) -> Outcome:
     failures, out_of_step = line_events(network, end.failures), generator_events(network, end.out_of_step)
     collapse, late = " ".join(end.collapse.split()), line_events(network, end.relieved)
+    rest: list[Any] = [relay_actions(network, end.actions)]
+    if (own := end.extremes) is not None:
+        is_rated = np.isfinite(network.rating[own.line])
+        rest += [own.loading, network.line_names[own.line]] if is_rated else [None, None]
+        rest += [own.voltage, str(network.buses[own.bus].name), own.frequency]
     return Outcome(
-        failures, end.largest_island, end.load_lost_mw, end.settled, out_of_step, end.slipping, collapse, late
+        failures,
+        end.largest_island,
+        end.load_lost_mw,
+        end.settled,
+        out_of_step,
+        end.slipping,
+        collapse,
+        late,
+        *rest,
     )
 
 
@@ -120,6 +157,7 @@ def header(paired: bool, version: int = VERSION) -> list[str]:
     removed, effect = (["first", "second"], ["order_effect"]) if paired else (["removed"], [])
     later = _by_schedule(_LATER_COLUMNS, paired) if version > 1 else []
     later += _by_schedule(_VERSION_3_COLUMNS, paired) if version > 2 else []
+    later += _by_schedule(_VERSION_4_COLUMNS, paired) if version > 3 else []
     return [*removed, *_by_schedule(_END_COLUMNS, paired), *effect, *_SET_COLUMNS, *later]
 
 
@@ -135,22 +173,55 @@ def to_values(row: SweepRow, paired: bool) -> list[object]:
     ends: list[object] = []
     later: list[object] = []
     last: list[object] = []
+    newest: list[object] = []
     for outcome in row.outcomes:
         ends += _event_cells([(event.line, event.time) for event in outcome.failures])
         ends += [outcome.largest_island, outcome.load_lost_mw, outcome.settled]
         later += _event_cells([(event.generator, event.time) for event in outcome.out_of_step])
         later += [outcome.slipping, outcome.collapse and _COLLAPSE + outcome.collapse]
         last += [outcome.load_lost_is_lower_bound, " ".join(e.line for e in outcome.failed_after_overload)]
+        actions = (f"{a.relay}|{a.action}|{a.target}|{a.time!r}|{a.mw!r}" for a in outcome.relay_actions)
+        newest += [";".join(actions), *(getattr(outcome, name) for name in _EXTREMES)]
     if not row.outcomes:
         schedules = len(_SCHEDULES) if paired else 1
         ends, later = [None] * (schedules * len(_END_COLUMNS)), [None] * (schedules * len(_LATER_COLUMNS))
-        last = [None] * (schedules * len(_VERSION_3_COLUMNS))
+        last, newest = (
+            list[object]([None] * (schedules * len(own))) for own in (_VERSION_3_COLUMNS, _VERSION_4_COLUMNS)
+        )
     removed, effect = (row.removed, [row.order_effect]) if paired else ([" ".join(row.removed)], [])
-    return [*removed, *ends, *effect, row.cascades, row.stable_state_exists, row.error, *later, *last]
+    return [
+        *removed,
+        *ends,
+        *effect,
+        row.cascades,
+        row.stable_state_exists,
+        row.error,
+        *later,
+        *last,
+        *newest,
+    ]
 
 
 def to_cells(row: SweepRow, paired: bool) -> list[str]:
     return [str(cell(value)) for value in to_values(row, paired)]
+
+
+def _newest(cells: Sequence[str]) -> list[Any]:
+    """From the first of these cells, if the version has them."""
+    if not cells:
+        return []
+    parts = (own.split("|") for own in cells[0].split(";") if own)
+    actions = tuple(
+        RelayAction(relay, action, target, float(time), float(mw))
+        for relay, action, target, time, mw in parts
+    )
+    return [
+        actions,
+        *(
+            kind(text) if text else None
+            for kind, text in zip((float, str, float, str, float), cells[1:], strict=False)
+        ),
+    ]
 
 
 def from_cells(cells: Sequence[str], paired: bool, version: int = VERSION) -> SweepRow:
@@ -171,7 +242,16 @@ def from_cells(cells: Sequence[str], paired: bool, version: int = VERSION) -> Sw
             named = last[schedule * len(_VERSION_3_COLUMNS) + 1].split() if last else []
             late = tuple(failure for failure in failures if failure.line in named)
             rest = out_of_step, slipping == "1", collapse.removeprefix(_COLLAPSE), late
-            outcomes.append(Outcome(failures, int(largest), float(lost), settled == "1", *rest))
+            outcomes.append(
+                Outcome(
+                    failures,
+                    int(largest),
+                    float(lost),
+                    settled == "1",
+                    *rest,
+                    *_newest(cells[len(header(paired, 3)) + schedule * len(_VERSION_4_COLUMNS) :]),
+                )
+            )
     exists, error = cells[first_later - 2 : first_later]
     removed = tuple(cells[:2] if paired else cells[0].split())
     row = SweepRow(removed, tuple(outcomes), exists == "1" if exists else None, error)

@@ -128,7 +128,7 @@ class SweepStore:
         stored = _read_settings(
             self.folder, f"{self.folder} holds sweep files that psigrid cannot resume; {_ELSEWHERE}."
         )
-        keys = dict.fromkeys([*self._settings, "sample", "outages"])
+        keys = dict.fromkeys([*self._settings, "sample", "outages", "generators"])
         if changed := [key for key in keys if stored.get(key) != self._settings.get(key)]:
             told = [f"{key} was {stored.get(key, 'not given')}" for key in changed if key not in _DIGESTS]
             told += ["the list of outages differs"] * ("outages" in changed)

@@ -26,7 +26,8 @@ class Trajectory:
     Angles are measured from the first generator. `island_energy` is Ψ of each live island, in its own
     rotating frame, under the name of its first generator, and NaN until the island exists;
     `energy` is their sum. `loading` is λ, and `flows_mw` run from each line's lower bus to its higher.
-    `voltage` is V by bus, in a model that has it.
+    `voltage` is V by bus, in a model that has it. The preset ac has no `status`, and its `loading` is each
+    line's current over its limit. It has each generator's `turbine_mw`, and any `field_voltage`.
     """
 
     time: Floats
@@ -39,6 +40,8 @@ class Trajectory:
     island_energy: Named = field(default_factory=_nothing)
     flows_mw: Named = field(default_factory=_nothing)
     voltage: Named = field(default_factory=_nothing)
+    field_voltage: Named = field(default_factory=_nothing)
+    turbine_mw: Named = field(default_factory=_nothing)
 
     def __repr__(self) -> str:
         return f"Trajectory({len(self.time)} times, to {self.time[-1]:g} s)"

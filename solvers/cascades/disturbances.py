@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psigrid.models.grid.regime import DEAD, NORMAL, OPEN
+from psigrid.models.grid.regime import DEAD, OPEN
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.cascades import islands
 from psigrid.solvers.cascades.runs import Cascades
@@ -82,9 +82,11 @@ def _closed(cascades: Cascades, snapshot: Snapshot, line: int) -> Snapshot:
     )
     # The far end is the dead one, if either is.
     far, near = sorted(network.ends[line].tolist(), key=lambda node: regime.anchor[node] != DEAD)
-    state[system.status][line] = cascades.model.switch.roots[2]
+    own, closed = system.state_sites == len(network.power) + line, cascades.start.regime.mode[line]
+    state[own] = np.where(system.is_angle, state, system.start)[own]
+    state[system.status][line : line + 1] = cascades.model.switch.roots[2]
     if regime.anchor[near] == regime.anchor[far]:
-        regime.mode[line] = OPEN if regime.anchor[near] == DEAD else NORMAL
+        regime.mode[line] = OPEN if regime.anchor[near] == DEAD else closed
         return snapshot._replace(state=state, regime=regime, out=out)
 
     generators, angle = len(network.generators), state[system.angle]
@@ -92,7 +94,7 @@ def _closed(cascades: Cascades, snapshot: Snapshot, line: int) -> Snapshot:
     own = np.isin(system.state_nodes, joined)
     if regime.anchor[far] == DEAD:
         regime.power[joined] = cascades.demand(snapshot)[joined]
-        state[system.plain[own[system.plain]]] = system.assembly.start[system.plain[own[system.plain]]]
+        state[system.plain[own[system.plain]]] = system.start[system.plain[own[system.plain]]]
         state[own & system.is_angle] = angle[near]
     else:
         # Whole turns that the islands made against each other are forgotten.
@@ -100,7 +102,7 @@ def _closed(cascades: Cascades, snapshot: Snapshot, line: int) -> Snapshot:
     buses = network.topology.piece(far - generators, out)
     inside = np.isin(network.ends - generators, buses).all(axis=1) & (regime.mode == OPEN)
     is_out = np.isin(np.arange(len(network.lines)), out)
-    regime.mode[inside] = np.where(is_out, cascades.model.protection.out_mode, NORMAL)[inside]
-    state[system.status][inside & ~is_out] = cascades.model.switch.roots[2]
+    regime.mode[inside] = np.where(is_out, cascades.model.protection.out_mode, closed)[inside]
+    state[system.status][(inside & ~is_out)[system.switched]] = cascades.model.switch.roots[2]
     regime = islands.formed(system, regime, [list(buses)])
     return snapshot._replace(state=state, regime=regime, out=out)

@@ -4,10 +4,12 @@ from psigrid.codegen.runtime import Evaluator
 from psigrid.models.grid.regime import Regime
 from psigrid.solvers.cascades.collapse import at_a_bound, collapse_of, no_solution
 from psigrid.solvers.cascades.snapshot import Snapshot
-from psigrid.solvers.engines.protocol import Ending, Engine, Outcome, Segment
+from psigrid.solvers.engines.protocol import Ending, Engine, Segment, SegmentEnd
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.steady_states import steady_states
 from psigrid.symbolic.arrays import Floats
+
+_INSTANT = 1e-4  # s
 
 
 class Engines:
@@ -41,8 +43,26 @@ class Engines:
         rate = Evaluator(system.assembly).rhs(state, parameters) * (moving & ~system.is_algebraic)
         return collapse_of(system.assembly, system.plain, snapshot.time, state, rate)
 
-    def advance(self, segments: list[Segment], tolerance: float) -> list[Outcome]:
-        outcomes: dict[int, Outcome] = {}
+    def beyond_the_fold(self, snapshot: Snapshot) -> Snapshot | None:
+        """The grid an instant later, if its algebraic states can fall onto another branch of their equations.
+
+        Loads that turn into impedances at low voltage always leave such a branch.
+        """
+        system = self._engine("idas", faulted=bool(snapshot.faults)).system
+        if not system.is_algebraic.any():
+            return None
+        rhs, state = steady_states(system).rhs, snapshot.state
+        parameters = system.parameters(snapshot.regime, snapshot.faults)
+        moving = system.moving(snapshot.regime, snapshot.faults)
+        state = state + _INSTANT * rhs(state, parameters)[0] * (moving & ~system.is_algebraic)
+        newton = rhs.newton(parameters, moving & system.is_algebraic)
+        root = newton.solve(state, 200, relaxed=True) if newton.solve(state, 8, within=1e-3) is None else None
+        if root is None or self._at_a_bound(root, snapshot.regime):
+            return None
+        return snapshot._replace(time=snapshot.time + _INSTANT, state=root)
+
+    def advance(self, segments: list[Segment], tolerance: float) -> list[SegmentEnd]:
+        outcomes: dict[int, SegmentEnd] = {}
         for faulted in {bool(segment.faults) for segment in segments}:
             positions = [i for i, segment in enumerate(segments) if bool(segment.faults) == faulted]
             engine = self._engine(self.chosen.name, faulted=faulted)
@@ -52,11 +72,16 @@ class Engines:
                 outcomes[position] = self._retried(engine, segments[position], outcome, tolerance)
         return [outcomes[position] for position in range(len(segments))]
 
-    def _retried(self, engine: Engine, segment: Segment, outcome: Outcome, tolerance: float) -> Outcome:
+    def _retried(self, engine: Engine, segment: Segment, outcome: SegmentEnd, tolerance: float) -> SegmentEnd:
         """A segment that stalls short of a bound is tried again at a tighter tolerance, and then on IDAS."""
 
         def gave_up() -> bool:
-            return outcome.ending == Ending.STALLED and not self._at_a_bound(outcome.state, segment.regime)
+            if outcome.ending != Ending.STALLED:
+                return False
+            end = Snapshot(outcome.time, outcome.state, segment.regime, faults=segment.faults)
+            if outcome.time > segment.time and self.beyond_the_fold(end):
+                return False
+            return not self._at_a_bound(outcome.state, segment.regime)
 
         if gave_up():
             # The native engine has only a plain Newton's method for the algebraic states.

@@ -19,7 +19,9 @@ def island_rule(network: IndexedNetwork, given: str | None) -> str:
     """The rule that was given, or else the preset's."""
     if given is not None and given not in tuple(RULES):
         raise InputError(unknown("island rule", given, RULES))
-    return given or ("limits" if network.preset == "real" else "rebalance")
+    if network.rules.ac and given not in (None, "drift"):
+        raise InputError("Under the preset ac no island is rebalanced: governors and relays decide.")
+    return given or ("drift" if network.rules.ac else "limits" if network.preset == "real" else "rebalance")
 
 
 def island_nodes(network: IndexedNetwork, regime: Regime, buses: Sequence[int] | Ints) -> Ints:
@@ -56,7 +58,8 @@ def formed(system: AbsoluteSystem, regime: Regime, islands: Sequence[Sequence[in
     mode, power, frame, anchor = regime.editable()
     for buses in islands:
         nodes = island_nodes(network, regime, buses)
-        if nodes[0] >= len(network.generators):
+        sources = (network.generators[node] for node in nodes[nodes < len(network.generators)].tolist())
+        if all(source.inverter and network.rules.ac for source in sources):
             power[nodes], frame[nodes], anchor[nodes] = 0, 0, DEAD
         else:
             frame[nodes], anchor[nodes] = np.nan, nodes[0]

@@ -13,8 +13,8 @@ from psigrid.models.grid.regime import DEAD, OPEN, Regime
 from psigrid.solvers import progress
 from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.snapshot import Snapshot
-from psigrid.solvers.engines.protocol import Ending, Outcome, Segment
-from psigrid.symbolic.arrays import Floats
+from psigrid.solvers.engines.protocol import Ending, Segment, SegmentEnd
+from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.errors import InputError
 from psigrid.symbolic.memory import remembered
 
@@ -34,6 +34,7 @@ class Recording(NamedTuple):
     flows: Floats
     anchors: list[int]
     island_energy: Floats
+    is_live: Bools
 
 
 class _Row(NamedTuple):
@@ -143,7 +144,7 @@ class Recorder:
             until = min(until, (round(segment.time / self._step) + most) * self._step)
         return segment._replace(until=until, samples=self._times(segment.time, until))
 
-    def record(self, segment: Segment, outcome: Outcome) -> None:
+    def record(self, segment: Segment, outcome: SegmentEnd) -> None:
         self._keep_samples(segment, outcome)
         last, self._halted = self._rows[-1], outcome.time if outcome.ending == Ending.TIME_UP else math.nan
         if outcome.ending == Ending.FAILURE and not self._step and outcome.time - last.time > 5 * _FIRST_GAP:
@@ -153,13 +154,13 @@ class Recorder:
                 last.time,
                 outcome.time,
             )
-            onset = Segment(last.time, outcome.time, last.state, segment.regime, times)
+            onset = Segment(last.time, outcome.time, last.state, segment.regime, times, faults=segment.faults)
             self._keep_samples(onset, *self._cascades.advance([onset]))
         progress.report(
             _TASK, int(outcome.time), int(self._last_event + self._cascades.horizon) + 1, may_end_early=True
         )
 
-    def _keep_samples(self, segment: Segment, outcome: Outcome) -> None:
+    def _keep_samples(self, segment: Segment, outcome: SegmentEnd) -> None:
         assert segment.samples is not None
         for time, state in zip(
             segment.samples.tolist(), () if outcome.samples is None else outcome.samples, strict=False
@@ -191,4 +192,7 @@ class Recorder:
             states[position] += (
                 system.is_angle * (row.phase + row.time * row.regime.frame)[system.state_nodes]
             )
-        return Recording(np.array([row.time for row in rows]), states, loading, flows, anchors, energies)
+        is_live = np.array([row.regime.anchor != DEAD for row in rows])
+        return Recording(
+            np.array([row.time for row in rows]), states, loading, flows, anchors, energies, is_live
+        )

@@ -10,31 +10,43 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from psigrid.models.grid.grid import Grid
-from psigrid.models.grid.regime import DEAD, NORMAL, OPEN, Regime
+from psigrid.models.grid.regime import DEAD, HELD, NORMAL, OPEN, Regime
+from psigrid.models.network.presets import AC_HORIZON, HORIZON, is_given
 from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.cascades import islands, separation, slipping
 from psigrid.solvers.cascades.engines import Engines
+from psigrid.solvers.cascades.relays import Acted, Timers
 from psigrid.solvers.cascades.settling import Settling
 from psigrid.solvers.cascades.slipping import SlipWatch
 from psigrid.solvers.cascades.snapshot import Snapshot, StallError
-from psigrid.solvers.engines.protocol import Ending, Engine, Outcome, Segment
+from psigrid.solvers.engines.protocol import Ending, Engine, Segment, SegmentEnd
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.levels import intact_state
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import InputError, SolverError, positive
 
 _BRIEF_HORIZON = 10.0  # s; one this short asks what has happened by then, as `simulate` would answer
+_MOST_STOPS, _MOST_FALLS, _NO_LOAD = 20_000, 100, 1e-12
 _PAUSES_BEFORE_SEPARATING = 2  # in a row; islands that are soon at rest cost less together
 
 Result = TypeVar("Result")
-Run = Generator[Segment, Outcome, Result]
+Run = Generator[Segment, SegmentEnd, Result]
 
 
 class Observer(Protocol):
     def plan(self, segment: Segment) -> Segment:
         """The segment with sample times, and perhaps shortened."""
 
-    def record(self, segment: Segment, outcome: Outcome) -> None: ...
+    def record(self, segment: Segment, outcome: SegmentEnd) -> None: ...
+
+
+def protected(grid: Grid) -> Grid:
+    """The grid for runs in which its relays act."""
+    if not grid.relays[0]:
+        return grid
+    from psigrid.solvers.equilibria.initial_state import with_relay_states
+
+    return with_relay_states(grid)
 
 
 class Cascades:
@@ -45,13 +57,15 @@ class Cascades:
         model: Grid,
         engine: str = "auto",
         island_rule: str | None = None,
-        horizon: float = 1000.0,
+        horizon: float = HORIZON,
         tolerance: float | None = None,
     ) -> None:
         self.model, self.network = model, model.network
         self.island_rule = islands.island_rule(self.network, island_rule)
         self._asked = engine, tolerance
-        self.horizon = positive(horizon, "The horizon")
+        self.horizon = positive(
+            horizon if is_given(horizon) or not self.network.rules.ac else AC_HORIZON, "The horizon"
+        )
         self.engine = make_engine(model, engine)
         self.system = self.engine.system
         self.tolerance = (
@@ -62,6 +76,12 @@ class Cascades:
         self.start = Snapshot(0.0, intact_state(self.engine), Regime.intact(self.network))
         # With forces, the operating point may be unstable.
         self.start = self.start._replace(settled=self.system.is_conservative)
+        if self.system.has_relays:
+            if self.system.has_switches and any(relay.name == "overload" for relay in model.relays[0]):
+                self.start.regime.mode[:] = HELD  # the relay takes the place of the switches
+            self.start = self.start._replace(
+                timers=Timers.at_rest(self.system, self.start.state, self.start.regime)
+            )
 
     @property
     def engine(self) -> Engine:
@@ -116,6 +136,8 @@ class Cascades:
     def lose(self, snapshot: Snapshot, lost: list[int], *, removed: bool) -> Snapshot:
         out, state = (*snapshot.out, *lost), snapshot.state.copy()
         regime = islands.after_loss(self.system, snapshot.regime, out, lost)
+        if not self.system.has_switches:
+            return snapshot._replace(regime=regime, out=out)
         status, gone = state[self.system.status], np.array(out, int)
         # A failed line that leaves the equations would otherwise stay on record at η = ½.
         status[gone[regime.mode[gone] == OPEN]] = self.model.switch.roots[0]
@@ -137,22 +159,25 @@ class Cascades:
 
         With `stop_early` it ends at its equilibrium once it is sure to get there, so its last time is void.
         """
-        step_size, pauses, is_forced = 0.0, 0, not self.system.is_conservative
-        may_separate, settling = (
-            stop_early and not (to_first_failure or is_forced),
-            Settling(self.system, snapshot.time),
-        )
+        system, step_size, pauses, stops, falls = self.system, 0.0, 0, 0, 0
+        is_forced, stop_early = not system.is_conservative, stop_early and not system.has_relays
+        may_separate = stop_early and not (to_first_failure or is_forced)
         to_the_end, until = until is None, snapshot.time + self.horizon if until is None else until
+        settling = Settling(system, snapshot.time, is_brief=observer is None)
         while not snapshot.has_ended and snapshot.time < until:
+            timers = snapshot.timers
+            look = settling.next_look(until) if is_forced and not snapshot.faults else np.inf
             segment = Segment(
                 snapshot.time,
-                min(until, settling.next_look) if is_forced and not snapshot.faults else until,
+                min(until, look, timers.next_due if timers else np.inf),
                 snapshot.state,
                 snapshot.regime,
+                wants_lowest=not system.has_switches,
                 faults=snapshot.faults,
                 stops_when_safe=stop_early and self.horizon > _BRIEF_HORIZON,
                 may_pause=observer is None,
                 step_size=step_size,
+                sides=timers.sides(system, snapshot.regime, snapshot.out) if timers else None,
             )
             watch = snapshot.watch
             if watch is not None:
@@ -169,11 +194,16 @@ class Cascades:
             snapshot = snapshot._replace(
                 time=outcome.time, state=outcome.state, settled=outcome.ending == Ending.SETTLED
             )
+            if snapshot.settled and timers and timers.next_due < np.inf:
+                snapshot = snapshot._replace(time=segment.until)
             if outcome.ending == Ending.STALLED:
-                return self.collapsed(snapshot)
-            if is_forced and not snapshot.faults and outcome.time >= min(until, settling.next_look):
-                is_last = to_the_end and outcome.time >= until
-                snapshot = settling.judged(snapshot, segment.regime, is_last=is_last)
+                falls += 1
+                if falls > _MOST_FALLS or (beyond := self._engines.beyond_the_fold(snapshot)) is None:
+                    return self.collapsed(snapshot)
+                snapshot = beyond
+            if not (system.has_switches or snapshot.faults or outcome.lowest is None):
+                earlier = np.inf if snapshot.lowest is None else snapshot.lowest
+                snapshot = snapshot._replace(lowest=np.minimum(outcome.lowest, earlier))
             if watch is not None:
                 snapshot = self._watched(snapshot, watch.after(self.system, outcome), until)
             if outcome.ending in (Ending.FAILURE, Ending.SLIP):
@@ -182,17 +212,73 @@ class Cascades:
                     break
                 snapshot = self.lose(snapshot, fallen, removed=False) if fallen else snapshot
                 snapshot = self.balanced(self._with_slips(snapshot, is_new=outcome.ending == Ending.SLIP))
-                settling = Settling(self.system, snapshot.time)
+                settling.restart(snapshot.time)
                 if (
                     to_first_failure
                     and (snapshot.regime.anchor[: len(self.network.generators)] == DEAD).any()
                 ):
                     break
+            if timers and outcome.ending != Ending.PAUSED:
+                if (stops := stops + 1) > _MOST_STOPS + 100 * len(timers.due):
+                    raise SolverError(
+                        f"A relay's condition chatters at t = {snapshot.time:.6g} s; filter its input."
+                    )
+                before, snapshot = len(snapshot.actions), self._protected(snapshot)
+                if len(snapshot.actions) > before:
+                    until, look = snapshot.time + self.horizon if to_the_end else until, np.inf
+                    settling.restart(snapshot.time)
+            if snapshot.time >= look:
+                snapshot = settling.judged(
+                    snapshot, segment.regime, is_last=to_the_end and snapshot.time >= until
+                )
             if may_separate and pauses == _PAUSES_BEFORE_SEPARATING:
                 end = yield from self._island_by_island(snapshot, until)
                 if end is not None:
                     return end
         return snapshot
+
+    def _protected(self, snapshot: Snapshot) -> Snapshot:
+        """The snapshot once its relays have seen it. Those that are due act together."""
+        system, guards, timers, time = self.system, self.system.guards, snapshot.timers, snapshot.time
+        assert timers is not None
+        values = guards(snapshot.state, system.parameters(snapshot.regime, snapshot.faults))
+        timers, acts = timers.updated(
+            system, time, values, timers.sides(system, snapshot.regime, snapshot.out)
+        )
+        snapshot = snapshot._replace(timers=timers, settled=snapshot.settled and timers.next_due == np.inf)
+        if not acts.size:
+            return snapshot
+        generators, nodes, regime = (
+            len(self.network.generators),
+            len(self.network.power),
+            snapshot.regime.editable(),
+        )
+        names, shed, opening = (
+            [self.model.relays[0][k].name for k in guards.relay[acts]],
+            [],
+            dict[int, str](),
+        )
+        for name, site, guard in sorted(zip(names, guards.site[acts].tolist(), acts.tolist(), strict=True)):
+            if not generators <= site < nodes:
+                opening.setdefault(site, name)
+            elif (lost := min(guards.share[guard] * self.network.power[site], regime.power[site])) > _NO_LOAD:
+                regime.power[site] -= lost
+                shed.append(Acted(time, name, site, float(lost)))
+            else:
+                timers.spent[guard], timers.due[guard] = True, np.inf
+        for island in {regime.anchor[own.site] for own in shed}:
+            regime = islands.formed(system, regime, [np.flatnonzero(regime.anchor[generators:] == island)])
+        served, lines = (
+            np.maximum(regime.power[generators:], 0).sum(),
+            [k - nodes for k in opening if k >= nodes],
+        )
+        failures = snapshot.failures + tuple((line, time) for line in lines)
+        snapshot = self.opened(snapshot._replace(regime=regime, failures=failures), lines)
+        regime = islands.after_trip(system, snapshot.regime, [k for k in opening if k < generators])
+        snapshot = self.after_disturbance(snapshot._replace(regime=regime))
+        cost = float(served - np.maximum(snapshot.regime.power[generators:], 0).sum()) / max(1, len(opening))
+        opened = (Acted(time, name, site, cost if cost > _NO_LOAD else 0.0) for site, name in opening.items())
+        return snapshot._replace(actions=(*snapshot.actions, *opened, *shed))
 
     def _island_by_island(self, snapshot: Snapshot, until: float) -> Run[Snapshot | None]:
         """None if there is only one, or if one collapses, since that ends the others' runs too."""
@@ -211,6 +297,8 @@ class Cascades:
     def _fallen(self, snapshot: Snapshot) -> list[int]:
         """The lines that go now. Those within a microsecond of each other go together, the lowest first."""
         system, status = self.system, snapshot.state[self.system.status]
+        if not system.has_switches:
+            return []
         fallen = status < FAILURE_STATUS
         if self.model.protection.lost_step == "trip" and not snapshot.faults:
             # Over a whole slip the mean λ of an unrated line is just 1, so its switch would never open.
@@ -248,7 +336,7 @@ class Cascades:
         if lost and self.model.protection.lost_step == "trip":
             snapshot = snapshot._replace(regime=islands.after_trip(self.system, snapshot.regime, lost))
             return self._with_slips(snapshot, is_new=is_new)
-        if is_new or snapshot.watch is None:
+        if self.system.has_switches and (is_new or snapshot.watch is None):
             return snapshot._replace(
                 watch=SlipWatch.begin(self.system, snapshot.time, snapshot.state, snapshot.watch)
             )
@@ -294,13 +382,13 @@ class Cascades:
         lost = np.maximum(self.demand(snapshot)[buses], 0) - np.maximum(snapshot.regime.power[buses], 0)
         return float(lost[lost > 0].sum() * self.network.base_mva)
 
-    def advance(self, segments: list[Segment]) -> list[Outcome]:
+    def advance(self, segments: list[Segment]) -> list[SegmentEnd]:
         return self._engines.advance(segments, self.tolerance)
 
     def complete(self, runs: Sequence[Run[Result]]) -> list[Result | SolverError]:
         """The result of each run, or the error that ended it."""
         results: dict[int, Result | SolverError] = {}
-        replies: dict[int, Outcome | None] = dict.fromkeys(range(len(runs)))
+        replies: dict[int, SegmentEnd | None] = dict.fromkeys(range(len(runs)))
         while replies:
             wanted = {}
             for position, reply in replies.items():

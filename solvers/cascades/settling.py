@@ -17,11 +17,20 @@ _FIRST_SPAN = 1.0
 
 
 class Settling:
-    """Looks at a run after ever longer spans from its last event."""
+    """Looks at a run after ever longer spans from its last event. With no switches, only near its end."""
 
-    def __init__(self, system: AbsoluteSystem, time: float) -> None:
-        self._system, self._since, self._distance = system, time, np.inf
-        self.next_look = time + _FIRST_SPAN
+    def __init__(self, system: AbsoluteSystem, time: float, *, is_brief: bool) -> None:
+        """With no switches, a run that `is_brief` goes without its modes, which would cost more than it."""
+        self._system, self._largest = system, 0 if is_brief and not system.has_switches else _LARGEST_JUDGED
+        self.restart(time)
+
+    def restart(self, time: float) -> None:
+        self._since, self._distance, self._next = time, np.inf, time + _FIRST_SPAN
+
+    def next_look(self, until: float) -> float:
+        if self._system.has_switches:
+            return min(self._next, until)
+        return until if self._next > self._since + _FIRST_SPAN else (self._since + until) / 2
 
     def _allowed(self, root: Floats, regime: Regime) -> float:
         """A tenth of the angle that would take any line to its capacity, if that is less."""
@@ -35,14 +44,21 @@ class Settling:
     def judged(self, snapshot: Snapshot, regime: Regime, *, is_last: bool) -> Snapshot:
         """The snapshot, marked if the islands that run in `regime` have settled. Each then has its frame."""
         system, steady, state = self._system, steady_states(self._system), snapshot.state
-        self.next_look = snapshot.time + max(_FIRST_SPAN, 0.6 * (snapshot.time - self._since))
-        root, earlier = steady.near(state, regime, 10 * QUIET_DISTANCE), self._distance
-        self._distance = np.inf if root is None else system.distance(state - root, regime)
+        self._next = snapshot.time + max(_FIRST_SPAN, 0.6 * (snapshot.time - self._since))
+        is_counting = snapshot.timers is not None and snapshot.timers.next_due < np.inf
+        root = None if is_counting else steady.near(state, regime, 10 * QUIET_DISTANCE)
+        earlier, self._distance = (
+            self._distance,
+            np.inf if root is None else system.distance(state - root, regime),
+        )
         is_near = root is not None and self._distance <= self._allowed(root, regime)
-        is_quiet = is_last and not system.has_switches and self._distance <= min(QUIET_DISTANCE, earlier)
+        is_quiet = is_last and not system.has_switches and self._distance <= QUIET_DISTANCE
         if root is not None and (is_near or is_quiet):
-            growth = steady.growth(root, regime, LARGEST_SPECTRUM if is_last else _LARGEST_JUDGED)
-            if growth == -1 or (is_last and growth == 0):
+            growth = steady.growth(
+                root, regime, LARGEST_SPECTRUM if is_last and system.has_switches else self._largest
+            )
+            is_nearing = growth is None and is_quiet and (is_near or self._distance < earlier)
+            if growth == -1 or (is_last and growth == 0) or is_nearing:
                 state, snapshot = root if is_near else state, snapshot._replace(settled=True)
         if not (snapshot.settled or is_last):
             return snapshot

@@ -11,7 +11,7 @@ import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import DEAD, NORMAL, OPEN, Regime
-from psigrid.solvers.engines.protocol import Outcome
+from psigrid.solvers.engines.protocol import SegmentEnd
 from psigrid.symbolic.arrays import Bools, Floats
 
 _FIRST_WINDOW = 1.0
@@ -81,7 +81,7 @@ class SlipWatch(NamedTuple):
         )
         return cls(time, time + _FIRST_WINDOW, state, state[system.status], (), *kept)
 
-    def after(self, system: AbsoluteSystem, outcome: Outcome) -> "SlipWatch":
+    def after(self, system: AbsoluteSystem, outcome: SegmentEnd) -> "SlipWatch":
         lowest = np.minimum(
             self.lowest, outcome.state[system.status] if outcome.lowest is None else outcome.lowest
         )

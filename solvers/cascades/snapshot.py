@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from psigrid.models.grid.regime import Regime
+from psigrid.solvers.cascades.relays import Acted, Timers
 from psigrid.solvers.cascades.slipping import SlipWatch
 from psigrid.solvers.engines.protocol import Shunt
 from psigrid.symbolic.arrays import Floats
@@ -30,6 +31,10 @@ class Snapshot(NamedTuple):
     """P of each node before any shedding or rebalancing, if load steps have changed it."""
     relieved: tuple[tuple[int, float], ...] = ()
     """Those of the `failures` whose loading was below 1 as they opened."""
+    timers: Timers | None = None
+    actions: tuple[Acted, ...] = ()
+    lowest: Floats | None = None
+    """With no switches: the least that each state, and then minus each loading, has been outside faults."""
 
     @property
     def has_ended(self) -> bool:

@@ -5,7 +5,13 @@ from collections.abc import Generator, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
+import numpy as np
+
+from psigrid.models.grid.absolute import AbsoluteSystem
+from psigrid.models.grid.magnitudes import voltage_places
 from psigrid.models.network.indexed import IndexedNetwork
+from psigrid.solvers.cascades.contingencies import after, lines_among
+from psigrid.solvers.cascades.relays import Acted
 from psigrid.solvers.cascades.runs import Cascades, Run
 from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.solvers.equilibria.confirmation import confirmed
@@ -23,6 +29,24 @@ Outages = tuple[Removal, ...]
 """The lines that go with each of a set of branches. Where no bus was eliminated, that is one line each."""
 
 
+class Extremes(NamedTuple):
+    """The worst loading with its line, the lowest voltage with its bus, and the lowest frequency in Hz."""
+
+    loading: float
+    line: int
+    voltage: float
+    bus: int
+    frequency: float
+
+
+def extremes_of(system: AbsoluteSystem, lowest: Floats) -> Extremes:
+    network, loading, voltage = system.network, -lowest[system.size :], lowest[voltage_places(system)]
+    speeds = lowest[system.frequency][[not generator.inverter for generator in network.generators]]
+    line, bus = int(np.argmax(loading)), int(np.argmin(voltage))
+    frequency = float(network.synchronous_speed + speeds.min(initial=0)) / (2 * np.pi)
+    return Extremes(max(0.0, float(loading[line])), line, float(voltage[bus]), bus, frequency)
+
+
 class End(NamedTuple):
     failures: tuple[tuple[int, float], ...]
     largest_island: int
@@ -32,6 +56,8 @@ class End(NamedTuple):
     slipping: bool = False
     collapse: str = ""
     relieved: tuple[tuple[int, float], ...] = ()
+    actions: tuple[Acted, ...] = ()
+    extremes: Extremes | None = None
 
 
 class CascadeRow(NamedTuple):
@@ -47,10 +73,15 @@ def lines_of(outages: Outages) -> Removal:
     return tuple(dict.fromkeys(itertools.chain(*outages)))
 
 
-def all_outages(network: IndexedNetwork, order: int, *, splitting: bool) -> Iterable[Outages]:
+def all_outages(
+    network: IndexedNetwork, order: int, *, splitting: bool, generators: bool = False
+) -> Iterable[Outages]:
     """Every set of this many outages that keeps the network connected, or with `splitting` every one."""
-    sets = itertools.combinations(network.outages, order)
-    return sets if splitting else (s for s in sets if network.topology.stays_connected(lines_of(s)))
+    machines = [(len(network.lines) + k,) for k in range(len(network.generators) * generators)]
+    sets = itertools.combinations([*network.outages, *machines], order)
+    return (
+        s for s in sets if splitting or network.topology.stays_connected(lines_among(network, lines_of(s)))
+    )
 
 
 class Sweeper:
@@ -61,13 +92,21 @@ class Sweeper:
         self._singles: dict[Removal, Snapshot | SolverError] = {}
         self._levels: dict[Removal, Floats] = {(): cascades.start.state}
 
+    def _has_level(self, removal: Removal) -> bool:
+        """Whether to ask for one. With relays or without switches, the run alone tells."""
+        network, system = self.cascades.network, self.cascades.system
+        is_plain = system.has_switches and not system.has_relays and lines_among(network, removal) == removal
+        return is_plain and network.topology.stays_connected(removal)
+
     def _prepare(self, outages: Iterable[Removal]) -> None:
         cascades, new = self.cascades, sorted(set(outages) - self._singles.keys())
         # No early stop: the times of what a second outage causes count from the first.
-        ends = cascades.complete([cascades.after(cascades.start, outage) for outage in new])
+        ends = cascades.complete([after(cascades, cascades.start, outage) for outage in new])
         self._singles.update(zip(new, ends, strict=True))
-        new = [outage for outage in new if cascades.network.topology.stays_connected(outage)]
-        self._levels.update(stable_states(new, find_levels(cascades.engine, new, self._levels)))
+        new = [outage for outage in new if self._has_level(outage)]
+        self._levels.update(
+            stable_states(new, find_levels(cascades.engine, new, self._levels)) if new else {}
+        )
 
     def _end(self, snapshot: Snapshot, *, earlier_ended: bool = True) -> End:
         size, lost = self.cascades.largest_island(snapshot), self.cascades.load_lost_mw(snapshot)
@@ -81,18 +120,22 @@ class Sweeper:
             slipping,
             snapshot.collapse,
             snapshot.relieved,
+            snapshot.actions,
+            extremes_of(self.cascades.system, lowest)
+            if (lowest := snapshot.lowest) is not None and np.isfinite(lowest).any()
+            else None,
         )
 
     def _one_by_one(self, first: Removal, second: Removal) -> Run[End]:
         if isinstance(middle := self._singles[first], SolverError):
             raise middle
         return self._end(
-            (yield from self.cascades.after(middle, second, stop_early=True)), earlier_ended=middle.has_ended
+            (yield from after(self.cascades, middle, second, stop_early=True)), earlier_ended=middle.has_ended
         )
 
     def _together(self, outages: Outages) -> Run[End]:
         return self._end(
-            (yield from self.cascades.after(self.cascades.start, lines_of(outages), stop_early=True))
+            (yield from after(self.cascades, self.cascades.start, lines_of(outages), stop_early=True))
         )
 
     def _schedules(self, first: Removal, second: Removal) -> list[Run[End]]:
@@ -126,8 +169,8 @@ class Sweeper:
         else:
             self._prepare(outage for pair in sets for outage in pair)
             rows = self._rows(sets, [run for pair in sets for run in self._schedules(*pair)])
-        removals, topology = [tuple(sorted(lines_of(s))) for s in sets], self.cascades.network.topology
-        whole = [removal for removal in removals if topology.stays_connected(removal)]
+        removals = [tuple(sorted(lines_of(s))) for s in sets]
+        whole = [removal for removal in removals if self._has_level(removal)]
         verdicts = self._verdicts(whole, self._levels)
         if len(sets[0]) != 2:
             verdicts |= self._from_parents([r for r in whole if verdicts[r] != Finding.STABLE and len(r) > 1])
@@ -137,6 +180,8 @@ class Sweeper:
         ]
 
     def _verdicts(self, removals: Sequence[Removal], known: Mapping[Removal, Floats]) -> dict[Removal, int]:
+        if not removals:
+            return {}
         engine = self.cascades.engine
         levels = confirmed(engine, removals, find_levels(engine, removals, known))
         return dict(zip(removals, levels.verdict.tolist(), strict=True))

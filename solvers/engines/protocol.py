@@ -13,6 +13,8 @@ SETTLED_DISTANCE = 1e-4
 """The most by which the angle across a line, or a state that is no angle, may differ from equilibrium."""
 SETTLED_ENERGY = 0.01
 """The energy left may be this share of the least W (1 − λ)², too little to take a line to its capacity."""
+DROPOUT = 1e-9
+"""By this much a relay's condition must have ended, so that rounding cannot make it chatter."""
 AT_A_BOUND = 1e-12
 """A descent finds no minimum if it leaves a state only this share of the room that it has at rest."""
 
@@ -51,6 +53,8 @@ class Segment(NamedTuple):
     """The engine may hand it back unfinished, so that a long segment does not keep others waiting."""
     step_size: float = 0.0
     """That of the segment before, if it paused."""
+    sides: Floats | None = None
+    """For each guard of a relay, 1 to stop once it is positive, −1 once it is below −DROPOUT, or else 0."""
 
 
 class Ending(IntEnum):
@@ -60,9 +64,10 @@ class Ending(IntEnum):
     STALLED = 3  # the integrator could not go on
     SLIP = 4  # the angle across a link in service has just passed half a turn
     PAUSED = 5
+    GUARD = 6
 
 
-class Outcome(NamedTuple):
+class SegmentEnd(NamedTuple):
     """How a segment ended. A settled state is the equilibrium itself."""
 
     ending: int
@@ -71,7 +76,7 @@ class Outcome(NamedTuple):
     samples: Floats | None = None
     """The states at those of the segment's sample times that were passed."""
     lowest: Floats | None = None
-    """If it was wanted, the lowest status that each line had."""
+    """If it was wanted, the lowest status of each line; or with none, the `lowest` of a Snapshot."""
     step_size: float = 0.0
 
 
@@ -83,5 +88,5 @@ class Engine(Protocol):
     def minimise(self, starts: Floats, modes: LineModes) -> Minima:
         """Descend from each start, in one piece, with lines on the branches that its row of `modes` gives."""
 
-    def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Outcome]:
+    def advance(self, segments: Sequence[Segment], tolerance: float) -> list[SegmentEnd]:
         """The result for one segment never depends on the others."""

@@ -127,10 +127,8 @@ class AcFlow:
         elif verdict is Finding.SLIPS:
             cause = f"line {network.line_names[int(np.argmax(across))]} cannot carry its share"
         else:
-            raise SolverError(
-                "The AC power flow did not converge; check the shunts, or leave out --voltages."
-            )
-        remedy = "Lower the load, or leave out --voltages" if network.rules.real else "Try --preset real"
+            raise SolverError("The AC power flow did not converge; try --preset ac, or leave out --voltages.")
+        remedy = "Try --preset ac, or leave out --voltages" if network.rules.real else "Try --preset real"
         raise InputError(
             f"No lossless AC power flow was found with the generators at their set points: {cause}. {remedy}."
         )

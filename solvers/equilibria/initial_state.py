@@ -1,13 +1,16 @@
 """Components' starts and set points, solved from their equations so that the operating point is at rest."""
 
 import contextlib
+import logging
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
-from psigrid.models.components.component import SITES, Component
+from psigrid.models.components.component import AT_START, MARGIN, SITES, Component
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.admission import admit
 from psigrid.models.grid.attachment import Attached, attach
@@ -23,7 +26,10 @@ from psigrid.symbolic.arrays import Bools, Floats, frozen
 from psigrid.symbolic.declaration import state_ranges
 from psigrid.symbolic.errors import InputError, listing
 from psigrid.symbolic.initial_values import AT_REST, least_squares
+from psigrid.symbolic.kinks import derivative
+from psigrid.symbolic.limiters import Clip
 
+_SLIGHT = 1e-7
 _OPERATING_POINT = "P_0", "Q_0", "V_0"
 
 Shares = Mapping[tuple[str, str], Floats]
@@ -77,7 +83,13 @@ def _operating_point(grid: Grid, on: str, wanted: list[str], state: Floats, shar
 
 
 def _solve_class(
-    placement: Placement, sites: SiteClass, state: Floats, values: Floats, known: Bools, shares: Shares
+    placement: Placement,
+    sites: SiteClass,
+    state: Floats,
+    values: Floats,
+    known: Bools,
+    shares: Shares,
+    widened: dict[str, list[str]],
 ) -> None:
     """Fills in `state` and `values`. Towards its buses a site goes on doing what `shares` say."""
     kind, own = sites.terms.kind, len(sites.own)
@@ -92,34 +104,55 @@ def _solve_class(
     targets = [zero if i in free else shares.get((sites.on, kind.states[i].name), zero) for i in rows]
     numbers = dict(zip(kind.states, state[sites.terms.states].T, strict=True))
     numbers |= zip(kind.parameters, values[sites.terms.parameters].T, strict=True)
+    signals = {s.name: value for part in sites.parts.values() for s, value in part.signals.items()}
+    conditions = [value for name, value in signals.items() if name.endswith(AT_START)]
+    targets += [zero] * len(conditions)
+    margins = {s: signals[s.name + MARGIN] for s in kind.parameters if s.name + MARGIN in signals}
     unknown = [*(kind.states[i] for i in free), *(kind.parameters[i] for i in solved)]
     lower, upper, _ = state_ranges(unknown[len(free) :], {})
     bounds = (
         np.append([sites.own[i].lower for i in free], lower),
         np.append([sites.own[i].upper for i in free], upper),
     )
-    equations = [sites.residuals[i] for i in rows]
+    # Limits are left out of the search, which they would only blind, and are widened afterwards.
+    equations = [_unlimited(own, margins) for own in (*(sites.residuals[i] for i in rows), *conditions)]
     found, left = least_squares(equations, unknown, numbers, np.array(targets).T[at], bounds)
     state[sites.terms.states[:, free]], values[sites.terms.parameters[:, solved]] = np.hsplit(
         found, [len(free)]
     )
     if solved and (bad := ~(np.abs(left) <= AT_REST)).any():
         site, row = divmod(
-            int(np.argmax(np.where(bad, np.nan_to_num(np.abs(left), nan=np.inf), 0))), len(rows)
+            int(np.argmax(np.where(bad, np.nan_to_num(np.abs(left), nan=np.inf), 0))), len(equations)
         )
+        moving = kind.states[rows[min(row, len(rows) - 1)]]
         owners = listing(repr(component.name) for component in acting if component.solved)
         raise InputError(
             f"Component {owners}: no value of {listing(unknown[len(free) :])} was found that keeps "
-            f"{kind.states[rows[row]]} at rest at {placement.site_name(sites.sites[site])}. Check its "
+            f"{moving} at rest at {placement.site_name(sites.sites[site])}. Check its "
             "equations and parameters, give a nearer `start`, or name another parameter in `solved`."
         )
+    for limit, margin in margins.items():
+        places, margin = sites.terms.parameters[:, kind.parameters.index(limit)], _unlimited(margin, margins)
+        room, slope = (sites.on_arrays(own)(state, values) for own in (margin, derivative(margin, limit)))
+        values[places] -= np.minimum(room, 0) / slope
+        widened[limit.name] += [placement.network.node_names[site] for site in sites.sites[room < -_SLIGHT]]
+
+
+def _unlimited(expression: sp.Expr, limits: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    def is_limiter(node: sp.Basic) -> bool:
+        return isinstance(node, Clip) and not limits.keys().isdisjoint(sp.Tuple(*node.args[1:]).free_symbols)
+
+    return expression.replace(is_limiter, lambda node: node.args[0]) if limits else expression
 
 
 def at_rest(grid: Grid, state: Floats, known: Bools, shares: Shares) -> Grid:
     """The grid with its set points, and an initial state that has the `known` ones of `state`."""
     placement, values = grid.placement, np.array(grid.placement.assembly.values)
+    widened = defaultdict[str, list[str]](list)
     for sites in placement.classes:
-        _solve_class(placement, sites, state, values, known, shares)
+        _solve_class(placement, sites, state, values, known, shares, widened)
+    if passed := [f"{limit} of {listing(names)}" for limit, names in widened.items() if names]:
+        logging.getLogger("psigrid").warning("Widened to take in the operating point: %s.", "; ".join(passed))
     components = tuple(placement.with_numbers(component, values) for component in grid.components)
     return replace(grid, components=components, initial_state=frozen(state))
 
@@ -140,6 +173,16 @@ def _started(grid: Grid, plain: Grid, operating: Floats) -> Grid:
     return at_rest(grid, state, source >= 0, shares)
 
 
+@lru_cache(maxsize=2)
+def with_relay_states(grid: Grid) -> Grid:
+    """The grid with its relays' states and conditions among its equations. They change no other state."""
+    if grid.is_protected:
+        return grid
+    settled = tuple(component._replace(solved=()) for component in grid.components)
+    whole = replace(grid, components=settled + grid.relays[1], is_protected=True)
+    return _started(whole, grid, intact_state(IdasEngine(AbsoluteSystem(grid))))
+
+
 def _has_steady_state(grid: Grid) -> bool:
     system = AbsoluteSystem(grid)
     if system.is_conservative:
@@ -150,12 +193,13 @@ def _has_steady_state(grid: Grid) -> bool:
     )
 
 
-def initialised(grid: Grid) -> Grid:
-    """The operating point is that of the components that are plain energy. The others are fitted to it."""
-    if len(kept := _plain_part(grid.components)) == len(grid.components):
+def initialised(grid: Grid, plain: Grid | None = None) -> Grid:
+    """The operating point is that of `plain`, or of the components that are energy. The rest fit into it."""
+    if len(kept := plain.components if plain else _plain_part(grid.components)) == len(grid.components):
         admit(grid.placement)
         return grid
-    admit((plain := replace(grid, components=tuple(kept))).placement)
+    if plain is None:
+        admit((plain := replace(grid, components=tuple(kept))).placement)
     operating = intact_state(IdasEngine(AbsoluteSystem(plain)))
     if _has_steady_state(started := _started(grid, plain, operating)):
         return started

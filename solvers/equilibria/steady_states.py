@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from psigrid.codegen.functions import Expressions
-from psigrid.codegen.runtime import machine_code
+from psigrid.codegen.runtime import interpreted
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import DEAD, FAILED, NORMAL, Regime
 from psigrid.models.switch import branch_status
@@ -27,7 +27,8 @@ _AT_REST = 1e-8  # rad/s
 
 @remembered
 def _function(system: AbsoluteSystem) -> ca.Function:
-    return Expressions(system.assembly).function("rhs", "exact_jacobian")
+    """It is called too seldom to be worth compiling."""
+    return interpreted(Expressions(system.assembly).function("rhs", "exact_jacobian"))[0]
 
 
 @lru_cache(maxsize=4)
@@ -43,7 +44,7 @@ class SteadyStates:
     """States are in absolute angles. One thread at a time."""
 
     def __init__(self, system: AbsoluteSystem) -> None:
-        self._system, self.rhs = system, RightHandSide(machine_code(_function(system))[0], States.of(system))
+        self._system, self.rhs = system, RightHandSide(_function(system), States.of(system))
         self._turning = system.is_angle & ~system.is_algebraic
 
     def consistent(self, segment: Segment) -> Floats | None:

@@ -26,6 +26,8 @@ class Eigenmode(NamedTuple):
     vector: Any
     participation: Floats
     """Adds up to 1. For a grid it runs over generators, buses and lines; otherwise over the states."""
+    by_state: Floats
+    """The same over the states, which for a grid are in absolute angles."""
 
 
 def _dense(system: EnergySystem, jacobian: Any) -> StateMatrix:
@@ -114,12 +116,13 @@ def _modes(
         if grid and pencil:
             weights = grid.of_pencil(pencil, value, vector)
         elif grid:
-            weights = grid.of_vectors(left[:, position], vector)
+            weights = grid.of_vectors(value, left[:, position], vector)
         else:
             weights = pencil.participation(value, vector) if pencil else np.abs(left[:, position] * vector)
             # A defective eigenvalue can have left and right vectors with no state in common.
             weights = weights if weights.any() else np.abs(vector)
-        modes.append(Eigenmode(complex(value), vector, weights / weights.sum()))
+        weights = weights / weights.sum()
+        modes.append(Eigenmode(complex(value), vector, grid.by_site(weights) if grid else weights, weights))
         if value.imag:
             modes.append(modes[-1]._replace(value=value.conjugate(), vector=vector.conj()))
     return modes

@@ -45,7 +45,7 @@ class Weakest(NamedTuple):
     edge: int
     """A position among the virtual lines and lines."""
     ending: str
-    """How a run just past the limit ended: "trips", "slips", "settles", "open" or "oscillates"."""
+    """How a run just past the limit ended: "trips", "slips", "settles" or "open"."""
     state: Floats
     """Where it ended, in absolute angles."""
 
@@ -119,8 +119,8 @@ def ramp(
     operating = None if level is None else system.to_paper(level)
     branch = load_branch(branches, operating, system.to_paper(system.flat_state(regime.mode)))
     for _ in range(_MOST_JUMPS):
-        if branch.hopf:
-            return branch, Weakest(0, "oscillates", system.from_paper(branch.limit.state))
+        if branch.hopf or not system.has_switches:
+            return branch, Weakest(0, "open", system.from_paper(branch.limit.state))
         weakest = _weakest_edge(engine, regime, branch, horizon, tolerance)
         if weakest.ending in ("trips", "slips"):
             return branch, weakest

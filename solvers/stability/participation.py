@@ -24,22 +24,27 @@ class GridParticipation:
                     weight = sites.on_arrays(entry)(assembly.start, assembly.values)
                     self._momentum[sites.terms.states[:, column]] += weight
 
-    def _right(self, vector: Any) -> Any:
-        """Since eᵀH = 0, an eigenvector with (sR + H) v = 0 has eᵀR v = 0. That fixes the common turn."""
+    def _right(self, value: complex, vector: Any) -> Any:
+        """Since eᵀH = 0, an eigenvector with (sR + H) v = 0 has eᵀR v = 0. That fixes the common turn.
+
+        With forces, the turn is that which the first generator's speed makes.
+        """
         vector, is_angle = self._system.from_paper(vector), self._system.is_angle
+        if not self._system.is_conservative:
+            return vector + is_angle * vector[self._system.frequency.start] / (value or np.inf)
         return vector - is_angle * (self._momentum @ vector) / (self._momentum @ is_angle or np.inf)
 
-    def _by_site(self, weights: Floats) -> Floats:
+    def by_site(self, weights: Floats) -> Floats:
         return np.bincount(self._sites, weights).astype(float)
 
     def of_pencil(self, pencil: Pencil, value: complex, vector: Any) -> Floats:
         weights = np.zeros(self._system.size)
-        weights[pencil.states] = pencil.participation(value, self._right(vector)[pencil.states])
-        return self._by_site(weights)
+        weights[pencil.states] = pencil.participation(value, self._right(value, vector)[pencil.states])
+        return weights
 
-    def of_vectors(self, left: Any, right: Any) -> Floats:
+    def of_vectors(self, value: complex, left: Any, right: Any) -> Floats:
         left = self._system.from_paper(left)
         left[self._system.angle.start] = -left @ self._system.is_angle
-        weights = np.abs(left * self._right(right))
+        weights = np.abs(left * (right := self._right(value, right)))
         # A defective eigenvalue can have left and right vectors with no state in common.
-        return self._by_site(weights if weights.any() else np.abs(self._right(right)))
+        return np.asarray(weights if weights.any() else np.abs(right))

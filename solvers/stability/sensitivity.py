@@ -95,3 +95,31 @@ def of_load_factor(partials: Partials, states: Floats, factors: Floats, powers: 
         )
     share = stiffnesses[0] / (stiffnesses[0] - stiffnesses[1])
     return np.asarray((1 - share) * estimates[0] + share * estimates[1])
+
+
+def of_eigenvalue(assembly: Assembly, x: Floats, value: complex) -> Any:
+    """The derivatives of a simple eigenvalue, as the equilibrium moves with the parameters.
+
+    With its vectors v and w it is wᵀ (dA/dp) v / wᵀ M v, where M is zero for the algebraic states.
+    """
+    rhs = Expressions(assembly).function("rhs").expand()
+    (state, p), mass = rhs.sx_in(), 1.0 - assembly.is_algebraic
+    rates = rhs(state, p)
+    first = ca.Function("first", [state, p], [ca.jacobian(rates, state), ca.jacobian(rates, p)])
+    jacobian, mixed = (own.sparse() for own in first(x, assembly.values))
+    factors = sparse_lu(jacobian - value * (1 + 1e-9) * sparse.diags_array(mass), 1.0)
+    right = left = np.random.default_rng(0).standard_normal(len(x)) + 0j
+    for _ in range(3):
+        right, left = factors.solve(mass * right), factors.solve(mass * left, "T")
+        right, left = right / np.abs(right).max(), left / np.abs(left).max()
+    v, w = ca.SX.sym("v", len(x)), ca.SX.sym("w", len(x))
+    form = ca.dot(w, ca.jtimes(rates, state, v))
+    second = ca.Function("second", [state, p, v, w], [ca.gradient(form, ca.vertcat(state, p))])
+    parts = ((np.real, 1), (np.imag, 1j))
+    slopes = sum(
+        a * b * np.ravel(second(x, assembly.values, of_v(right), of_w(left)))
+        for of_v, a in parts
+        for of_w, b in parts
+    )
+    by_state, by_parameter = np.split(slopes / (left @ (mass * right)), [len(x)])
+    return by_parameter - (solved(jacobian.T, by_state.real) + 1j * solved(jacobian.T, by_state.imag)) @ mixed

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import mpmath
 import sympy as sp
 
+from psigrid.symbolic.limiters import Clip, Select, clipped
+
 DIGITS = 40
 _CONTEXT = mpmath.MPContext()
 _CONTEXT.dps = DIGITS
@@ -77,6 +79,16 @@ class Precise:
             return product(*map(self, node.args))
         if node.is_Piecewise:
             return self(next((piece for piece, case in node.args if case.xreplace(self._point)), sp.nan))
+        if isinstance(node, Clip):
+            return self(clipped(Select, *node.args))
+        if isinstance(node, Select):
+            return self(
+                node.args[
+                    1
+                    if -sp.oo not in (node.args[0], *node.args[0].args) and self(node.args[0]).number > 0
+                    else 2
+                ]
+            )
         if node.is_number:
             return Value(number := _real(node), abs(number))
 

@@ -13,6 +13,7 @@ from support import CASES, ROOT, chain
 
 import psigrid
 from psigrid import Bus, Generator, InputError, Line, Network, load
+from psigrid.models.grid.model import grid_of
 from psigrid.models.network.network import indexed
 from psigrid.models.network.presets import CHOICES
 
@@ -301,8 +302,7 @@ def test_json_of_each_version_opens():
     assert first.generators[0].inertia == pytest.approx(8 * 1.2 / 0.85 / SPEED)
     assert first.balance == "proportional" and any("version 1 holds no" in note for note in first.notes)
     case = load(DATA / "formats" / "five.raw", dynamics=DATA / "formats" / "five.dyr", preset="real")
-    lines = [dataclasses.replace(line, circuit=None) for line in case.lines]
-    assert second == dataclasses.replace(case, lines=lines)
+    assert grid_of(psigrid.model(second)).fingerprint == grid_of(psigrid.model(case)).fingerprint
     assert [line.name for line in second.lines] == [line.name for line in case.lines]
 
 

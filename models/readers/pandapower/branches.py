@@ -4,8 +4,8 @@ import cmath
 import math
 import statistics
 
-from psigrid.models.network.records import BusName
-from psigrid.models.readers.draft import BranchRow, Draft, counted, missing_bus
+from psigrid.models.network.records import END_SHUNTS, BusName
+from psigrid.models.readers.draft import SWITCHED_WITH_LINES, BranchRow, Draft, counted, missing_bus
 from psigrid.models.readers.pandapower.tables import Element, Net
 from psigrid.models.readers.pandapower.taps import tap_factor
 from psigrid.models.readers.windings import ThreeWindings, add_stars
@@ -20,7 +20,7 @@ _REACTIVE_SHARE = 1 / math.hypot(1, 2)
 
 class _Converter:
     def __init__(self, net: Net, draft: Draft) -> None:
-        self.base, self.not_read, self.add_end_shunt = draft.base_mva, draft.not_read, draft.add_end_shunt
+        self.base, self.not_read = draft.base_mva, draft.not_read
         self.speed = 2 * math.pi * (draft.frequency or 0.0)
         self.voltages = {bus.whole("index"): bus.positive("vn_kv") for bus in net.table("bus")}
         self.opened: dict[tuple[str, int], set[int]] = {}
@@ -48,22 +48,30 @@ class _Converter:
         rating = math.sqrt(3) * voltage * line.number("max_i_ka", 0.0) * line.number("df", 1.0) * parallel
         farads = line.number("c_nf_per_km", 0.0) * 1e-9 * line.number("length_km") * parallel
         charging = self.speed * farads * voltage**2 / self.base
-        return BranchRow(
-            line.place, start, end, reactance, self.rating(rating), self.closed(line, "l"), charging=charging
+        length, impedance_base = line.number("length_km"), voltage**2 / self.base
+        resistance = line.number("r_ohm_per_km", 0.0) * length / parallel / impedance_base
+        leak = line.number("g_us_per_km", 0.0) * 1e-6 * length * parallel * impedance_base / 2
+        row = BranchRow(line.place, start, end, reactance, self.rating(rating), self.closed(line, "l"))
+        return row._replace(charging=charging, resistance=resistance).with_shunts(
+            leak, leak, magnetising=True
         )
 
     def transformer(self, trafo: Element) -> BranchRow:
         high, low = self.bus(trafo, "hv_bus"), self.bus(trafo, "lv_bus")
         size = trafo.positive("sn_mva") * trafo.positive("parallel", 1.0)
         ratio = trafo.positive("vn_lv_kv") / self.voltages[low]
-        reactance = _short_circuit_reactance(trafo, "") * ratio**2 * self.base / size
+        impedance = _short_circuit_impedance(trafo, "") * ratio**2 * self.base / size
         rating = self.rating(size * trafo.number("df", 1.0))
         at_high, at_low = (tap_factor(trafo, side, self.not_read) for side in ("hv", "lv"))
         tap = trafo.positive("vn_hv_kv", self.voltages[high]) / self.voltages[high] / ratio * abs(at_high)
         shift = math.radians(trafo.number("shift_degree", 0.0)) + cmath.phase(at_high / at_low)
-        return BranchRow(
-            trafo.place, high, low, reactance, rating, self.closed(trafo, "t"), tap, abs(at_low), shift
+        row = BranchRow(
+            trafo.place, high, low, impedance.imag, rating, self.closed(trafo, "t"), tap, abs(at_low), shift
         )
+        # Half stands at each side of the impedance, behind that side's ratio.
+        half = _magnetising(trafo, trafo.positive("sn_mva")) * size / self.base / ratio**2 / 2
+        row = row._replace(resistance=impedance.real)
+        return row.with_shunts(half / tap**2, half / abs(at_low) ** 2, magnetising=True)
 
     def three_windings(self, trafo: Element) -> ThreeWindings:
         if not trafo.in_service:
@@ -71,8 +79,8 @@ class _Converter:
         buses = [self.bus(trafo, f"{side}_bus") for side in _SIDES]
         sizes = [trafo.positive(f"sn_{side}_mva") for side in _SIDES]
         # Each short-circuit voltage is between one side and the next, on the smaller of their ratings.
-        reactances = [
-            _short_circuit_reactance(trafo, f"_{side}") * self.base / min(sizes[n], sizes[(n + 1) % 3])
+        impedances = [
+            _short_circuit_impedance(trafo, f"_{side}") * self.base / min(sizes[n], sizes[(n + 1) % 3])
             for n, side in enumerate(_SIDES)
         ]
         opened = self.opened.get(("t3", trafo.whole("index")), set())
@@ -88,8 +96,11 @@ class _Converter:
             at_star = trafo.cells.get("tap_at_star_point") is True
             taps.append((1.0, inner / abs(factor)) if at_star else (abs(factor), inner))
             shifts.append(cmath.phase(factor) - math.radians(trafo.number(f"shift_{side}_degree", 0.0)))
+        shunt = _magnetising(trafo, sizes[0]) * sizes[0] / self.base / rated[0] ** 2
         ratings, scales = [self.rating(size) for size in sizes], [ratio**2 for ratio in rated]
-        return ThreeWindings(trafo.place, buses, reactances, ratings, closed, taps, shifts, scales)
+        return ThreeWindings(
+            trafo.place, buses, impedances, ratings, closed, taps, shifts, scales, magnetising=shunt
+        )
 
     def impedance(self, element: Element) -> BranchRow:
         reactance = element.number("xft_pu")
@@ -105,24 +116,33 @@ class _Converter:
         shunts = (g, b), (element.number("gt_pu", g), element.number("bt_pu", b))
         # What both ends have is charging, which leaves with the line.
         common = statistics.median([0.0, b, shunts[1][1]])
-        for bus, (conductance, susceptance) in zip(ends, shunts, strict=True):
-            self.add_end_shunt(element.place, bus, conductance * size, (susceptance - common) * size)
-        return BranchRow(element.place, *ends, reactance / size, charging=2 * common * size)
+        row = BranchRow(element.place, *ends, reactance / size, charging=2 * common * size)
+        row = row._replace(resistance=element.number("rft_pu", 0.0) / size)
+        first, second = (complex(g, b - common) * size for g, b in shunts)
+        return row.with_shunts(first, second)
 
     def switch(self, switch: Element) -> BranchRow:
         start, end = self.bus(switch, "bus"), self.bus(switch, "element")
         reactance = switch.number("z_ohm") * _REACTIVE_SHARE * self.base / self.voltages[start] ** 2
-        return BranchRow(switch.place, start, end, reactance)
+        return BranchRow(switch.place, start, end, reactance, resistance=2 * reactance)
 
     def rating(self, mva: float) -> float | None:
         return mva / self.base if 0 < mva < math.inf else None
 
 
-def _short_circuit_reactance(trafo: Element, side: str) -> float:
+def _magnetising(trafo: Element, size: float) -> complex:
+    """On the transformer's own base."""
+    conductance, total = trafo.number("pfe_kw", 0.0) / 1e3 / size, trafo.number("i0_percent", 0.0) / 100
+    return complex(conductance, -math.sqrt(max(total * total - conductance * conductance, 0)))
+
+
+def _short_circuit_impedance(trafo: Element, side: str) -> complex:
     total, resistive = trafo.number(f"vk{side}_percent"), trafo.number(f"vkr{side}_percent", 0.0)
     if abs(resistive) > abs(total):
         raise trafo.error(f"vkr{side}_percent exceeds vk{side}_percent; correct one of them.")
-    return math.copysign(math.sqrt((total - resistive) * (total + resistive)), total) / 100
+    return (
+        complex(resistive, math.copysign(math.sqrt((total - resistive) * (total + resistive)), total)) / 100
+    )
 
 
 def _circuits(whole: BranchRow, count: float) -> list[BranchRow]:
@@ -131,7 +151,8 @@ def _circuits(whole: BranchRow, count: float) -> list[BranchRow]:
         return [whole]
     rating = whole.rating and whole.rating / count
     one = whole._replace(reactance=whole.reactance * count, rating=rating, charging=whole.charging / count)
-    return [one] * int(count)
+    shunts = {name: value / count for name, value in whole.extra.items() if name in END_SHUNTS}
+    return [one._replace(resistance=whole.resistance * count, extra={**whole.extra, **shunts})] * int(count)
 
 
 def _couplers(net: Net, *, ideal: bool) -> list[Element]:
@@ -168,6 +189,7 @@ def add_branches(draft: Draft, net: Net) -> dict[str, bool]:
         )
         or bool(_couplers(net, ideal=False)),
         "the conductance of lines": uses("g_us_per_km"),
+        SWITCHED_WITH_LINES: any(row.extra.get("magnetising") is False for row in draft.branches),
         "line charging": uses("c_nf_per_km"),
         "the charging of lines that are open at one end": any(
             line.in_service and line.number("c_nf_per_km", 0.0)
@@ -204,7 +226,7 @@ def fuse_buses(draft: Draft, net: Net) -> None:
     for name in fused:
         gone, kept = buses.pop(name), buses[find(name)]
         buses[kept.name] = kept._replace(slack=kept.slack or gone.slack).plus(
-            **{name: getattr(gone, name) for name in _ADDITIVE}
+            **{name: getattr(gone, name) for name in _ADDITIVE}, **gone.extra
         )
     draft.buses = list(buses.values())
     draft.generators = [row._replace(bus=find(row.bus)) for row in draft.generators]

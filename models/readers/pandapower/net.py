@@ -23,7 +23,8 @@ _INJECTIONS = {
 _FEATURES = {
     "shunts": ("shunt",),
     "static compensators": ("svc", "ssc"),
-    "DC lines": ("dcline", "line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "load_dc", "source_dc"),
+    "the controls of DC lines": ("dcline",),
+    "DC lines": ("line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "load_dc", "source_dc"),
     "controllers": ("controller",),
     "series compensators (tcsc)": ("tcsc",),
     "the voltage sources of extended wards": ("xward",),
@@ -48,6 +49,7 @@ def read_pandapower(content: Mapping[str, Any], source: Source, name: str) -> Dr
     draft.generators = [_generator(element, number, base) for number, element in enumerate(sources, 1)]
     _add_loads(draft, net)
     _add_shunts(draft, net)
+    _add_links_and_wards(draft, net)
     if any(element.in_service for table in ("sgen", "asymmetric_sgen") for element in net.table(table)):
         draft.notes.append("The static generators (sgen) have no machine, so they count as negative loads.")
     features = add_branches(draft, net)
@@ -95,6 +97,13 @@ def _generator(element: Element, number: int, base: float) -> GeneratorRow:
 def _add_loads(draft: Draft, net: Net) -> None:
     def add(element: Element, active: float, reactive: float) -> None:
         amounts = {"load": active / draft.base_mva, "reactive_load": reactive / draft.base_mva}
+        for prefix, letter, total in (("", "p", active), ("reactive_", "q", reactive)):
+            for part, code in (("current", "i"), ("impedance", "z")):
+                percent = element.number(
+                    f"const_{code}_{letter}_percent", element.number(f"const_{code}_percent", 0.0)
+                )
+                of_ward = element.number("pz_mw" if letter == "p" else "qz_mvar", 0.0) * (code == "z")
+                amounts[f"{prefix}{part}_load"] = (total * percent / 100 + of_ward) / draft.base_mva
         draft.add_to_bus(element.place, "load", element.whole("bus"), **amounts)
 
     for table, (sign, columns) in _INJECTIONS.items():
@@ -107,6 +116,25 @@ def _add_loads(draft: Draft, net: Net) -> None:
         loading = motor.number("loading_percent", 100.0) / motor.positive("efficiency_percent", 100.0)
         active, factor = _megawatts(motor, ("pn_mech_mw",)) * loading, motor.number("cos_phi", 1.0)
         add(motor, active, active * math.tan(math.acos(factor)) if 0 < factor <= 1 else 0.0)
+
+
+def _add_links_and_wards(draft: Draft, net: Net) -> None:
+    for link in (link for link in net.table("dcline") if link.in_service):
+        sent, ends = link.number("p_mw", 0.0), (link.whole("from_bus"), link.whole("to_bus"))
+        arrives = abs(sent) * (1 - link.number("loss_percent", 0.0) / 100) - link.number("loss_mw", 0.0)
+        draft.add_dc_link(
+            link.place, dict(zip(ends if sent >= 0 else ends[::-1], (abs(sent), -arrives), strict=True))
+        )
+    voltages = {bus.whole("index"): bus.positive("vn_kv") for bus in net.table("bus")}
+    for ward in (ward for ward in net.table("xward") if ward.in_service):
+        if (voltage := voltages.pop(bus := ward.whole("bus"), None)) is None:
+            draft.not_read("a second extended ward at one bus")
+            continue
+        resistance, reactance = (
+            ward.number(n, 0.0) * draft.base_mva / voltage**2 for n in ("r_ohm", "x_ohm")
+        )
+        source = {"ward_resistance": resistance, "ward_reactance": reactance}
+        draft.add_to_bus(ward.place, "ward", bus, ward_voltage=ward.number("vm_pu", 1.0), **source)
 
 
 def _add_shunts(draft: Draft, net: Net) -> None:

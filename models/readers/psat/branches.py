@@ -20,10 +20,14 @@ def add_branches(draft: Draft, case: PsatCase) -> dict[str, bool]:
             None, "Line.Y gives the lines as a matrix, which is not read; fill in Line.con."
         )
     draft.branches += _lines(draft, case, line)
-    draft.branches += _rows(case, plain, plain.column(7), 9, plain.optional(8, "b", draft.not_read))
-    draft.branches += _rows(case, changer, changer.column(13), 17 if changer.width == 17 else 18)
-    draft.branches += _rows(case, shifter, shifter.column(12), 16)
-    add_stars(draft, _three_windings(case, three), max(case.bus.whole(1, "the bus number"), default=0))
+    draft.branches += _rows(
+        case, plain, _impedances(draft, plain, 6, 7), 9, plain.optional(8, "b", draft.not_read)
+    )
+    draft.branches += _rows(
+        case, changer, _impedances(draft, changer, 14, 13), 17 if changer.width == 17 else 18
+    )
+    draft.branches += _rows(case, shifter, _impedances(draft, shifter, 11, 12), 16)
+    add_stars(draft, _three_windings(draft, case, three), max(case.bus.whole(1, "the bus number"), default=0))
     return {
         "resistance": line.uses(8)
         or plain.uses(6)
@@ -46,19 +50,29 @@ def add_branches(draft: Draft, case: PsatCase) -> dict[str, bool]:
     }
 
 
+def _impedances(draft: Draft, table: Table, resistance: int, reactance: int) -> list[complex]:
+    return list(map(complex, table.optional(resistance, "r", draft.not_read), table.column(reactance)))
+
+
 def _rows(
-    case: PsatCase, table: Table, reactances: list[float], status: int, charging: Sequence[float] = ()
+    case: PsatCase, table: Table, impedances: list[complex], status: int, charging: Sequence[float] = ()
 ) -> list[BranchRow]:
     ends = table.whole(1, "the from bus"), table.whole(2, "the to bus")
     bases = case.sizes(table, 3), case.voltage_ratios(table, 4, "branch")
     return [
         BranchRow(
-            place, start, end, reactance * ratio**2 / size, in_service=closed, charging=b * size / ratio**2
+            place,
+            start,
+            end,
+            z.imag * ratio**2 / size,
+            in_service=closed,
+            charging=b * size / ratio**2,
+            resistance=z.real * ratio**2 / size,
         )
-        for place, start, end, reactance, size, ratio, closed, b in zip(
+        for place, start, end, z, size, ratio, closed, b in zip(
             table.places,
             *ends,
-            reactances,
+            impedances,
             *bases,
             table.switched_on(status),
             charging or [0.0] * len(table),
@@ -68,7 +82,7 @@ def _rows(
 
 
 def _lines(draft: Draft, case: PsatCase, line: Table) -> list[BranchRow]:
-    reactances, lengths, transforms = line.column(9), line.column(6), line.column(7)
+    impedances, lengths, transforms = _impedances(draft, line, 8, 9), line.column(6), line.column(7)
     charging, taps, shifts = (
         line.optional(column, what, draft.not_read)
         for column, what in ((10, "b"), (11, "a"), (12, "the shift"))
@@ -78,9 +92,8 @@ def _lines(draft: Draft, case: PsatCase, line: Table) -> list[BranchRow]:
         powers, voltages = line.positive(3, "the rated power"), line.positive(4, "the rated voltage")
         frequencies = case.frequencies(line, 5)
         for row in measured:
-            reactances[row] *= (
-                2 * math.pi * frequencies[row] * lengths[row] * powers[row] / voltages[row] ** 2
-            )
+            scale, z = lengths[row] * powers[row] / voltages[row] ** 2, impedances[row]
+            impedances[row] = complex(z.real * scale, z.imag * 2 * math.pi * frequencies[row] * scale)
             charging[row] *= 2 * math.pi * frequencies[row] * lengths[row] * voltages[row] ** 2 / powers[row]
     if unused := [row + 1 for row, length in enumerate(lengths) if length and transforms[row]]:
         draft.notes.append(
@@ -96,7 +109,7 @@ def _lines(draft: Draft, case: PsatCase, line: Table) -> list[BranchRow]:
             shift=math.radians(shifts[number - 1]),
         )
         for number, (row, limit, size) in enumerate(
-            zip(_rows(case, line, reactances, 16, charging), limits, case.sizes(line, 3), strict=True), 1
+            zip(_rows(case, line, impedances, 16, charging), limits, case.sizes(line, 3), strict=True), 1
         )
     ]
 
@@ -120,16 +133,16 @@ def _opened_lines(case: PsatCase, lines: int) -> set[int]:
     return opened
 
 
-def _three_windings(case: PsatCase, table: Table) -> list[ThreeWindings]:
+def _three_windings(draft: Draft, case: PsatCase, table: Table) -> list[ThreeWindings]:
     buses = zip(*(table.whole(column, "the bus") for column in (1, 2, 3)), strict=True)
-    reactances = zip(table.column(12), table.column(14), table.column(13), strict=True)
+    impedances = zip(*(_impedances(draft, table, r, r + 3) for r in (9, 11, 10)), strict=True)
     limits = zip(*(table.column(column) for column in range(16, 25)), strict=True)
     bases = case.sizes(table, 4), case.voltage_ratios(table, 6, "transformer")
     return [
         ThreeWindings(
             place,
             ends,
-            [reactance * ratio**2 / size for reactance in pairs],
+            [impedance * ratio**2 / size for impedance in pairs],
             [_rating(limit[winding::3], size) for winding in range(3)],
             [closed] * 3,
             [(tap if tap and 0 < tap < math.inf else 1.0, 1.0), (1.0, 1.0), (1.0, 1.0)],
@@ -137,7 +150,7 @@ def _three_windings(case: PsatCase, table: Table) -> list[ThreeWindings]:
         for place, ends, pairs, limit, size, ratio, closed, tap in zip(
             table.places,
             buses,
-            reactances,
+            impedances,
             limits,
             *bases,
             table.switched_on(25),

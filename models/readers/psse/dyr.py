@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from psigrid.models.network.injections import USUAL_FREQUENCY, on_system_base
+from psigrid.models.network.records import DynamicRecord
 from psigrid.models.readers.draft import Draft, GeneratorRow, counted
 from psigrid.models.readers.psse.models import MACHINES, is_inverter, is_unread_machine, model_of
 from psigrid.models.readers.psse.records import Record, split
 from psigrid.models.readers.source import Source, TruncatedError
-from psigrid.symbolic.errors import listing
+from psigrid.symbolic.errors import InputError, listing
 
 _MOST_FIELDS = 2_000
 
@@ -25,8 +26,13 @@ def add_dyr(draft: Draft, text: str, source: Source) -> None:
         on_bus[generator.bus].append(position)
     first_seen: dict[int, int] = {}
     skipped, strangers, unread, converters = Counter[str](), [], [], []
+    kept, ownerless = defaultdict(list), Counter[str]()
     for record in records(text, source):
         model, head = model_of(record)
+        if record.text(1).isdecimal() and len(owners := _fitting(record, draft, on_bus[record.bus(1)])) == 1:
+            kept[owners[0]].append(_kept(record, model, head))
+        elif model not in MACHINES:
+            ownerless[model[:16] or "unnamed"] += 1
         if model not in MACHINES:
             _check_skipped(record)
             if is_inverter(model) and record.text(1).isdecimal():
@@ -57,6 +63,12 @@ def add_dyr(draft: Draft, text: str, source: Source) -> None:
         )
     draft.machine_file = file = Path(source.label).name
     read = counted(len(first_seen), "machine"), counted(len(inverters), "inverter")
+    for owner, own in kept.items():
+        row = draft.generators[owner]
+        draft.generators[owner] = row._replace(extra={**row.extra, "records": own})
+    if draft.preset == "ac":
+        # What becomes of a generator's own records is told when its model is made.
+        skipped, unread = ownerless, []
     others = listing(f"{model} ({count})" for model, count in skipped.most_common())
     draft.notes.append(
         f"Read {' and '.join(filter(None, read)) or 'no machine'} from {file}"
@@ -94,6 +106,17 @@ def records(text: str, source: Source) -> Iterator[Record]:
     if fields:
         cause = "this record has no closing '/', so the file is truncated or is no .dyr; check it."
         raise TruncatedError(str(source.error(start, cause)))
+
+
+def _kept(record: Record, model: str, head: int) -> DynamicRecord:
+    def value(field: int) -> float | str:
+        try:
+            return record.number(field, "a constant", 0.0)
+        except InputError:
+            return record.text(field)
+
+    values = tuple(map(value, range(head + 1, len(record.fields) + 1)))
+    return DynamicRecord(model[:16], values, f"{Path(record.source.label).name}, line {record.line}")
 
 
 def _check_skipped(record: Record) -> None:

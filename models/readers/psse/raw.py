@@ -1,6 +1,7 @@
 """PSS/E power-flow files."""
 
 from psigrid.models.readers.draft import (
+    SWITCHED_WITH_LINES,
     VOLTAGE_DEPENDENCE,
     BranchRow,
     BusRow,
@@ -8,9 +9,11 @@ from psigrid.models.readers.draft import (
     GeneratorRow,
     limit,
     set_point,
+    stored_voltage,
 )
+from psigrid.models.readers.psse.later import Corrected, add_later_sections
 from psigrid.models.readers.psse.records import Quoted, Record, split
-from psigrid.models.readers.psse.sections import RawFile
+from psigrid.models.readers.psse.sections import READ_LATER, RawFile
 from psigrid.models.readers.psse.transformers import add_transformers
 from psigrid.models.readers.source import Source
 from psigrid.symbolic.errors import InputError, listing
@@ -30,7 +33,9 @@ def read_raw(text: str, source: Source, name: str) -> Draft:
     for bus in raw.section("bus"):
         kinds[bus.bus(1)] = kind = bus.code(4, "the bus type IDE", (1, 2, 3, 4), 1)
         buses.append(bus)
-        draft.buses.append(BusRow(bus.line, bus.bus(1), slack=kind == _SLACK, in_service=kind != _ISOLATED))
+        at = 8 if raw.version >= 31 else 9
+        stored = stored_voltage(bus.number(at, "VM", 1.0), bus.number(at + 1, "VA", 0.0))
+        draft.buses.append(BusRow(bus.line, bus.bus(1), 0.0, kind == _SLACK, kind != _ISOLATED, extra=stored))
     draft.check_names()
     used = {VOLTAGE_DEPENDENCE for load in raw.section("load") if _add_load(draft, load)}
     used |= _add_fixed_shunts(draft, raw, buses)
@@ -38,9 +43,14 @@ def read_raw(text: str, source: Source, name: str) -> Draft:
         used |= {"voltage droop controls" for _ in raw.section("voltage droop")}
     used |= _add_generators(draft, raw, kinds)
     used |= _add_branches(draft, raw)
-    used |= add_transformers(draft, raw, {bus.bus(1): bus.number(3, "BASKV", 0.0) for bus in buses})
-    for feature, line, text in raw.later_lines():
-        used.add(feature)
+    corrected: list[Corrected] = []
+    used |= add_transformers(
+        draft, raw, {bus.bus(1): bus.number(3, "BASKV", 0.0) for bus in buses}, corrected
+    )
+    later = list(raw.later_lines())
+    used |= add_later_sections(draft, later, corrected, raw.version)
+    for feature, line, text in later:
+        used |= {feature} - {*READ_LATER}
         if feature == "shunts" and _add_switched_shunt(draft, raw.version, line, text):
             used.add("the control of switched shunts")
     found, draft.features = draft.features, []
@@ -58,7 +68,14 @@ def _add_load(draft: Draft, load: Record) -> bool:
     own = (load.number(15, "DGENP", 0.0), load.number(16, "DGENQ", 0.0)) if load.uses(17) else (0.0, 0.0)
     # YQ is a susceptance, and so is negative for an inductive load.
     active, reactive = (pl + ip + yp - own[0]) / draft.base_mva, (ql + iq - yq - own[1]) / draft.base_mva
-    draft.add_to_bus(load.line, "load", load.bus(1), load=active, reactive_load=reactive)
+    parts = {
+        "current_load": ip,
+        "impedance_load": yp,
+        "reactive_current_load": iq,
+        "reactive_impedance_load": -yq,
+    }
+    parts = {name: amount / draft.base_mva for name, amount in parts.items()}
+    draft.add_to_bus(load.line, "load", load.bus(1), load=active, reactive_load=reactive, **parts)
     return any((ip, iq, yp, yq))
 
 
@@ -121,6 +138,7 @@ def _add_generators(draft: Draft, raw: RawFile, kinds: dict[int, int]) -> set[st
             extra={
                 "regulated_bus": target if is_remote else None,
                 "reactive_share": share if share > 0 else 1.0,
+                "source_resistance": record.number(10 + shift, "ZR", 0.0),
             },
         )
         draft.generators.append(row)
@@ -145,15 +163,15 @@ def _add_branches(draft: Draft, raw: RawFile) -> set[str]:
                 f"field 7 is a number, but version {raw.version} has a name there; correct the version.",
             )
         row = _branch(record, 5, record.number(rating, "the first rating", 0.0) / raw.base_mva, status)
-        row = row._replace(charging=record.number(6, "B", 0.0))
+        row = row._replace(charging=record.number(6, "B", 0.0), resistance=record.number(4, "R", 0.0))
         # Version 36 put the flag BP before MET, which is 1 or 2.
         if raw.version >= 36 and record.text(25) == "1" and record.text(26) in ("1", "2"):
             used.add("the bypassing of branches")
+        if row.in_service and record.uses(*range(shunts, shunts + 4)):
+            numbers = [record.number(n, "a shunt", 0.0) for n in range(shunts, shunts + 4)]
+            row = row.with_shunts(complex(*numbers[:2]), complex(*numbers[2:]))
+            used.add(SWITCHED_WITH_LINES)
         draft.branches.append(row)
-        for bus, field in ((row.start, shunts), (row.end, shunts + 2)):
-            if row.in_service and record.uses(field, field + 1):
-                conductance, susceptance = (record.number(n, "a shunt", 0.0) for n in (field, field + 1))
-                draft.add_end_shunt(record.line, bus, conductance, susceptance)
         present = record.uses(4), record.uses(6), record.uses(*range(shunts, shunts + 4))
         used |= {feature for feature, there in zip(_FEATURES, present, strict=False) if there}
     for record in raw.section("switching device") if raw.version >= 34 else ():

@@ -29,7 +29,8 @@ _OPTIONAL = {
 _LOOK_AHEAD = 20  # lines
 _SETTING = re.compile("[A-Za-z_]{2,}")
 _DC, _SHUNTS = "DC lines", "shunts"
-_LATER = [None, _DC, _DC, None, _DC, "the grouping of multi-section lines", None, None, None, "FACTS devices"]
+READ_LATER = "two-terminal DC lines", "VSC DC lines", "impedance correction tables"
+_LATER = [None, *READ_LATER, _DC, "the grouping of multi-section lines", None, None, None, "FACTS devices"]
 _LATER_SINCE_31 = [*_LATER, _SHUNTS, "GNE devices", "induction machines and their load"]
 _LATER_UNTIL_30 = [*_LATER[:3], _SHUNTS, *_LATER[3:]]
 

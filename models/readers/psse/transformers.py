@@ -2,7 +2,8 @@
 
 import math
 
-from psigrid.models.readers.draft import BranchRow, Draft, missing_bus
+from psigrid.models.readers.draft import BranchRow, Draft, missing_bus, stored_voltage
+from psigrid.models.readers.psse.later import Corrected
 from psigrid.models.readers.psse.records import Record
 from psigrid.models.readers.psse.sections import RawFile
 from psigrid.models.readers.windings import ThreeWindings, add_stars
@@ -11,8 +12,10 @@ from psigrid.models.readers.windings import ThreeWindings, add_stars
 _OPEN_WINDING = {2: 1, 3: 2, 4: 0}
 
 
-def add_transformers(draft: Draft, raw: RawFile, voltages: dict[int, float]) -> set[str]:
-    """Returns the features that they have, beyond a reactance."""
+def add_transformers(
+    draft: Draft, raw: RawFile, voltages: dict[int, float], corrected: list[Corrected]
+) -> set[str]:
+    """Returns the features that they have, beyond a reactance. Adds those that have tables to `corrected`."""
     used, stars, base = set(), [], raw.base_mva
 
     def starts_next(record: Record) -> bool:
@@ -34,30 +37,41 @@ def add_transformers(draft: Draft, raw: RawFile, voltages: dict[int, float]) -> 
             continue
         ratio_code, impedance_code = head.code(5, "CW", (1, 2, 3), 1), head.code(6, "CZ", (1, 2, 3), 1)
         ratios = [_ratio(w, ratio_code, voltages[bus]) for w, bus in zip(windings, buses, strict=True)]
+        table = 14 if raw.version < 34 else 23 if raw.version == 34 else 24
+        control = 7 if raw.version < 34 else 16
+        magnetising = _magnetising(head, impedances, windings[0], base, voltages[buses[0]])
         if len(buses) == 2:
             # The impedance lies between two ratios; a branch with one tap has it at the second bus.
-            reactance = _reactance(impedances, 0, impedance_code, base) * ratios[1] * ratios[1]
+            impedance = _impedance(impedances, 0, impedance_code, base) * ratios[1] * ratios[1]
             row = BranchRow(
-                head.line, buses[0], buses[1], reactance, _rating(windings[0], base), bool(status)
+                head.line, buses[0], buses[1], impedance.imag, _rating(windings[0], base), bool(status)
             )
-            draft.branches.append(
-                row._replace(tap=ratios[0] / ratios[1], shift=_shift(windings[0]), extra=head.circuit(4))
-            )
+            row = row._replace(tap=ratios[0] / ratios[1], shift=_shift(windings[0]), extra=head.circuit(4))
+            if status and windings[0].is_set(table):
+                shifts = abs(windings[0].number(control, "COD", 0.0)) in (3, 5)
+                position = math.degrees(row.shift) if shifts else ratios[0]
+                corrected.append(
+                    Corrected(len(draft.branches), int(windings[0].number(table, "TAB")), position)
+                )
+            row = row._replace(resistance=impedance.real).with_shunts(magnetising, 0, magnetising=True)
+            draft.branches.append(row)
         else:
             stars.append(
                 ThreeWindings(
                     head.line,
                     buses,
-                    [_reactance(impedances, offset, impedance_code, base) for offset in (0, 3, 6)],
+                    [_impedance(impedances, offset, impedance_code, base) for offset in (0, 3, 6)],
                     [_rating(winding, base) for winding in windings],
                     [bool(status) and _OPEN_WINDING.get(status) != winding for winding in range(3)],
                     [(ratio, 1.0) for ratio in ratios],
                     list(map(_shift, windings)),
                     extra=head.circuit(4),
+                    magnetising=magnetising,
+                    star=stored_voltage(
+                        impedances.number(10, "VMSTAR", 1.0), impedances.number(11, "ANSTAR", 0.0)
+                    ),
                 )
             )
-        table = 14 if raw.version < 34 else 23 if raw.version == 34 else 24
-        control = 7 if raw.version < 34 else 16
         present = {
             "resistance": any(map(impedances.is_set, (1, 4, 7)[: 2 * len(buses) - 3])),
             "magnetising currents": head.uses(8, 9),
@@ -66,7 +80,8 @@ def add_transformers(draft: Draft, raw: RawFile, voltages: dict[int, float]) -> 
             "the automatic control of transformers": any(
                 winding.is_set(control) and winding.number(control, "COD") > 0 for winding in windings
             ),
-            "impedance correction tables": any(winding.uses(table) for winding in windings),
+            "impedance correction tables": len(buses) == 3
+            and any(winding.uses(table) for winding in windings),
         }
         used |= {feature for feature, there in present.items() if there}
     add_stars(draft, stars, max(voltages, default=0))
@@ -95,18 +110,31 @@ def _ratio(winding: Record, code: int, bus_kv: float) -> float:
     return winding.positive(1, "WINDV", 1.0) * nominal / bus_kv
 
 
-def _reactance(record: Record, offset: int, code: int, base: float) -> float:
-    """The reactance between two windings, on the system base."""
-    reactance = record.number(offset + 2, "the reactance X")
+def _magnetising(head: Record, impedances: Record, winding: Record, base: float, bus_kv: float) -> complex:
+    """The admittance at the first bus, on the system base."""
+    first, second = head.number(8, "MAG1", 0.0), head.number(9, "MAG2", 0.0)
+    if not (first or second) or head.code(7, "CM", (1, 2), 1) == 1:
+        return complex(first, second)
+    # The fields are then the no-load loss in watts and the exciting current, on the winding's own base.
+    conductance, size = (
+        first / 1e6 / base,
+        second * impedances.positive(3, "the winding's base SBASE", base) / base,
+    )
+    scale = (bus_kv / (winding.number(2, "NOMV", 0.0) or bus_kv)) ** 2 if bus_kv > 0 else 1.0
+    return scale * complex(conductance, -math.sqrt(max(size * size - conductance * conductance, 0)))
+
+
+def _impedance(record: Record, offset: int, code: int, base: float) -> complex:
+    """That between two windings, on the system base."""
+    resistance, reactance = record.number(offset + 1, "R", 0.0), record.number(offset + 2, "the reactance X")
     if code == 1:
-        return reactance
+        return complex(resistance, reactance)
     own_base = record.positive(offset + 3, "the winding's base SBASE", base)
     if code == 3:
         # The fields are then the load loss in watts and the magnitude of the impedance.
-        resistance = record.number(offset + 1, "the load loss", 0.0) / 1e6 / own_base
-        if abs(resistance) > reactance:
+        if abs(resistance := resistance / 1e6 / own_base) > reactance:
             raise record.source.error(
                 record.line, "the load loss is too large for the impedance; check them and CZ."
             )
         reactance = math.sqrt((reactance - resistance) * (reactance + resistance))
-    return reactance * base / own_base
+    return complex(resistance * base / own_base, reactance * base / own_base)

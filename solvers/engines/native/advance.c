@@ -9,13 +9,14 @@ typedef struct {
     int64_t count, wants_lowest, sample_count;
     const int8_t *modes;
     const double *powers, *frames, *faults; /* by node; the last is an admittance, and absent if SYMMETRIC */
+    const double *sides;
     const int32_t *anchors;
     const int32_t *pause_after; /* this many steps, or never if 0 */
     const int8_t *stops_when_safe;
     double *states, *durations;
     double *step_sizes; /* the first, or 0; replaced by the next, if the segment pauses */
     int64_t *endings;
-    double *lowest; /* the lowest status of each line, if it is wanted */
+    double *lowest; /* as in protocol.py, if it is wanted */
     /* Only for a single segment: times from its start, and room for the states. */
     const double *sample_times;
     double *samples;
@@ -132,7 +133,9 @@ static Course begin(const Model *model, const Stepper *s, int lane, const Segmen
     const double *state = queue->states + job * model->size;
     const int is_faulted = load(model, queue, job, s->regime, s->state, lane);
     if (HAS_ALGEBRAIC) pin_the_others(model, s->regime, lane);
-    if (queue->wants_lowest) put_lane(s->lowest, lane, state + model->first_status, model->statuses);
+    for (int i = 0; queue->wants_lowest && i < lowest_count(model); i++)
+        s->lowest[i][lane] = model->statuses ? state[model->first_status + i] : INFINITY;
+    put_lane(s->sides, lane, queue->sides + job * model->guards, model->guards);
     for (int n = 0; n < model->link_count; n++) {
         const Link link = model->links[n];
         s->in_step[n][lane] = s->regime.in_service[link.site][lane] & -(fabs(state[link.start] - state[link.end]) <= PI);
@@ -185,7 +188,9 @@ static int integrate(const Model *model, const Segments *queue, const Bound *bou
         }
         Step step = attempt(model, s, h);
         tally->lane_steps += LANES;
-        mask accepted = {0}, calm = {0}, safe = {0};
+        mask accepted = {0}, calm = {0}, safe = {0}, sound = busy & (mask)(step.error <= tolerance), quiet = {0};
+        EACH_LANE(lane) if (busy[lane] && lanes[lane].jumps_left) sound[lane] = 0;
+        const vec guard = MOST_GUARDS && any(sound) ? first_guard(model, s, sound, h) : splat(INFINITY);
         int ending[LANES];
         EACH_LANE(lane) {
             ending[lane] = -1;
@@ -200,8 +205,10 @@ static int integrate(const Model *model, const Segments *queue, const Bound *bou
             int event = -1;
             double error = step.error[lane] / tolerance;
             double end = taken >= duration - own->time ? duration : own->time + taken;
-            if (error <= 1 && (step.has_failure | step.has_slip)[lane]) {
-                double share = fmin(1, first_event(model, s, lane, &event) + SIMULTANEOUS / taken);
+            if (error <= 1 && ((step.has_failure | step.has_slip)[lane] || guard[lane] < INFINITY)) {
+                double share = first_event(model, s, lane, &event);
+                if (guard[lane] + SIMULTANEOUS / taken < share) event = GUARD;
+                share = fmin(1, fmin(share, guard[lane]) + SIMULTANEOUS / taken);
                 end = fmin(end, own->time + share * taken);
                 if (!interpolate_state(model, s, lane, share, queue->states + own->job * size)) error = INFINITY;
             }
@@ -210,7 +217,7 @@ static int integrate(const Model *model, const Segments *queue, const Bound *bou
             const double growth = growth_after(own, taken, error);
             if (!(own->rejected = error > 1)) {
                 accepted[lane] = -1;
-                own->time = end;
+                own->time = end, quiet[lane] = -(event < 0);
                 ending[lane] = event >= 0 ? event : end >= duration ? TIME_UP : -1;
                 safe[lane] = event < 0 ? has_region[lane] : 0;
                 int still = SYMMETRIC && step.change[lane] <= 3 * SETTLED_DISTANCE * taken;
@@ -223,6 +230,10 @@ static int integrate(const Model *model, const Segments *queue, const Bound *bou
             else if (is_due_to_pause(own, queue->pause_after[own->job]))
                 ending[lane] = PAUSED, queue->step_sizes[own->job] = h[lane];
         }
+        if (queue->wants_lowest && !model->statuses && any(quiet)) {
+            note_extremes(model, s, part_way(model, s, splat(0.5)), newton.loading, quiet);
+            note_extremes(model, s, s->trial, newton.loading, quiet);
+        }
         for (size_t index = 0; index < size; index++) s->state[index] = choose(accepted, s->trial[index], s->state[index]);
         for (int line = 0; queue->wants_lowest && line < model->statuses; line++)
             s->lowest[line] = smaller(s->lowest[line], s->state[model->first_status + line]);
@@ -234,8 +245,8 @@ static int integrate(const Model *model, const Segments *queue, const Bound *bou
             int64_t job = lanes[lane].job;
             queue->endings[job] = (calm | safe)[lane] ? SETTLED : ending[lane];
             queue->durations[job] = lanes[lane].time;
-            if (ending[lane] != FAILURE && ending[lane] != SLIP) get_lane(queue->states + job * size, end, lane, size);
-            if (queue->wants_lowest) get_lane(queue->lowest + job * model->statuses, s->lowest, lane, model->statuses);
+            if (ending[lane] != FAILURE && ending[lane] != SLIP && ending[lane] != GUARD) get_lane(queue->states + job * size, end, lane, size);
+            if (queue->wants_lowest) get_lane(queue->lowest + job * lowest_count(model), s->lowest, lane, lowest_count(model));
             busy[lane] = 0;
             h[lane] = FIRST_STEP;
         }

@@ -7,7 +7,7 @@ import numpy as np
 
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import DEAD
-from psigrid.solvers.engines.protocol import Ending, Outcome, Segment
+from psigrid.solvers.engines.protocol import Ending, Segment, SegmentEnd
 from psigrid.symbolic.arrays import Floats
 
 _LEAST_PAUSE = 128  # steps
@@ -26,6 +26,7 @@ class Batch(NamedTuple):
     powers: Floats
     frames: Floats
     faults: Floats
+    sides: Floats
     anchors: np.ndarray
     pause_after: np.ndarray
     stops_when_safe: np.ndarray
@@ -39,7 +40,7 @@ class Batch(NamedTuple):
 
 
 def batch_of(system: AbsoluteSystem, segments: Sequence[Segment]) -> Batch:
-    times, untils, states, regimes, wanted, wants_lowest, shunts, stop_early, may_pause, sizes = zip(
+    times, untils, states, regimes, wanted, wants_lowest, shunts, stop_early, may_pause, sizes, sides = zip(
         *segments, strict=True
     )
     modes, powers, frames, anchors = typed([*zip(*regimes, strict=True)])
@@ -49,11 +50,13 @@ def batch_of(system: AbsoluteSystem, segments: Sequence[Segment]) -> Batch:
     for row, own in enumerate(shunts):
         for bus, reactance in own:
             faults[row, len(system.network.generators) + bus] += 1 / reactance
+    unwatched = np.zeros(len(system.guards) if system.has_relays else 0)
     return Batch(
         modes,
         powers,
         frames,
         faults,
+        np.array([unwatched if own is None else own for own in sides], float),
         anchors,
         (pause_after * np.array(may_pause)).astype(np.int32),
         np.array(stop_early, np.int8),
@@ -61,13 +64,15 @@ def batch_of(system: AbsoluteSystem, segments: Sequence[Segment]) -> Batch:
         np.subtract(untils, times, dtype=float),
         np.array(sizes, float),
         np.zeros(len(segments), np.int64),
-        np.empty((len(segments), modes.shape[1] * (system.has_switches and any(wants_lowest)))),
+        np.empty(
+            (len(segments), (modes.shape[1] + system.size * (not system.has_switches)) * any(wants_lowest))
+        ),
         sample_times,
         np.empty((len(sample_times), len(states[0]))),
     )
 
 
-def outcomes_of(segments: Sequence[Segment], batch: Batch, samples_taken: int) -> list[Outcome]:
+def outcomes_of(segments: Sequence[Segment], batch: Batch, samples_taken: int) -> list[SegmentEnd]:
     samples = None if segments[0].samples is None else batch.samples[:samples_taken].copy()
     sizes = (batch.step_sizes * (batch.endings == Ending.PAUSED)).tolist()
     rows = zip(
@@ -80,7 +85,7 @@ def outcomes_of(segments: Sequence[Segment], batch: Batch, samples_taken: int) -
         strict=True,
     )
     return [
-        Outcome(
+        SegmentEnd(
             ending,
             segment.until if duration == segment.until - segment.time else segment.time + duration,
             state,

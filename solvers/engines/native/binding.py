@@ -16,7 +16,7 @@ from psigrid.solvers.engines.native.batch import Batch, batch_of, outcomes_of, t
 from psigrid.solvers.engines.native.part import Part
 from psigrid.solvers.engines.native.safe_region import Bound, bound_of
 from psigrid.solvers.engines.native.tables import Tables, tables_of, words
-from psigrid.solvers.engines.protocol import Minima, NoCompilerError, Outcome, Segment
+from psigrid.solvers.engines.protocol import Minima, NoCompilerError, Segment, SegmentEnd
 from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.memory import remembered
 
@@ -171,14 +171,19 @@ class NativeEngine:
 
     def _groups(self, live: Bools) -> list[Bools]:
         """The segments that share a part, or none if all need the whole. Small ones go by themselves."""
-        if self.system.size < _SMALLEST_DIVIDED or live.all():
+        if (
+            self.system.size < _SMALLEST_DIVIDED
+            or live.all()
+            or self.system.has_relays
+            or not self.system.has_switches
+        ):
             return []
         is_small = 4 * live.sum(axis=1) <= live.shape[1]
         if not is_small.any() and live.any(axis=0).mean() > 0.8:
             return []
         return [group for group in (is_small, ~is_small) if group.any()]
 
-    def advance(self, segments: Sequence[Segment], tolerance: float) -> list[Outcome]:
+    def advance(self, segments: Sequence[Segment], tolerance: float) -> list[SegmentEnd]:
         if len(segments) != 1 and any(segment.samples is not None for segment in segments):
             return [outcome for segment in segments for outcome in self.advance([segment], tolerance)]
         if not segments:

@@ -18,11 +18,10 @@ import sympy as sp
 from psigrid.codegen.lanes import PhasedKernel, Port
 from psigrid.codegen.translate import Translator
 from psigrid.models.components.fault import FAULT
-from psigrid.models.components.line_switch import SWITCH
 from psigrid.models.grid.absolute import AbsoluteSystem, loading_of
 from psigrid.models.grid.site_class import POWER, SiteClass
 from psigrid.solvers.engines.protocol import UnsuitedError
-from psigrid.symbolic.arrays import Bools, Ints
+from psigrid.symbolic.arrays import Bools
 from psigrid.symbolic.rewriting import in_half_angles
 
 Matrix = dict[tuple[int, int], ca.SX]
@@ -37,6 +36,7 @@ class Phase(IntEnum):
     NEWTON_BACKWARD = 5
     ENERGY = 6
     LOADING = 7
+    GUARD = 8
 
 
 _CHAINS = (
@@ -82,7 +82,14 @@ class SiteKernel:
     Its parameters are the site's own, then its states at rest, then the same with the line failed.
     """
 
-    def __init__(self, sites: SiteClass, is_shared: Bools, is_angle: Bools, is_symmetric: bool) -> None:
+    def __init__(
+        self,
+        sites: SiteClass,
+        is_shared: Bools,
+        is_angle: Bools,
+        is_symmetric: bool,
+        guards: tuple[sp.Expr, ...],
+    ) -> None:
         """The masks run over the states of the site's terms."""
         if not sites.has_constant_structure:
             raise UnsuitedError(f"J depends on the states of a {sites.on}")
@@ -105,7 +112,9 @@ class SiteKernel:
             self._newton()
             self._value(Phase.ENERGY, kind.expression)
         self._stage()
-        if SWITCH in sites.parts:
+        self.guards, x = len(guards), self._input("x", Phase.GUARD, len(self.order))
+        self._output("guard", Phase.GUARD, map(self._in_lane(x, Phase.GUARD), guards))
+        if sites.on == "line":
             self._value(Phase.LOADING, loading_of(sites))
         self.code = PhasedKernel(self._inputs, self._outputs, _CHAINS)
 
@@ -128,12 +137,15 @@ class SiteKernel:
         translate = self._at(x)
         return {place: translate(entry) for place, entry in self._curvatures.items()}
 
-    def _residuals(self, x: list[ca.SX], phase: Phase) -> list[ca.SX]:
+    def _in_lane(self, x: list[ca.SX], phase: Phase) -> Translator:
         """With forces, P and a fault may enter in any way, so they cannot come in with the tilt."""
+        by_lane = {} if self.sites.on == "line" or self.is_symmetric else {POWER: "power", FAULT: "fault"}
+        return self._at(x, {s: self._input(name, phase, 1)[0] for s, name in by_lane.items()})
+
+    def _residuals(self, x: list[ca.SX], phase: Phase) -> list[ca.SX]:
         if self.is_symmetric:
             return list(map(self._at(x), self._slopes))
-        by_lane = {POWER: "power", FAULT: "fault"} if self.sites.on != "line" else {}
-        translate = self._at(x, {s: self._input(name, phase, 1)[0] for s, name in by_lane.items()})
+        translate = self._in_lane(x, phase)
         return [ca.SX(translate(self.sites.residuals[i])) for i in self.order]
 
     def _jacobian(self, x: list[ca.SX]) -> Matrix:
@@ -244,11 +256,17 @@ def _derived(equations: tuple[object, ...]) -> list[SiteKernel]:
     return []
 
 
-def _kernel(sites: SiteClass, is_shared: Bools, is_angle: Bools, is_symmetric: bool) -> SiteKernel:
+def _kernel(system: AbsoluteSystem, sites: SiteClass, is_shared: Bools) -> SiteKernel:
+    is_shared, is_angle = (
+        np.asarray(mask[sites.terms.states].any(axis=0)) for mask in (is_shared, system.is_angle)
+    )
+    guards = tuple(sites.signal(r.component) for r in system.model.relays[0] if r.component in sites.parts)
+    if system.is_conservative and sites.on != "line" and sp.Tuple(*guards).has(POWER):
+        raise UnsuitedError("a relay uses P")
     parts = [tuple(part.items()) for part in (sites.structure, sites.energies, sites.forces, sites.rates)]
-    masks = is_shared.tobytes(), is_angle.tobytes(), sites.algebraic, sites.rate_only, is_symmetric
-    if not (known := _derived((sites.terms.kind, sites.own, *parts, *masks))):
-        known.append(SiteKernel(sites, is_shared, is_angle, is_symmetric))
+    masks = is_shared.tobytes(), is_angle.tobytes(), sites.algebraic, sites.rate_only, system.is_conservative
+    if not (known := _derived((sites.terms.kind, sites.own, *parts, *masks, guards))):
+        known.append(SiteKernel(sites, is_shared, is_angle, system.is_conservative, guards))
     kernel = copy.copy(known[0])
     kernel.sites = sites
     return kernel
@@ -263,16 +281,4 @@ def site_kernels(system: AbsoluteSystem) -> list[SiteKernel]:
         is_shared[sites.terms.states[:, len(sites.own) :]] = True
         if {"P_bus", "P_i", "P_j"} & {symbol.name for symbol in sites.terms.kind.parameters}:
             raise UnsuitedError(f"the equations of a {sites.on} use the P of a bus")
-
-    def locally(mask: Bools, states: Ints) -> Bools:
-        return np.asarray(mask[states].any(axis=0))
-
-    return [
-        _kernel(
-            c,
-            locally(is_shared, c.terms.states),
-            locally(system.is_angle, c.terms.states),
-            system.is_conservative,
-        )
-        for c in classes
-    ]
+    return [_kernel(system, sites, is_shared) for sites in classes]

@@ -11,6 +11,7 @@ typedef struct { int32_t start, end, site; } Link;
 typedef struct {
     int64_t size, nodes, lines, first_angle, first_status, shared, slots, link_count, plain_count, bounded_count;
     int64_t statuses; /* as many as lines, or none */
+    int64_t guards;   /* of relays, as in guards.py */
     const Sites *classes;
     const Link *links;
     const int32_t *pivots, *column_ends, *slot_rows, *slot_columns, *update_slots;

@@ -76,6 +76,7 @@ class Part:
             whole.powers[rows].take(self._nodes, axis=1),
             whole.frames[rows].take(self._nodes, axis=1),
             whole.faults[rows].take(self._nodes[: whole.faults.shape[1]], axis=1),
+            whole.sides[rows],
             indices(np.where(anchors == DEAD, DEAD, self._site_places[anchors])),
             whole.pause_after[rows],
             whole.stops_when_safe[rows],

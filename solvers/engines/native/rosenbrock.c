@@ -36,6 +36,7 @@ typedef struct {
     Regime regime;
     Matrix matrix;
     vec *state, *trial, *k[STAGES], *lowest;
+    vec *between, *sides; /* a state inside the step; and as in a Segment */
     mask *in_step; /* by link: those that are watched for a slip */
 } Stepper;
 
@@ -45,6 +46,8 @@ typedef struct {
     mask has_failure, has_slip;
 } Step;
 
+INLINE int64_t lowest_count(const Model *model) { return model->statuses ? model->statuses : model->size + model->lines; }
+
 static Stepper take_stepper(const Model *model, Arena *arena) {
     Stepper s;
     s.regime = take_regime(model, arena);
@@ -52,7 +55,9 @@ static Stepper take_stepper(const Model *model, Arena *arena) {
     s.state = take(arena, model->size);
     s.trial = take(arena, model->size);
     for (int stage = 0; stage < STAGES; stage++) s.k[stage] = take(arena, model->size);
-    s.lowest = take(arena, model->lines);
+    s.lowest = take(arena, lowest_count(model));
+    s.between = take(arena, model->size * (MOST_GUARDS || !model->statuses));
+    s.sides = take(arena, model->guards);
     s.in_step = (mask *)take(arena, model->link_count);
     return s;
 }
@@ -106,14 +111,12 @@ INLINE void run_stage(const Model *model, const Stepper *s, const int stage, vec
 static Step attempt(const Model *restrict model, const Stepper *restrict s, vec size) {
     const vec inverse = 1 / size, zero = {0}, *last = s->k[STAGES - 1];
     vec room = splat(1), total = zero, *trial = s->trial;
-    run_stage(model, s, 0, inverse, &room);
-    run_stage(model, s, 1, inverse, &room);
-    run_stage(model, s, 2, inverse, &room);
-    run_stage(model, s, 3, inverse, &room);
-    run_stage(model, s, 4, inverse, &room);
-    run_stage(model, s, 5, inverse, &room);
-    run_stage(model, s, 6, inverse, &room);
-    run_stage(model, s, 7, inverse, &room);
+#if SYMMETRIC
+#pragma GCC unroll 8
+#else /* the kernels of full machine models are too large to be compiled eight times over */
+#pragma GCC unroll 1
+#endif
+    for (int stage = 0; stage < STAGES; stage++) run_stage(model, s, stage, inverse, &room);
 
     Step step = {zero, zero, {0}, {0}};
     for (int i = 0; i < model->size; i++) {

@@ -20,6 +20,7 @@ _LOOPS = (
     "safe_region.c",
     "rosenbrock.c",
     "algebraic.c",
+    "relays.c",
     "advance.c",
     "probe.c",
 )
@@ -31,6 +32,7 @@ def _constants(kernels: Sequence[SiteKernel]) -> str:
         values |= {name: v for name, v in vars(module).items() if name.isupper() and type(v) in (int, float)}
     values |= {member.name: member.value for member in (*descent.Finding, *protocol.Ending)}
     values["CLASSES"], values["SYMMETRIC"] = len(kernels), int(kernels[0].is_symmetric)
+    values["MOST_GUARDS"] = max(kernel.guards for kernel in kernels)
     values["HAS_ALGEBRAIC"] = int(any(kernel.sites.algebraic for kernel in kernels))
     values["MOST_STATES"] = max(len(kernel.order) for kernel in kernels)
     values["MOST_PARAMETERS"] = max(len(kernel.sites.terms.kind.parameters) for kernel in kernels)
@@ -51,6 +53,7 @@ def _shape(kernel: SiteKernel) -> str:
         code.constants,
         code.saved,
         int(sites.on == "line"),
+        kernel.guards,
     )
     return f"{{{', '.join(map(str, fields))}}}"
 

@@ -49,6 +49,7 @@ class Tables:
     first_angle: int
     first_status: int
     has_switches: bool
+    guards: int
     classes: tuple[Sites, ...]
     links: Indices
     pivots: Indices
@@ -77,9 +78,11 @@ class Tables:
     def pointer(self) -> Any:
         counted = self.pivots, self.slot_rows, self.links, self.plain, self.bounded
         sizes = len(self.rest), self.nodes, len(self.capacity), self.first_angle, self.first_status
-        arrays = (getattr(self, own.name) for own in fields(self)[5:])
+        arrays = (getattr(self, own.name) for own in fields(self)[6:])
         statuses = len(self.capacity) * self.has_switches
-        return words(*sizes, *map(len, counted), statuses, ctypes.addressof(self._sites), *arrays)
+        return words(
+            *sizes, *map(len, counted), statuses, self.guards, ctypes.addressof(self._sites), *arrays
+        )
 
 
 def tables_of(system: AbsoluteSystem, kernels: list["SiteKernel"]) -> Tables:
@@ -127,5 +130,11 @@ def tables_of(system: AbsoluteSystem, kernels: list["SiteKernel"]) -> Tables:
         for own in (*numbers, system.model.capacity, *branch_tables(system.model.switch))
     ]
     return Tables(
-        len(network.power), system.angle.start, system.status.start, system.has_switches, classes, *arrays
+        len(network.power),
+        system.angle.start,
+        system.status.start,
+        system.has_switches,
+        sum(k.guards * len(k.sites.sites) for k in kernels),
+        classes,
+        *arrays,
     )

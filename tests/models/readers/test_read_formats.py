@@ -313,8 +313,8 @@ def test_json_round_trips_exactly(tmp_path):
 
 
 def test_a_later_version_of_the_json_is_refused(tmp_path):
-    (tmp_path / "a.json").write_text((DATA / "five.json").read_text().replace('"version": 1', '"version": 4'))
-    with pytest.raises(InputError, match=r"version is 4.*upgrade"):
+    (tmp_path / "a.json").write_text((DATA / "five.json").read_text().replace('"version": 1', '"version": 5'))
+    with pytest.raises(InputError, match=r"version is 5.*upgrade"):
         load(tmp_path / "a.json")
 
 

@@ -127,7 +127,7 @@ def test_the_shunts_of_an_impedance():
     }
     network = load(net_with("imp_shunt.json", impedance=[element | {"sn_mva": 50}]), preset="real")
     assert network.lines[1].charging == pytest.approx(0.1)
-    assert [(bus.conductance, bus.susceptance) for bus in network.buses[:2]] == [
+    assert [(bus.load, bus.susceptance) for bus in indexed(network).buses[:2]] == [
         (0, 0),
         pytest.approx((0.02, 0.1)),
     ]
@@ -243,7 +243,7 @@ def test_version_36_with_and_without_its_new_sections(edited):
     [
         ("hvdc.raw", (), "DC lines"),
         ("dcline.json", (), "DC lines"),
-        ("ict.raw", (), "impedance correction tables"),
+        ("ict.raw", ("1,-10,1.5", "2,-10,1.5"), "impedance correction tables"),
         ("xward.json", (), "extended wards"),
         ("ckt.raw", ("100,20,0,0", "100,20,5,0"), "voltage dependence"),
         ("ict.raw", ("0,0,0,3,0,30", "0,0,0,1,0,30"), "control of transformers"),

@@ -199,7 +199,8 @@ def test_taps_shifts_and_reactive_data(read, version, switched):
     reactive = [
         value for bus in network.buses[1:4] for value in (bus.reactive_load, bus.conductance, bus.susceptance)
     ]
-    assert reactive == pytest.approx([0, 0.01, -0.2, 0.15, 0.02, 0.3, 0, 0, 0.12])
+    assert reactive == pytest.approx([0, 0, 0, 0.15, 0.02, 0.3, 0, 0, 0.12])
+    assert (network.lines[0].end_conductance, network.lines[0].end_susceptance) == (0.01, -0.2)
     line, transformer = network.lines[0], network.lines[-1]
     assert (line.charging, network.frequency, network.generators[0].most_output) == (0.05, 50, 2)
     assert (transformer.tap, transformer.end_tap) == pytest.approx((1, 1.05 / 0.9))

@@ -8,7 +8,7 @@ import psigrid
 from psigrid.models.grid.model import grid_of
 from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.engines.idas import IdasEngine
-from psigrid.solvers.engines.protocol import Ending, Outcome
+from psigrid.solvers.engines.protocol import Ending, SegmentEnd
 
 SINGLES = ["ieee9_n-1", "ieee14_n-1", "ieee14_n-1-tight", "ieee39_n-1", "ieee39_n-1-tight"]
 
@@ -198,7 +198,7 @@ def test_a_stalled_run_is_retried_and_then_reported(monkeypatch):
     def stalls_unless(limit):
         def advance(self, segments, tolerance):
             tolerances.append(tolerance)
-            stalled = [Outcome(Ending.STALLED, s.time, s.state) for s in segments]
+            stalled = [SegmentEnd(Ending.STALLED, s.time, s.state) for s in segments]
             return real(self, segments, tolerance) if tolerance < limit else stalled
 
         return advance

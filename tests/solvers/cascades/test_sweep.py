@@ -144,7 +144,7 @@ def test_only_missing_rows_are_run_again(tmp_path, monkeypatch):
     table = tmp_path / "sweep.csv"
     content = table.read_bytes()
     lines = content.splitlines(keepends=True)
-    failed = b"1-2,2-3" + b"," * 19 + b"It stalled." + b"," * 18 + b"\n"
+    failed = b"1-2,2-3" + b"," * 19 + b"It stalled." + b"," * 36 + b"\n"
     table.write_bytes(b"".join([lines[0], failed, *lines[2:-2], lines[-2][:20]]))
     asked, real = [], Sweeper.all_schedules
     monkeypatch.setattr(
@@ -240,7 +240,7 @@ def test_a_level_that_casadi_does_not_confirm_is_an_error(monkeypatch):
     assert [error.removed for error in result.errors] == [("4-5",)] and result.by_size[0].stable == 5
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_folder_of_each_format_version_opens(version, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tests" / "data" / f"sweep-v{version}", tmp_path, dirs_exist_ok=True)
     monkeypatch.delattr(Sweeper, "_rows")

@@ -52,7 +52,7 @@ def test_a_folder_loads_back_and_is_left_alone(pairs, tmp_path, caplog):
         psigrid.Sweep.load(tmp_path / "absent")
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_folder_of_each_version_loads(version):
     result = psigrid.Sweep.load(ROOT / "tests" / "data" / f"sweep-v{version}")
     assert (result.N, result.failure_counts) == (19, {"3-4": 1}) and "Of 19 single outages" in str(result)

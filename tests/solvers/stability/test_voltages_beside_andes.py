@@ -6,7 +6,6 @@ import pytest
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "machines"), [("kundur", 4), ("wecc", 29)])
 def test_modes_and_a_swing_agree(shared, name, machines):
-    pytest.importorskip("andes")
     from voltages import compare
 
     gaps = compare(shared / "formats", name, same=True)

@@ -1,0 +1,10 @@
+"""A commutator exciter whose regulator is fed from the terminals: IEEE type DC2."""
+
+from psigrid.models.dynamics.diagram import Diagram
+from psigrid.models.dynamics.library.ieeex1 import CONSTANTS, commutator
+from psigrid.models.dynamics.registry import dyr_model
+
+
+@dyr_model("EXDC2", CONSTANTS)
+def exdc2(m: Diagram) -> None:
+    commutator(m, supply=m.V)
