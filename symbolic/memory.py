@@ -7,10 +7,12 @@ the `psigrid` command turns this on, since other programs can change the code th
 import contextlib
 import functools
 import hashlib
+import logging
 import os
 import pickle
 import re
 import sys
+import threading
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
@@ -113,8 +115,39 @@ def trim(folder: Path) -> None:
                 path.unlink()
 
 
+def remembered_with_log(derive: Callable[[*Arguments], Derived]) -> Callable[[*Arguments], Derived]:
+    """As `remembered`, for a function that logs. What it said is said again each time."""
+    log = logging.getLogger("psigrid")
+
+    @functools.wraps(derive)
+    def quietly(*arguments: *Arguments) -> tuple[Derived, list[tuple[int, str]]]:
+        said, thread = list[tuple[int, str]](), threading.get_ident()
+
+        def held_back(record: logging.LogRecord) -> bool:
+            said.extend([(record.levelno, record.getMessage())] * (record.thread == thread))
+            return record.thread != thread
+
+        level = log.level
+        log.setLevel(logging.INFO)
+        log.addFilter(held_back)
+        try:
+            return derive(*arguments), said
+        finally:
+            log.removeFilter(held_back)
+            log.setLevel(level)
+
+    @functools.wraps(derive)
+    def recall(*arguments: *Arguments) -> Derived:
+        value, said = remembered(quietly)(*arguments)
+        for level, words in said:
+            log.log(level, "%s", words)
+        return value
+
+    return recall
+
+
 def remembered(derive: Callable[[*Arguments], Derived]) -> Callable[[*Arguments], Derived]:
-    """For a function of its arguments alone, that logs nothing, and whose value holds nothing of SymPy's.
+    """For a function of its arguments alone, that logs nothing. A value that holds an expression needs SymPy.
 
     An argument that has an `identity` is known by that; if that is None, nothing is kept. Errors are never
     kept, and whatever goes wrong with an entry only costs time.

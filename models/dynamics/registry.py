@@ -5,12 +5,14 @@ import pkgutil
 import re
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from psigrid.models.dynamics.diagram import Diagram
 from psigrid.symbolic.errors import InputError
 
-Drawing = Callable[[Diagram], None]
+if TYPE_CHECKING:
+    from psigrid.models.dynamics.diagram import Diagram
+
+Drawing = Callable[["Diagram"], None]
 
 
 class Model(NamedTuple):
@@ -53,6 +55,10 @@ _LIBRARY = f"{__package__}.library"
 def _import_library() -> None:
     for module in pkgutil.iter_modules(importlib.import_module(_LIBRARY).__path__):
         importlib.import_module(f"{_LIBRARY}.{module.name}")
+
+
+def has_users_models() -> bool:
+    return any(not model.draw.__module__.startswith(_LIBRARY) for model in _registered.values())
 
 
 def models() -> dict[str, Model]:

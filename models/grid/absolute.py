@@ -215,7 +215,11 @@ class AbsoluteSystem:
 
     def of_generators(self, signal: str, state: Floats) -> Floats:
         """NaN for those that lack it."""
-        return _BySite(self.model, methodcaller("signal", signal), "generator")(state)
+        return self._of_generators(signal)(state)
+
+    @remembered
+    def _of_generators(self, signal: str) -> Callable[[Floats], Floats]:
+        return _BySite(self.model, methodcaller("signal", signal), "generator")
 
     def _by_state(self, forces: Callable[[SiteClass], dict[int, sp.Expr] | None]) -> Floats:
         """NaN at the sites for which `forces` gives None."""

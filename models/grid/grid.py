@@ -94,6 +94,12 @@ class Grid:
         """What its derivations are remembered under: every number and expression that it was given."""
         return digest(self) if len(self.network.lines) <= _MOST_LINES_REMEMBERED else None
 
+    def known_by(self, origin: object) -> Grid:
+        """With an identity that follows from all that it was made of. Its pickle can differ between runs."""
+        if self.identity is not None:
+            vars(self)["identity"] = digest(origin)
+        return self
+
     @cached_property
     @remembered
     def fingerprint(self) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.grid import Grid
 from psigrid.symbolic.arrays import Floats, Ints, Named
+from psigrid.symbolic.memory import remembered
 
 _COLLAPSED = 0.01
 
@@ -17,6 +18,7 @@ def has_voltages(grid: Grid) -> bool:
     return set(NAMES) <= {component.name for component in grid.components}
 
 
+@remembered
 def voltage_places(system: AbsoluteSystem) -> Ints:
     """Where each bus's V stands in a state; empty without voltages."""
     return system.placement.index("bus", "V") if has_voltages(system.model) else np.empty(0, np.int64)

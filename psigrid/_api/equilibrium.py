@@ -88,8 +88,13 @@ def _judged(system: EnergySystem, state: Floats) -> Equilibrium:
             else decays(leading, jacobian)
         )
     except TooManyStatesError as error:
-        logging.getLogger("psigrid").warning("%s So it is not known whether this state is stable.", error)
-        leading = None
+        from psigrid.solvers.stability.eigenvalue_count import pencil_of
+
+        # In M ẍ + D ẋ + H x = 0, with D and H positive definite, every mode decays.
+        is_grid = isinstance(system, GridModel)
+        leading, stable = None, True if is_grid and pencil_of(system, jacobian) is not None else None
+        if not stable:
+            logging.getLogger("psigrid").warning("%s So it is not known whether this state is stable.", error)
     return Equilibrium(
         exists=True,
         stable=stable,

@@ -52,14 +52,13 @@ def modes(
 
     With `start`, and for other energy systems, those of the equilibrium that Newton's method reaches, stable
     or not. `count` keeps the rightmost ones: by default all, or 10 above 1000 states. `band` keeps the
-    oscillations between two frequencies, in Hz. With `out`, draw modes.png in that folder.
+    oscillations between two frequencies, in Hz, or with `count` the least damped of those.
+    With `out`, draw modes.png in that folder.
 
         psigrid.modes("ieee39", band=(0.1, 2), preset="real").oscillations[0].swinging
     """
     count = None if count is None else whole(count, "The number of modes")
     band = None if band is None else _checked(band)
-    if band and count:
-        raise InputError("--band and --count each choose the modes; give one of them.")
     system, folder = system_of(case, **options), output_folder(out)
     removal = removal_of(system, remove)
     removed = grid_of(system).network.name_lines(removal) if isinstance(system, GridModel) else ()
@@ -74,7 +73,9 @@ def modes(
         is_level = isinstance(system, GridModel) and start is None
         if band:
             low, high = (math.tau * end for end in band)
-            found, most_damping, leading = band_modes(system, jacobian, low, high, is_level=is_level)
+            found, most_damping, leading = band_modes(
+                system, jacobian, low, high, is_level=is_level, count=count
+            )
         else:
             count = min(size, count or (size if size <= LARGEST_QUICK_DENSE else _FEW))
             found, most_damping = eigenmodes(system, jacobian, count), 1.0
@@ -86,7 +87,9 @@ def modes(
         states = [state.name for state in whole_system.states]
         described = tuple(_described(mode, names, states, *movers) for mode in found)
         stable = (
-            level_decays(system, leading, jacobian)
+            (False if any(mode.real > 0 for mode in described) else None)
+            if leading is None
+            else level_decays(system, leading, jacobian)
             if isinstance(system, GridModel) and is_level
             else decays(leading, jacobian)
         )

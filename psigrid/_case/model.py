@@ -4,18 +4,20 @@ import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, TypeGuard, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypedDict, TypeGuard, Unpack, cast
 
 from psigrid._files import FilePath
 from psigrid._options import takes_a_case
+from psigrid.models.dynamics.registry import has_users_models
 from psigrid.models.grid.sizing import DEFAULT_MARGINS, Sizing
 from psigrid.models.network.network import Network, at_status, indexed
 from psigrid.models.network.notes import cautions, with_voltages
 from psigrid.models.network.unserved import check_sources
 from psigrid.models.readers.capacities import has_ratings, read_capacities, with_ratings
 from psigrid.models.readers.load import load
+from psigrid.models.readers.native import to_json
 from psigrid.symbolic.errors import InputError, listing, positive, unknown
-from psigrid.symbolic.memory import remembered
+from psigrid.symbolic.memory import remembered, remembered_with_log
 
 if TYPE_CHECKING:
     from psigrid.models.components.component import Component
@@ -209,6 +211,37 @@ def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
 
     if isinstance(case, GridModel):
         return grid_of(case)
+    given = given_options(options)
+    own = tuple(
+        (name, given[name])
+        for name in ("loads", "reactive_limits", "margin", "trip_time", "relays")
+        if name in given
+    )
+    is_plain = "components" not in given and all(
+        isinstance(value, int | float) or str(value).replace(",", "").replace("-", "").isalpha()
+        for _, value in own
+    )
+    if network.preset == "ac" and is_plain and not has_users_models():
+        known = _Known(network)
+        return _remembered_grid(known, own).known_by(repr((known.identity, own)))
+    return _built(network, options)
+
+
+class _Known(NamedTuple):
+    network: Network
+
+    @property
+    def identity(self) -> str:
+        return to_json(self.network)
+
+
+@remembered_with_log
+def _remembered_grid(case: _Known, options: tuple[tuple[str, Any], ...]) -> "Grid":
+    """Building the models of many machines takes longer than a run with them."""
+    return _built(case.network, cast(CaseOptions, dict(options)))
+
+
+def _built(network: Network, options: CaseOptions) -> "Grid":
     grid = _without_relays(network, options)
     if options.get("relays") is None and network.preset != "ac":
         return grid

@@ -35,13 +35,17 @@ def report(result: Modes, most: int | None = None) -> Report:
         "The state is stable: every small disturbance dies away."
         if result.stable
         else "The state is not stable."
+        if result.stable is False
+        else "Only the band was searched, from a damping ratio of -2%, so stability is not judged."
     )
     if result.band:
         answer += (
             f" It has {counted(len(swings), 'oscillation')} from {result.band[0]:g} to {result.band[1]:g} Hz"
         )
         answer += (
-            f" with a damping ratio up to {result.most_damping:.0%}." if result.most_damping < 1 else "."
+            f" with a damping ratio up to {100 * result.most_damping:.3g}%."
+            if result.most_damping < 1
+            else "."
         )
     elif len(result.modes) < result.states:
         answer += (

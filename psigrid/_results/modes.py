@@ -43,11 +43,12 @@ class Modes(Result, report="modes"):
     """`modes` run from the right. If no equilibrium `exists`, there are none and `reason` says why.
 
     With a `band`, they are the oscillations within it whose damping ratio is at most `most_damping`.
+    If only that sector was searched, down to a ratio of −0.02, `stable` is None unless a mode in it grows.
     """
 
     modes: tuple[Mode, ...]
     exists: bool
-    stable: bool
+    stable: bool | None
     states: int
     removed: tuple[str, ...] = ()
     reason: str = ""

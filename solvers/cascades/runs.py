@@ -46,7 +46,7 @@ def protected(grid: Grid) -> Grid:
         return grid
     from psigrid.solvers.equilibria.initial_state import with_relay_states
 
-    return with_relay_states(grid)
+    return grid if grid.is_protected else with_relay_states(grid).known_by((grid.identity, "with relays"))
 
 
 class Cascades:

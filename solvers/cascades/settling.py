@@ -46,7 +46,11 @@ class Settling:
         system, steady, state = self._system, steady_states(self._system), snapshot.state
         self._next = snapshot.time + max(_FIRST_SPAN, 0.6 * (snapshot.time - self._since))
         is_counting = snapshot.timers is not None and snapshot.timers.next_due < np.inf
-        root = None if is_counting else steady.near(state, regime, 10 * QUIET_DISTANCE)
+        root = (
+            None
+            if is_counting
+            else steady.near(state, regime, 10 * QUIET_DISTANCE, roughly=not self._largest)
+        )
         earlier, self._distance = (
             self._distance,
             np.inf if root is None else system.distance(state - root, regime),

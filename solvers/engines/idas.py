@@ -40,8 +40,7 @@ class IdasEngine:
     def __init__(self, system: AbsoluteSystem, *, compiled: bool = True, grid_points: int = 32) -> None:
         self.system, self._compiled = system, compiled
         self._grid = np.arange(1, grid_points + 1) / grid_points
-        assembly = system.placement.assembly
-        self._can_collapse = bool(np.isfinite([assembly.lower, assembly.upper])[:, system.plain].any())
+        self._can_collapse = bool(np.isfinite([system.lower, system.upper])[:, system.plain].any())
 
     @cached_property
     def _minima(self) -> CasadiMinima:

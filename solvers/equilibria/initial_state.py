@@ -28,6 +28,7 @@ from psigrid.symbolic.errors import InputError, listing
 from psigrid.symbolic.initial_values import AT_REST, least_squares
 from psigrid.symbolic.kinks import derivative
 from psigrid.symbolic.limiters import Clip
+from psigrid.symbolic.memory import remembered_with_log
 
 _SLIGHT = 1e-7
 _OPERATING_POINT = "P_0", "Q_0", "V_0"
@@ -174,6 +175,7 @@ def _started(grid: Grid, plain: Grid, operating: Floats) -> Grid:
 
 
 @lru_cache(maxsize=2)
+@remembered_with_log
 def with_relay_states(grid: Grid) -> Grid:
     """The grid with its relays' states and conditions among its equations. They change no other state."""
     if grid.is_protected:

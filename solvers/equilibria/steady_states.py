@@ -76,10 +76,16 @@ class SteadyStates:
 
         return plain._replace(linearised=linearised), np.where(anchors, 0, state), anchors
 
-    def near(self, state: Floats, regime: Regime, within: float = np.inf) -> Floats | None:
-        """The steady state that Newton's method reaches."""
+    def near(
+        self, state: Floats, regime: Regime, within: float = np.inf, *, roughly: bool = False
+    ) -> Floats | None:
+        """The steady state that Newton's method reaches; or `roughly`, where its first step leads."""
         newton, start, anchors = self._in_frames(state, regime, self._system.moving(regime))
-        start[anchors] = -newton.linearised(start)[0][anchors]
+        residual, jacobian = newton.linearised(start)
+        if roughly:
+            step = newton.step(residual, jacobian)
+            return None if step is None else np.where(anchors, state, start + step)
+        start[anchors] = -residual[anchors]
         root = newton.solve(start, 8 if within < np.inf else 30, within=within)
         return None if root is None else np.where(anchors, state, root)
 
@@ -87,7 +93,7 @@ class SteadyStates:
         """The regime in which each island's frame turns with its centre of inertia."""
         system, count = self._system, len(self._system.network.generators)
         island, weight = regime.anchor - DEAD, system.machines.inertia + 1e-12
-        speed = np.nan_to_num(self.rhs(state, system.parameters(regime))[0][system.angle][:count])
+        speed = np.nan_to_num(self.rhs.rates(state, system.parameters(regime))[system.angle][:count])
         sums = [np.bincount(island[:count], own, island.max() + 1) for own in (weight * speed, weight)]
         change = sums[0] / np.maximum(sums[1], 1e-300)
         frame = regime.frame + change[island]

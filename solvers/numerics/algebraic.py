@@ -38,6 +38,9 @@ class RightHandSide:
         rates, slopes = self._call(x, p)
         return rates, self._call.matrix(1, slopes)
 
+    def rates(self, x: Floats, p: Floats) -> Floats:
+        return self._call(x, p)[0]
+
     def newton(self, p: Floats, unknown: Bools) -> Newton:
         def linearised(x: Floats) -> tuple[Floats, Any]:
             rates, slopes = self._call(x, p)

@@ -15,6 +15,7 @@ Linearised = Callable[[Floats], tuple[Floats, Any]]
 
 _LONGEST_STEP = 0.7  # in units
 _SHORTEST_SHARE = 1e-5
+_LEAST_SHIFT = 1e-14  # it lets a state that nothing holds stay where it is
 _STEEP = 30.0  # times the mean slope of a path
 
 
@@ -41,6 +42,28 @@ class Newton(NamedTuple):
         room = np.where(step > 0, self.ranges.upper - x, x - self.ranges.lower)
         return np.minimum(room, np.where(self.is_angle, 1, np.maximum(1, np.abs(x))))
 
+    def step(self, residual: Floats, jacobian: Any, shift: float = _LEAST_SHIFT) -> Floats | None:
+        """With each row scaled to 1, and the `shift` added to the diagonal. None if that is singular."""
+        entries, size = jacobian.tocoo(), len(residual)
+        kept = self.unknown[entries.row] & self.unknown[entries.col]
+        rows, columns, values, every = (
+            entries.row[kept],
+            entries.col[kept],
+            entries.data[kept],
+            np.arange(size),
+        )
+        weight = self.unknown / np.maximum(np.bincount(rows, np.abs(values), size), 1e-300)
+        values = np.append(values * weight[rows], np.where(self.unknown, shift, 1))
+        matrix = scipy.sparse.csc_array(
+            (values, (np.append(rows, every), np.append(columns, every))), (size, size)
+        )
+        factors = sparse_lu(matrix, 0.01)
+        return (
+            None
+            if factors is None
+            else np.asarray(-factors.solve(np.where(self.unknown, weight * residual, 0)))
+        )
+
     def solve(
         self, start: Floats, iterations: int = 30, *, within: float = np.inf, relaxed: bool = False
     ) -> Floats | None:
@@ -49,7 +72,7 @@ class Newton(NamedTuple):
         A `relaxed` search adds to the diagonal, less at each step. So it sets out as ẋ = −F would, and is not
         drawn to a nearby root that this motion leaves.
         """
-        x, at = np.array(start), np.flatnonzero(self.unknown)
+        x = np.array(start)
         with np.errstate(all="ignore"):
             for iteration in range(iterations + 1):
                 residual, jacobian = self.linearised(x)
@@ -57,15 +80,9 @@ class Newton(NamedTuple):
                 pattern = SymmetricPattern(len(x), entries.row, entries.col)
                 if is_root(self.ranges, pattern, x, residual, entries.data, self.unknown):
                     return x
-                block = scipy.sparse.csc_array(jacobian)[:, at].tocsr()[at]
-                weight = 1 / np.maximum(abs(block) @ np.ones(len(at)), 1e-300)
-                block = scipy.sparse.diags_array(weight) @ block
-                # The least shift lets a state that nothing holds stay where it is.
-                shift = 0.7**iteration if relaxed and iteration < iterations - 15 else 1e-14
-                if (factors := sparse_lu(block + shift * scipy.sparse.eye_array(len(at)), 0.01)) is None:
+                shift = 0.7**iteration if relaxed and iteration < iterations - 15 else _LEAST_SHIFT
+                if (step := self.step(residual, entries, shift)) is None:
                     return None
-                step = np.zeros(len(x))
-                step[at] = -factors.solve(weight * residual[at])
                 if not (length := np.abs(step / self._units(x, step)).max()) <= within:
                     return None
                 x += step * min(1, _LONGEST_STEP / length) if length else step

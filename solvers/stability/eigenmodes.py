@@ -14,6 +14,8 @@ from psigrid.symbolic.system import EnergySystem, assembly_of
 
 LARGEST_QUICK_DENSE = 1000
 _LARGEST_DENSE_BAND = 2000
+_LEAST_DAMPED = 20
+_LARGEST_SEARCHED = 15_000
 _LARGEST_DENSE = LARGEST_SPECTRUM
 
 
@@ -50,15 +52,23 @@ def leading_real_part(system: EnergySystem, jacobian: Any) -> float:
         if (pencil := pencil_of(system, jacobian)) is not None:
             if (slowest := slowest_decay(pencil)) is not None:
                 return slowest
+            if jacobian.shape[0] > _LARGEST_SEARCHED:
+                raise TooManyStatesError(
+                    f"The leading mode of {jacobian.shape[0]} states is not sought; see `modes --band`."
+                )
             return max(float(value.real) for value, _ in rightmost(jacobian, pencil, 1))
     return float(np.linalg.eigvals(_dense(system, jacobian).matrix).real.max(initial=-np.inf))
 
 
 def level_decays(model: GridModel, real_part: float, jacobian: Any) -> bool:
     """With damping at every node no mode of a minimum is neutral, so the sign alone decides."""
+    return real_part < 0 if is_damped(model) else decays(real_part, jacobian)
+
+
+def is_damped(model: GridModel) -> bool:
+    """Whether there are no forces, and damping at every node."""
     system = AbsoluteSystem(grid_of(model))
-    is_damped = system.is_conservative and (system.node_damping > 0).all()
-    return real_part < 0 if is_damped else decays(real_part, jacobian)
+    return system.is_conservative and bool((system.node_damping > 0).all())
 
 
 def eigenmodes(
@@ -75,13 +85,25 @@ def eigenmodes(
 
 
 def band_modes(
-    system: EnergySystem, jacobian: Any, low: float, high: float, *, is_level: bool
-) -> tuple[list[Eigenmode], float, float]:
-    """The oscillations from `low` to `high` rad/s, the most damping sought, and the leading real part."""
+    system: EnergySystem, jacobian: Any, low: float, high: float, *, is_level: bool, count: int | None = None
+) -> tuple[list[Eigenmode], float, float | None]:
+    """The oscillations from `low` to `high` rad/s, the most damping sought, and any leading real part.
+
+    With a `count`, or with too many states for any other way, only the least damped are sought.
+    """
     from psigrid.solvers.stability.bands import MOST_DAMPING, within_band
     from psigrid.solvers.stability.eigenvalue_count import pencil_of
 
     size, pencil = jacobian.shape[0], pencil_of(system, jacobian)
+    is_algebraic = assembly_of(system).is_algebraic
+    free = int((~is_algebraic).sum())
+    if (free > _LARGEST_DENSE_BAND and count) or (free > _LARGEST_DENSE and not (pencil and is_level)):
+        from psigrid.solvers.stability.least_damped import least_damped
+
+        if low <= 0:
+            raise InputError("In a grid this large a band must start above 0 Hz; try --band 0.1:2.")
+        pairs, left, most = least_damped(jacobian, is_algebraic, low, high, count or _LEAST_DAMPED)
+        return _modes(system, pencil, pairs, left, size), most, None
     if pencil is not None and is_level and size > _LARGEST_DENSE_BAND:
         if low <= 0:
             raise InputError("In a grid this large a band must start above 0 Hz; try --band 0.1:2.")
@@ -91,8 +113,10 @@ def band_modes(
         return _modes(system, pencil, pairs, None, size), MOST_DAMPING, leading_real_part(system, jacobian)
     pairs, left = _all_pairs(system, jacobian)
     inside = [i for i, (value, _) in enumerate(pairs) if value.imag and low <= value.imag <= high]
-    found = _modes(system, pencil, [pairs[i] for i in inside], left[:, inside], size)
-    return found, 1.0, max(value.real for value, _ in pairs)
+    inside.sort(key=lambda i: -pairs[i][0].real / abs(pairs[i][0]))
+    most = -(last := pairs[inside[count - 1]][0]).real / abs(last) if count and count < len(inside) else 1.0
+    found = _modes(system, pencil, [pairs[i] for i in inside[:count]], left[:, inside[:count]], size)
+    return found, most, max(value.real for value, _ in pairs)
 
 
 def _all_pairs(system: EnergySystem, jacobian: Any) -> tuple[list[tuple[complex, Any]], Any]:

@@ -69,6 +69,7 @@ class NativeEngine:
     def __init__(self, system: AbsoluteSystem, *, wide: bool | None = None) -> None:
         """By default it changes between two lanes and the processor's full width, as suits the work."""
         self.system, (self._source, self._tables) = system, _source_and_tables(system)
+        self.default_tolerance = 1e-6 if system.has_switches else 1e-5
         self._part = lru_cache(maxsize=8)(self._part_of)
         self._libraries: dict[bool, ctypes.CDLL] = {}
         self._may_change, self._unsuited = wide is None and system.size <= _LARGEST_WIDE, 0.0

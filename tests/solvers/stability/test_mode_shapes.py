@@ -42,7 +42,7 @@ def test_an_empty_band_is_an_answer(tmp_path):
     assert (result.modes, result.stable) == ((), True) and "0 oscillations" in str(result)
 
 
-@pytest.mark.parametrize("words", ["--band 2", "--band 2:1", "--band a:b", "--band 1:2 --count 3"])
+@pytest.mark.parametrize("words", ["--band 2", "--band 2:1", "--band a:b", "--band 1:2 --count 0"])
 def test_a_bad_band_is_refused(cli, words):
     result = cli("modes", "ieee9", *words.split())
     assert result.code == 2 and "band" in result.err.splitlines()[-1]
