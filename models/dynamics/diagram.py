@@ -9,7 +9,7 @@ from psigrid.models.components.ac.machines import S, currents, omega_s, speed, s
 from psigrid.models.components.component import AT_START, MARGIN
 from psigrid.models.components.voltages import V_bus, delta_bus
 from psigrid.symbolic.errors import InputError, unknown
-from psigrid.symbolic.limiters import Clip, Select
+from psigrid.symbolic.limiters import TOUCHING, Clip, Select
 
 Limits = tuple[Any, Any]
 _FREE = -sp.oo, sp.oo
@@ -115,9 +115,19 @@ class Diagram:
     def integrate(self, state: sp.Symbol, rate: Any, limits: Limits = _FREE) -> sp.Symbol:
         """Gives a `state` its `rate`. It stops at its `limits`, and does not wind up."""
         self._note_margins(state, limits)
-        room = (limit if limit in _FREE else (limit - state) / _HOLD_TIME for limit in limits)
+        room = (self._room(state, limit, side) for limit, side in zip(limits, (-1, 1), strict=True))
         self._parts["rates"][state] = rate if tuple(limits) == _FREE else Clip(rate, *room)
         return state
+
+    def _room(self, state: sp.Symbol, limit: Any, side: int) -> sp.Expr:
+        """The fastest that a state may move towards its limit."""
+        if limit in _FREE:
+            return sp.sympify(limit)
+        if sp.sympify(limit).free_symbols - {*map(self._symbol, self._constants)}:
+            return (limit - state) / _HOLD_TIME
+        # Only an integrator's trial passes a fixed limit. A stiff pull back would hold steps to _HOLD_TIME.
+        gap = side * (limit - state)
+        return side * (gap + (1 / _HOLD_TIME - 1) * Clip(gap, -10 * TOUCHING, sp.oo))
 
     def _passes(self, time: Any) -> bool:
         self.require(time >= 0, f"the time constant {str(time).replace(self._model + '_', '')} is negative")

@@ -216,8 +216,10 @@ def sweep_rows(
     only_together: bool = False,
 ) -> Generator[list[CascadeRow], None, None]:
     """Batches of rows, as they finish. No row depends on which others share its batch."""
-    most = max(1, _STATES_PER_BATCH // cascades.system.size)
-    least = min(most, _FILLS_THE_LANES) if cascades.engine.name == "native" else 1
+    # Relays and limiters make a few runs far longer than the rest, and those would leave the lanes idle.
+    times = 3 if cascades.system.has_relays and len(sets) > 20 * _FILLS_THE_LANES else 1
+    most = max(1, times * _STATES_PER_BATCH // cascades.system.size)
+    least = min(most, times * _FILLS_THE_LANES) if cascades.engine.name == "native" else 1
     with Workers(Sweeper(cascades), jobs, executor) as workers:
         work = Sweeper.together if only_together else Sweeper.all_schedules
         opening = min(least, 4) if cascades.system.size > _SLOW_FROM_STATES else None
