@@ -45,4 +45,7 @@ def test_an_empty_band_is_an_answer(tmp_path):
 @pytest.mark.parametrize("words", ["--band 2", "--band 2:1", "--band a:b", "--band 1:2 --count 0"])
 def test_a_bad_band_is_refused(cli, words):
     result = cli("modes", "ieee9", *words.split())
-    assert result.code == 2 and "band" in result.err.splitlines()[-1]
+    assert (
+        result.code == 2
+        and ("number of modes" if "--count" in words else "band") in result.err.splitlines()[-1]
+    )
