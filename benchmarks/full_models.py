@@ -1,7 +1,7 @@
 """The speed of `--preset ac`. It needs ANDES.
 
 Usage: python benchmarks/full_models.py FOLDER [PART ...], where FOLDER holds the cases of ANDES and MATPOWER.
-The parts are andes, sweep, sample, agreement, large, start and scaling; `sample` is a tenth of `sweep`.
+The parts are andes, sweep, sample, agreement, large, start and scaling; `sample` is a twentieth of `sweep`.
 """
 
 import logging
@@ -72,7 +72,7 @@ def sweep(folder: Path, *more: object) -> None:
 
 
 def sample(folder: Path) -> None:
-    sweep(folder, "--sample", 320)
+    sweep(folder, "--sample", 160)
 
 
 def agreement(folder: Path) -> None:
@@ -114,9 +114,6 @@ def large(folder: Path) -> None:
         for preset in ("real", "ac")
     ]
     rows += [_command("20 modes, ac", "modes", case, "--preset", "ac", *band)]
-    rows += [
-        _command("20 modes, real with governors", "modes", case, "--preset", "real", "--droop", 0.05, *band)
-    ]
     print_rows(["ACTIVSg10k", "seconds", "peak MB"], rows)
 
 
