@@ -62,13 +62,9 @@ def leading_real_part(system: EnergySystem, jacobian: Any) -> float:
 
 def level_decays(model: GridModel, real_part: float, jacobian: Any) -> bool:
     """With damping at every node no mode of a minimum is neutral, so the sign alone decides."""
-    return real_part < 0 if is_damped(model) else decays(real_part, jacobian)
-
-
-def is_damped(model: GridModel) -> bool:
-    """Whether there are no forces, and damping at every node."""
     system = AbsoluteSystem(grid_of(model))
-    return system.is_conservative and bool((system.node_damping > 0).all())
+    is_damped = system.is_conservative and (system.node_damping > 0).all()
+    return real_part < 0 if is_damped else decays(real_part, jacobian)
 
 
 def eigenmodes(
