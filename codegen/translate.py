@@ -91,7 +91,7 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
     sp.Ge: operator.ge,
     sp.Eq: operator.eq,
     sp.Ne: operator.ne,
-    sp.Piecewise: _piecewise,
+    sp.functions.Piecewise: _piecewise,
     sp.functions.elementary.piecewise.ExprCondPair: lambda value, condition: (value, condition),
 }
 

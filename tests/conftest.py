@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -21,6 +22,14 @@ def shared():
     if not (folder / "cases").is_dir():
         pytest.skip("needs the case files in ../shared")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _sympy_as_released():
+    """Importing ANDES replaces sympy.Piecewise, which must not reach the tests that follow."""
+    yield
+    if sympy := sys.modules.get("sympy"):
+        sympy.Piecewise = sympy.functions.Piecewise
 
 
 @pytest.fixture

@@ -35,7 +35,8 @@ def _function(kind: Kind, energy_only: bool) -> Callable[..., list[Any]]:
     results = [exact.expression, *(() if energy_only else (*exact.gradient, *exact.hessian.values()))]
     # H has no value on a corner, and no trace of it anywhere else.
     results = [
-        r.replace(sp.DiracDelta, lambda u: sp.Piecewise((sp.nan, sp.Eq(u, 0)), (0, True))) for r in results
+        r.replace(sp.DiracDelta, lambda u: sp.functions.Piecewise((sp.nan, sp.Eq(u, 0)), (0, True)))
+        for r in results
     ]
     return sp.lambdify([*kind.states, *kind.parameters], results, "mpmath", dummify=True, docstring_limit=0)
 

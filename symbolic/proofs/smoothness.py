@@ -95,7 +95,8 @@ def is_smooth(expression: sp.Expr, variables: Collection[sp.Symbol], domain: Dom
     expression = expression.replace(
         lambda node: isinstance(node, AppliedUndef), lambda node: sp.Add(*map(sp.sin, node.args))
     )
-    expression = expression.xreplace(plain).replace(sp.Piecewise, _in_steps)
+    # Not sp.Piecewise, for which importing ANDES puts a subclass of its own.
+    expression = expression.xreplace(plain).replace(sp.functions.Piecewise, _in_steps)
     return _is_smooth(expression, moving, frozenset((plain[s], own) for s, own in ranges.items()), order)
 
 

@@ -10,6 +10,7 @@ import pytest
 from support import CASES, PSIGRID, ROOT, chain, model, needs_compiler, read_csv, reference, run
 
 import psigrid
+from psigrid._results.sweep_rows import VERSION
 from psigrid._results.sweep_store import SweepStore
 from psigrid.models.grid.model import grid_of
 from psigrid.solvers.cascades.runs import Cascades
@@ -184,8 +185,8 @@ def test_foreign_edited_newer_and_busy_folders_are_refused(tmp_path):
         assert_refused("Another sweep")
     table.write_text(table.read_text().replace("5-6", "06-May"))
     assert_refused("line 3")
-    settings.write_text(json.dumps(json.loads(settings.read_text()) | {"version": 4}))
-    assert_refused("version 4")
+    settings.write_text(json.dumps(json.loads(settings.read_text()) | {"version": VERSION + 1}))
+    assert_refused(f"version {VERSION + 1}")
 
 
 @pytest.mark.slow
@@ -198,7 +199,7 @@ def test_a_half_finished_folder_of_version_1_is_completed(tmp_path):
     assert len(before) == 40 and all(
         old.items() <= new.items() for old, new in zip(before, after, strict=False)
     )
-    assert json.loads((tmp_path / "sweep.json").read_text())["version"] == 3
+    assert json.loads((tmp_path / "sweep.json").read_text())["version"] == VERSION
 
 
 @needs_compiler

@@ -197,3 +197,11 @@ def test_a_jump_too_small_for_sampling_is_not_proved_away():
     step = sp.Piecewise((R(1, 10**12), eta < R(1, 1000)), (0, True))
     result = psigrid.verify(switch=Switch(PLAIN, eta, offset=b, potential=POTENTIAL + step))
     assert result.check("switch_potential").verdict == "undecided"
+
+
+def test_a_corner_is_seen_when_another_library_has_replaced_piecewise(monkeypatch):
+    p = sp.Symbol("p", real=True)
+    energy = (p - R(3, 7)) ** 2 + sp.Piecewise((1 - p, p > 1), (p - 1, True))
+    monkeypatch.setattr(sp, "Piecewise", type("Piecewise", (sp.Piecewise,), {}))
+    result = psigrid.census(psigrid.EnergySystem([p], energy, sp.Matrix([[-1]])))
+    assert not result.complete and "No proof is possible" in result.note
