@@ -42,7 +42,7 @@ def _select(test: Any, yes: Any, no: Any) -> Any:
 
 def _clip(x: Any, low: Any, high: Any) -> Any:
     def select(test: Any, limit: Any, otherwise: Any) -> Any:
-        return otherwise if limit.is_inf() or limit.is_minus_inf() else _select(test, limit, otherwise)
+        return otherwise if limit.is_constant() and math.isinf(limit) else _select(test, limit, otherwise)
 
     return clipped(select, x, low, high)
 
