@@ -8,7 +8,7 @@ import click
 
 import psigrid
 from psigrid._cli.display import print_json, print_report
-from psigrid._cli.options import case_argument, case_options, json_option, out_option
+from psigrid._cli.options import case_argument, case_options, jobs_option, json_option, out_option
 from psigrid.symbolic.errors import InputError
 
 _log = logging.getLogger("psigrid")
@@ -30,6 +30,12 @@ _FIRST_OF_TOO_MANY = 1000
 @click.option(
     "--stream", is_flag=True, help="Print each equilibrium as a line of JSON, however many there are."
 )
+@click.option(
+    "--pass-to",
+    metavar="LINES",
+    help="With --max-index 1, the lowest pass to the state with these lines failed.",
+)
+@jobs_option
 @out_option
 @json_option
 @case_options

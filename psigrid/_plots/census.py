@@ -24,13 +24,17 @@ def _minima(result: Census, survey: Survey) -> Minima | None:
     catalogue = survey.catalogue
     counts = [*catalogue.product.by_index, 0, 0]
     if not (1 < counts[0] <= _MOST_MINIMA_DRAWN and 0 < counts[1] <= _MOST_SADDLES_FOLLOWED):
-        return None
+        if not (passes := survey.passes) or not passes.links or result._model is None:
+            return None
+        failed = [*map(result._model.network.name_lines, passes.failed)]
+        links = [(link.first, link.second, max(link[2:])) for link in passes.links]
+        return Minima(passes.energies.tolist(), failed, links, passes.unconverged)
     points = [point for point in result.equilibria[: counts[0] + counts[1]] if not point.degenerate]
     if len(minima := [point for point in points if point.index == 0]) < 2:
         return None
     basins = Basins(Surface(catalogue.assembly), catalogue.graph, [point.state.array for point in minima])
-    links, left_open = basins.links([point.state.array for point in points if point.index == 1])
-    return Minima([p.energy for p in minima], [" ".join(p.failed) for p in minima], links, left_open)
+    junctions, left_open = basins.links([point.state.array for point in points if point.index == 1])
+    return Minima([p.energy for p in minima], [p.failed for p in minima], junctions, left_open)
 
 
 def _bands(points: Sequence[CriticalPoint]) -> list[Sequence[CriticalPoint]]:
@@ -48,7 +52,13 @@ def figure(result: Census, name: str, survey: Survey) -> Figure:
     totals = itertools.accumulate(survey.catalogue.product.by_index)
     levels = result.equilibria[: max((total for total in totals if total <= MOST_LISTED), default=0)]
     by_index, minima = result.by_index, _minima(result, survey)
-    ratios = [3, 2.4, 2] if minima else [3, 2]
+    ratios = (
+        [3, 2]
+        if not minima
+        else [3, 2.4, 2]
+        if len(minima.energies) <= _MOST_MINIMA_DRAWN
+        else [1.6, 4.4, 1.7]
+    )
     figure, bands = new_figure(1.75 * sum(ratios), 4.6), _bands(levels)
     grid = figure.add_gridspec(
         len(bands), len(ratios), width_ratios=ratios, height_ratios=[1, 2.5][: len(bands)]
@@ -77,7 +87,7 @@ def figure(result: Census, name: str, survey: Survey) -> Figure:
     if minima:
         draw_disconnectivity(figure.add_subplot(grid[:, 1]), "(b) How saddles join the minima", minima)
     last = figure.add_subplot(grid[:, -1])
-    title = f"({'c' if minima else 'b'}) The count: {'proved' if result.complete else 'not proved'} complete"
+    title = f"({'c' if minima else 'b'}) {'Proved' if result.complete else 'Not proved'} complete"
     if not survey.proved:
         _draw_growth(last, title, sorted(survey.effort.discoveries), result.starts)
     else:

@@ -24,11 +24,23 @@ def _by_index(result: Census) -> Table:
     return Table(rows, ("index", "equilibria", "degenerate", "lowest energy", "highest energy", "residual"))
 
 
+def _lowest_pass(result: Census) -> Report:
+    if (way := result.lowest_pass) is None:
+        return ["The pass from the intact state was not found."] * bool(result._survey.passes)
+    rows = [(step.fail, step.reclose, step.saddle_energy, step.energy) for step in way.steps]
+    return [
+        f"The lowest pass found from the intact state to that with {' '.join(way.failed) or 'no line'} "
+        f"failed rises {way.height:.6g} above the intact energy.",
+        Table(rows, ("lines that fail", "lines that reclose", "saddle's energy", "energy reached")),
+    ]
+
+
 def report(result: Census) -> Report:
     if not isinstance(result.equilibria, tuple):
         return [
             f"There are {result.count:,} in all. {result.note} --stream lists them, and --max-index fewer.",
             Table(list(enumerate(result.by_index)), ("index", "equilibria")),
+            *_lowest_pass(result),
             _INDEX,
         ]
     if not result.count:
@@ -36,6 +48,11 @@ def report(result: Census) -> Report:
     minima = sum(result.by_index[:1])
     found = f"Found {counted(result.count, 'equilibrium', 'equilibria')}"
     found += f", with {counted(minima, 'minimum', 'minima')}."
+    found = (
+        f"Found {counted(minima, 'stable state')}."
+        if minima == result.count and result.max_index == 0
+        else found
+    )
     listed = (
         [(p.index, p.energy, p.failed, p.critical) for p in result.equilibria]
         if result.count <= _SHOWN
@@ -47,5 +64,6 @@ def report(result: Census) -> Report:
         f"{found}\n{result.note}" + f" --json lists all {result.count:,}." * (not listed),
         _by_index(result),
         Table([row[:width] for row in listed], ("index", "energy", "failed lines", "critical lines")[:width]),
+        *_lowest_pass(result),
         _INDEX + _BRANCHES * has_lines,
     ]

@@ -13,7 +13,7 @@ from psigrid.models.switch import FAILURE_STATUS
 from psigrid.solvers.census.catalogue import Catalogue
 from psigrid.solvers.census.survey import Survey
 from psigrid.symbolic.arrays import Named
-from psigrid.symbolic.errors import InputError
+from psigrid.symbolic.errors import InputError, listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,6 +87,25 @@ class Unlisted(Sequence[CriticalPoint]):
 MOST_LISTED = 50_000
 
 
+@dataclass(frozen=True)
+class PassStep:
+    """From one stable state over a saddle to the next, in which these lines have failed or are back."""
+
+    fail: tuple[str, ...]
+    reclose: tuple[str, ...]
+    saddle_energy: float
+    energy: float
+
+
+@dataclass(frozen=True)
+class Pass:
+    """A way from the intact state to the one with these `failed` lines. It climbs by `height` at most."""
+
+    failed: tuple[str, ...]
+    height: float
+    steps: tuple[PassStep, ...]
+
+
 @dataclass(frozen=True, repr=False)
 class Census(Result, report="census"):
     """The `count` `equilibria`, none above `max_index`. `by_index` counts those that are not degenerate.
@@ -95,6 +114,10 @@ class Census(Result, report="census"):
     out each one when it is read. `complete` is true only if it was proved that there are no others.
     Where a search was needed, `converged` of its `starts` reached an equilibrium, and start number
     `last_new` was the last to reach a new one.
+
+    For a grid, `minima_complete` says that at least the stable states are proved to be all. If only some
+    patterns of failed lines escaped that proof, they are the `open_patterns`. With `max_index=1`,
+    `lowest_pass` is the lowest way that was found out of the intact state, or to the state asked for.
     """
 
     equilibria: Sequence[CriticalPoint]
@@ -107,6 +130,10 @@ class Census(Result, report="census"):
     note: str
     count: int
     max_index: int | None
+    minima_complete: bool
+    open_patterns: tuple[tuple[str, ...], ...]
+    lowest_pass: Pass | None
+    _model: Grid | None = field(repr=False, compare=False)
     _name: str = field(repr=False)
     _survey: Survey = field(repr=False, compare=False)
 
@@ -115,6 +142,32 @@ class Census(Result, report="census"):
         if not isinstance(self.equilibria, tuple):
             raise InputError(f"{self.count:,} equilibria are too many for a table; give `max_index`.")
         return frame_of(self.equilibria, "index energy failed critical residual degenerate")
+
+    def pass_to(self, failed: str | Sequence[str] | None = None) -> Pass | None:
+        """The lowest way found from the intact state to a stable state with these failed lines, or to any.
+
+        None if no chain of the saddles that were found leads there.
+        """
+        if self._model is None or (passes := self._survey.passes) is None:
+            raise InputError("Passes need a grid with a stable state, and a census with `max_index=1`.")
+        network = self._model.network
+        wanted = None if failed is None else tuple(sorted(network.find_lines(failed)))
+        ends = {k for k, own in enumerate(passes.failed) if k and wanted in (None, own)}
+        if wanted is not None and not ends:
+            lines = listing(network.name_lines(wanted)) or "none"
+            raise InputError(f"No other stable state was found with these failed lines: {lines}.")
+        if passes.failed[0] or (route := passes.route(0, ends)) is None:
+            return None
+        steps, turned = [], 0.0
+        for link in route:
+            before, after = (set(passes.failed[end]) for end in link[:2])
+            top, turned = link.beside_first + turned, turned + link.beside_first - link.beside_second
+            changes = (network.name_lines(sorted(own)) for own in (after - before, before - after))
+            steps.append(
+                PassStep(next(changes), next(changes), top, float(passes.energies[link.second] + turned))
+            )
+        height = max(step.saddle_energy for step in steps) - float(passes.energies[0])
+        return Pass(network.name_lines(passes.failed[route[-1].second]), height, tuple(steps))
 
     def plot(self) -> "Figure":
         """The energies by index; and how saddles join the minima, or else how the count came about."""

@@ -1,23 +1,22 @@
 """The graph of a system's angles, and the choice of turns that fixes Ψ at an equilibrium."""
 
-from collections.abc import Sequence
+import heapq
+from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 import sympy as sp
 
 from psigrid.models.grid.grid import Grid
 from psigrid.models.switch import FAILURE_STATUS
+from psigrid.solvers.numerics.intervals import TURN
 from psigrid.symbolic.arrays import Bools, Floats, Ints, frozen
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.terms import PINNED, Kind
 
-TURN = 2 * np.pi
 _MARGIN = 1e-9
-_MOST_TREES = 256
 
 
 def wrapped(angle: Floats) -> Floats:
@@ -77,27 +76,27 @@ class AngleGraph:
         """`statuses` are the states that say whether each of the last edges, a grid's lines, has failed."""
         self.is_angle, self.turning, self.edges = assembly.is_angle, turning_angles(assembly), edges
         self._lower, self._upper, self._statuses = assembly.lower, assembly.upper, statuses
-        self._trees: dict[tuple[int, ...], list[TreeStep]] = {}
+        self._next = {
+            node: list[tuple[int, int]]() for node in (PINNED, *np.flatnonzero(self.is_angle).tolist())
+        }
+        for edge, (start, end) in enumerate(edges.tolist()):
+            self._next[start].append((edge, end))
+            self._next[end].append((edge, start))
+        self._pairs = np.reshape([*edges.tolist(), *(step[:2] for step in self.tree())], (-1, 2)).astype(int)
 
-    def tree(self, last: tuple[int, ...] = ()) -> list[TreeStep]:
-        if last not in self._trees:
-            if len(self._trees) >= _MOST_TREES:
-                self._trees.clear()
-            self._trees[last] = self._tree(last)
-        return self._trees[last]
-
-    def _tree(self, last: Sequence[int]) -> list[TreeStep]:
-        """From the root down. It takes edges in their order, but those in `last` only if it must."""
-        joined, forest = nx.utils.UnionFind(), nx.Graph()
-        forest.add_node(PINNED)
-        order = [*(edge for edge in range(len(self.edges)) if edge not in last), *last]
-        candidates: list[tuple[Any, ...]] = [(*self.edges[edge].tolist(), edge) for edge in order]
-        candidates += [(PINNED, angle, None) for angle in np.flatnonzero(self.is_angle).tolist()]
-        for start, end, edge in candidates:
-            if joined[start] != joined[end]:
-                joined.union(start, end)
-                forest.add_edge(start, end, edge=edge)
-        return [TreeStep(up, down, forest[up][down]["edge"]) for up, down in nx.bfs_edges(forest, PINNED)]
+    def tree(self, last: Collection[int] = ()) -> list[TreeStep]:
+        """From the root down, by Prim's method. It takes edges in their order, those in `last` if it must."""
+        steps, reached, count = list[TreeStep](), set[int](), len(self.edges)
+        for root in self._next:
+            frontier = [(0, PINNED, root)]
+            while frontier:
+                rank, parent, child = heapq.heappop(frontier)
+                if child not in reached:
+                    reached.add(child)
+                    steps.append(TreeStep(parent, child, None if child == root else rank % count))
+                    for edge, other in self._next[child]:
+                        heapq.heappush(frontier, (edge + count * (edge in last), child, other))
+        return steps[1:]
 
     def across(self, x: Floats) -> Floats:
         padded = np.append(x, 0)
@@ -106,8 +105,12 @@ class AngleGraph:
     def principal(self, x: Floats) -> Floats:
         """Each row's copy in which no edge of the tree spans more than half a turn, if it is in range."""
         padded, rows = np.column_stack([x, np.zeros(len(x))]), dict[tuple[int, ...], list[int]]()
-        for row, failed in enumerate(x[:, self._statuses] < FAILURE_STATUS):
-            last = np.flatnonzero(failed) + len(self.edges) - len(self._statuses)
+        for row in np.flatnonzero((np.abs(np.diff(padded[:, self._pairs])) > 3).any(axis=(1, 2))).tolist():
+            last = (
+                np.flatnonzero(x[row, self._statuses] < FAILURE_STATUS)
+                + len(self.edges)
+                - len(self._statuses)
+            )
             rows.setdefault(tuple(last.tolist()), []).append(row)
         for failed_edges, chosen in rows.items():
             angles = padded[chosen[0]] if len(chosen) == 1 else padded[chosen].T

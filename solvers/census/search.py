@@ -1,9 +1,7 @@
 """A search for the equilibria of one system from many starts, distinct up to turns of 2π."""
 
 import bisect
-import itertools
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +10,7 @@ from psigrid.solvers import progress
 from psigrid.solvers.census.angle_graph import AngleGraph, wrapped
 from psigrid.solvers.census.completeness import BOXES_PER_START, all_roots
 from psigrid.solvers.census.isolation import Roots
-from psigrid.solvers.census.starts import Starts, level_starts
-from psigrid.solvers.engines.selection import make_engine
-from psigrid.solvers.equilibria.levels import Removal
+from psigrid.solvers.census.starts import Starts
 from psigrid.solvers.numerics import curvature
 from psigrid.solvers.numerics.confirmation import Root, confirmed, is_candidate
 from psigrid.solvers.numerics.energy_surface import Surface
@@ -50,17 +46,21 @@ class Search:
         self._phases, self._is_small = np.arange(len(assembly.start)) ** 2, len(assembly.start) <= 60
         self._approaches = _FIRST_APPROACHES
 
+    def take_in(self, states: Floats, negatives: int) -> None:
+        """Equilibria that were found in another way."""
+        for x, key in zip(states, self._key(states).tolist(), strict=True):
+            if not self._is_known(x, key):
+                self._add(Found(x, np.nan, negatives, False, False, 0), key)
+
+    def _add(self, found: Found, key: float) -> None:
+        bisect.insort(self._keys, (key, len(self.found)))
+        self.found.append(found)
+
     def run(self, budget: int, seed: int) -> Roots | None:
         """Use the budget of starts, or less if a proof finds all the roots, which are then returned."""
         starts = Starts(self.surface, self.graph, self._model, seed)
-        first: Iterator[Floats] = iter([self.surface.assembly.start])
+        first = iter([self.surface.assembly.start])
         sources = [starts.systematic(), starts.shuffled(), starts.quasi_random()]
-        if self._model:
-            engine, known = make_engine(self._model), dict[Removal, Floats]()
-            first = itertools.islice(level_starts(engine, (0, 1), known), max(100, budget // 2))
-            sources.append(
-                level_starts(engine, range(2, self._model.network.topology.most_removals + 1), known)
-            )
         # The source that has wasted least goes next, so the fruitful ones get most of the budget.
         waste, attempted, roots = dict.fromkeys(sources, 0.0), False, None
         with np.errstate(all="ignore"):
@@ -99,7 +99,7 @@ class Search:
         """Whether this start led to something new."""
         if (x := self._solve(start)) is None:
             return False
-        if self._is_known(x):
+        if self._is_known(x, self._key(x)):
             self.converged += 1
             return False
         # Settling a doubt is slow, so that goes on only while it finds something.
@@ -139,19 +139,16 @@ class Search:
             return x if is_candidate(self.surface, x := roots.approach(start)) else None
         return None
 
-    def _key(self, x: Floats) -> float:
+    def _key(self, x: Floats) -> Any:
         """A number that copies of an equilibrium share, and that moves no faster than the states."""
-        return float(
-            np.where(
-                self.graph.turning, np.cos(x + self._phases), np.sin(np.arcsinh(x) + self._phases)
-            ).mean()
-        )
+        return np.where(
+            self.graph.turning, np.cos(x + self._phases), np.sin(np.arcsinh(x) + self._phases)
+        ).mean(axis=-1)
 
     def _distance(self, x: Floats, found: Found) -> float:
         return float(np.abs(self.graph.offset(x, found.state) / self.surface.units(found.state)).max())
 
-    def _is_known(self, x: Floats) -> bool:
-        key = self._key(x)
+    def _is_known(self, x: Floats, key: float) -> bool:
         low, high = (bisect.bisect(self._keys, (key + side * 2 * _SAME, 0)) for side in (-1, 1))
         return any(self._distance(x, self.found[i]) < _SAME for _, i in self._keys[low:high])
 
@@ -171,13 +168,12 @@ class Search:
         if is_rough and (finer := confirmed(surface, surface.roots.approach(x))) is not None:
             return self._admit(finer, approached=True)
         self.converged += 1
-        if not is_new or self._is_known(x):
+        if not is_new or self._is_known(x, self._key(x)):
             return False
         continuum = shape.degenerate and (
             not self._is_small or curvature.lies_on_continuum(surface, x, shape.soft)
         )
-        bisect.insort(self._keys, (self._key(x), len(self.found)))
-        self.found.append(Found(x, energy, shape.negatives, shape.degenerate, continuum, self.starts))
+        self._add(Found(x, energy, shape.negatives, shape.degenerate, continuum, self.starts), self._key(x))
         if shape.degenerate:
             self._singular.append(self.found[-1])
             self._approaches += 4 * _FIRST_APPROACHES

@@ -11,11 +11,8 @@ from psigrid.models.components.line_functions import line_energy
 from psigrid.models.grid.grid import Grid
 from psigrid.models.switch import branch_status
 from psigrid.solvers.census.angle_graph import TURN, AngleGraph
-from psigrid.solvers.engines.protocol import Engine
-from psigrid.solvers.equilibria.levels import Removal, find_levels, stable_states
 from psigrid.solvers.numerics.energy_surface import Surface
 from psigrid.solvers.numerics.linear import sparse_lu
-from psigrid.solvers.parallel import chunks
 from psigrid.symbolic.arrays import Floats, Ints
 
 # The ways in which a start departs from the operating point, each on one edge.
@@ -25,16 +22,6 @@ _LARGEST_DENSE = 150
 
 Departure = tuple[int, int, int]
 """The way, the edge, and the value."""
-
-
-def level_starts(engine: Engine, sizes: Sequence[int], known: dict[Removal, Floats]) -> Iterator[Floats]:
-    """The landscape's own descents, for connected removals of these sizes. `known` gathers the levels."""
-    topology = engine.system.network.topology
-    for size in sizes:
-        for removals in chunks(topology.connected_removals(size) if size else [()], 16):
-            minima = find_levels(engine, removals, known)
-            known |= stable_states(removals, minima)
-            yield from engine.system.to_paper(minima.state)
 
 
 class Starts:
@@ -47,7 +34,7 @@ class Starts:
         self._is_small = len(graph.is_angle) <= _LARGEST_DENSE
         self._incidence = self._incidence.toarray() if self._is_small else self._incidence
         self._first_line = len(model.network.generators) if model else edges
-        self._choices = self._list_choices()
+        self._choices, self._tree = self._list_choices(), graph.tree()
 
     def _list_choices(self) -> list[list[Departure]]:
         """Groups of departures that exclude each other."""
@@ -107,7 +94,7 @@ class Starts:
         stiffness = self._edge_stiffness(hessian) * (1 - 2 * flipped)
 
         half_turns = np.zeros(len(x) + 1)
-        for parent, child, link in self._graph.tree():
+        for parent, child, link in self._tree:
             half_turns[child] = (half_turns[parent] + (link is not None and flipped[link])) % 2
         twist = np.pi * ((self._graph.across(half_turns[:-1]) - flipped) % 2) + TURN * winding
         x[self._angles] = np.pi * half_turns[self._angles] + shake

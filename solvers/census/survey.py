@@ -11,8 +11,10 @@ from psigrid.solvers.census.blocks import block_factors
 from psigrid.solvers.census.catalogue import Catalogue
 from psigrid.solvers.census.completeness import BOXES_PER_START, all_roots
 from psigrid.solvers.census.parts import uncoupled_parts
+from psigrid.solvers.census.patterns import Patterns, StableStates
 from psigrid.solvers.census.product import Factor
 from psigrid.solvers.census.search import Search
+from psigrid.solvers.stability.passes import Passes, find_passes
 from psigrid.symbolic.arrays import Bools, Ints
 from psigrid.symbolic.assembly import Assembly
 from psigrid.symbolic.proofs.smoothness import why_not_smooth
@@ -45,6 +47,9 @@ class Survey:
     proved: bool
     """Whether the catalogue is proved to hold every critical point of Ψ, up to the index asked for."""
     effort: Effort
+    stable: StableStates | None = None
+    """Of a grid, if they were found by its patterns of failed lines."""
+    passes: Passes | None = None
 
     @property
     def obstacle(self) -> str:
@@ -54,23 +59,24 @@ class Survey:
 
 
 def survey(
-    assembly: Assembly, model: Grid | None, budget: int | None, seed: int, max_index: int | None
+    assembly: Assembly,
+    model: Grid | None,
+    budget: int | None,
+    seed: int,
+    max_index: int | None,
+    jobs: int | None = 1,
 ) -> Survey:
     require_values(assembly)
     graph = angle_graph(assembly, model)
-    free, effort = unwound(assembly, graph.turning), Effort()
+    free, effort, passes = unwound(assembly, graph.turning), Effort(), None
     starts = budget or int(np.clip(100 * FULL_BUDGET // len(assembly.states), 200, FULL_BUDGET))
-    factors, left = list[Factor](), list[tuple[Ints, Assembly]]()
-    # The largest goes first, since a grid with any part left over is searched as a whole.
-    for states, part in sorted(uncoupled_parts(free), key=lambda part: -len(part[0])):
-        if (proved := _proved(part, graph.turning[states], budget or FULL_BUDGET, max_index)) is None:
-            left.append((states, part))
-            if model:
-                break
-        elif not all(len(factor.values) for factor in proved):
-            return Survey(Catalogue(free, graph, proved, max_index), True, effort)
-        else:
-            factors += [factor.placed(states) for factor in proved]
+    patterns = Patterns(model, budget or FULL_BUDGET, jobs) if model and len(model.layout.status) else None
+    if patterns and max_index == 0 and patterns.is_meshed and not isinstance(patterns.possible, str):
+        minima = Factor.of(patterns.stable.states, np.zeros(len(patterns.stable.states), np.int64))
+        return Survey(
+            Catalogue(free, graph, [minima], 0), not patterns.stable.open_patterns, effort, patterns.stable
+        )
+    factors, left = _by_parts(free, graph, budget or FULL_BUDGET, max_index, all_or_none=bool(model))
     if not (model and left):
         complete = True
         for done, (states, part) in enumerate(left):
@@ -79,8 +85,34 @@ def survey(
             factors.append(factor.placed(states))
             complete &= is_proved
         if (catalogue := Catalogue(free, graph, factors, max_index)).has_energies:
-            return Survey(catalogue, complete, effort)
-    return _as_a_whole(free, graph, model, starts, seed, max_index)
+            if patterns and max_index == 1 and 0 < sum(catalogue.product.by_index[:1]) <= patterns.most:
+                passes = find_passes(patterns, np.array([entry.state for entry in catalogue.of_index(0)]))
+            return Survey(catalogue, complete, effort, None, passes)
+    search, effort, stable = Search(free, graph, model), Effort(), patterns.stable if patterns else None
+    if patterns and stable and len(stable.states):
+        search.take_in(stable.states, 0)
+        if max_index != 0:
+            passes = find_passes(patterns, graph.principal(stable.states))
+            search.take_in(passes.saddles, 1)
+    factor, complete = _searched(search, starts, seed, effort)
+    return Survey(Catalogue(free, graph, [factor], max_index), complete, effort, stable, passes)
+
+
+def _by_parts(
+    assembly: Assembly, graph: AngleGraph, budget: int, max_index: int | None, *, all_or_none: bool
+) -> tuple[list[Factor], list[tuple[Ints, Assembly]]]:
+    """The factors of the parts that have a proof, and the other parts. The largest is tried first."""
+    factors, left = list[Factor](), list[tuple[Ints, Assembly]]()
+    for states, part in sorted(uncoupled_parts(assembly), key=lambda part: -len(part[0])):
+        if (proved := _proved(part, graph.turning[states], budget, max_index)) is None:
+            left.append((states, part))
+            if all_or_none:
+                break
+        elif not all(len(factor.values) for factor in proved):
+            return proved, []
+        else:
+            factors += [factor.placed(states) for factor in proved]
+    return factors, left
 
 
 def _proved(part: Assembly, turning: Bools, budget: int, max_index: int | None) -> list[Factor] | None:
@@ -102,10 +134,3 @@ def _searched(search: Search, budget: int, seed: int, effort: Effort) -> tuple[F
         np.array([one.degenerate for one in found], bool),
     )
     return Factor.of(values, negatives, degenerate), False
-
-
-def _as_a_whole(
-    assembly: Assembly, graph: AngleGraph, model: Grid | None, starts: int, seed: int, max_index: int | None
-) -> Survey:
-    factor, proved = _searched(Search(assembly, graph, model), starts, seed, effort := Effort())
-    return Survey(Catalogue(assembly, graph, [factor], max_index), proved, effort)

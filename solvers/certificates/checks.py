@@ -23,7 +23,7 @@ class Checks:
     def __init__(self, network: FlowNetwork, widest: Floats) -> None:
         buses, lines = len(network.power.low), len(network.ends)
         self.free = np.arange(buses) != network.ground
-        self._ends, self.shift, self.power = network.ends, network.shift, network.power.at(self.free)
+        self.ends, self.shift, self.power = network.ends, network.shift, network.power.at(self.free)
         signs = np.zeros((lines, buses))
         signs[np.arange(lines)[:, None], network.ends] = 1, -1
         self.incidence = signs[:, self.free]
@@ -39,7 +39,7 @@ class Checks:
 
     def across(self, angles: Floats) -> Interval:
         """δ, from the angles of all buses."""
-        start, end = (exactly(angles[:, buses]) for buses in self._ends.T)
+        start, end = (exactly(angles[:, buses]) for buses in self.ends.T)
         return intervals.subtract(intervals.subtract(start, end), self.shift)
 
     def narrowed(self, ranges: Interval, strips: Strips, multipliers: Floats) -> Interval:
@@ -80,6 +80,15 @@ class Checks:
         terms = stiffness * (direction @ self.incidence.T) ** 2
         slack = self._rounding * np.abs(terms).sum(axis=-1) + UNDERFLOW * (1 + np.abs(stiffness).sum(axis=-1))
         return terms.sum(axis=-1) + slack < 0
+
+    def stiffness_beside(self, stiffness: Floats, angles: Floats) -> Floats:
+        """The most with which the other lines resist a turn across each line. `angles` has a row for each.
+
+        By Dirichlet's principle, any angles that have such a turn take at least that much work.
+        """
+        across = (angles @ self.incidence.T) ** 2
+        others = _times((across + UNDERFLOW) * (1 - np.eye(len(self.incidence))), stiffness)
+        return others / np.diagonal(across, axis1=1, axis2=2) * (1 + self._rounding)
 
     def imbalance(self, flows: Interval) -> Floats:
         """An upper bound on the length of P + Aᵀq."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from psigrid.models.grid.regime import NORMAL, LineModes
+from psigrid.models.grid.regime import LineModes
 from psigrid.solvers.certificates import proposals
 from psigrid.solvers.certificates.checks import Checks
 from psigrid.solvers.certificates.line_bounds import LineBounds
@@ -21,7 +21,7 @@ def least_curvature(checks: Checks, stiffness: Interval) -> Floats:
 def enclose_levels(
     lines: LineBounds, checks: Checks, angles: Floats, modes: LineModes
 ) -> tuple[Bools, Interval]:
-    """Which rows of bus angles are proved to lie next to a level, and bounds on that level's δ.
+    """Which rows of bus angles are proved to lie next to a minimum, and bounds on that minimum's δ.
 
     If Ψ curves up by at least μ on a ball of radius ρ, and its slope at the centre is less than μρ/2, then it
     is higher all over the sphere than at the centre. So it has a minimum inside.
@@ -32,5 +32,4 @@ def enclose_levels(
     radius = np.where((radius > 0) & (radius < LARGEST_RADIUS), radius, LARGEST_RADIUS)
     ranges = intervals.add(across, Interval(-2 * radius[:, None], 2 * radius[:, None]))
     curvature = least_curvature(checks, lines.strips(ranges, modes, pieces=1).stiffness)
-    in_step = ((intervals.absolute(ranges).high < np.pi) | (modes != NORMAL)).all(axis=1)
-    return in_step & (curvature * radius > 2.001 * slope), ranges
+    return curvature * radius > 2.001 * slope, ranges

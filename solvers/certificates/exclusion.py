@@ -5,11 +5,12 @@ it, or Ψ is convex on it and it holds an enclosed level, which is then its only
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from psigrid.models.grid.regime import NORMAL, OPEN, LineModes
+from psigrid.models.grid.regime import OPEN, LineModes
 from psigrid.solvers.certificates import proposals
 from psigrid.solvers.certificates.checks import Checks
 from psigrid.solvers.certificates.enclosure import LARGEST_RADIUS, least_curvature
@@ -36,33 +37,28 @@ def _joined(parts: list[Boxes]) -> Boxes:
     return Boxes(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+@dataclass
 class Exclusion:
-    """`enclosed` has the enclosures of each set's levels. `look(sets, bus angles)` may add to it."""
+    """`enclosed` has the enclosures of each set's levels. `look(sets, bus angles)` may add to it.
 
-    def __init__(
-        self,
-        lines: LineBounds,
-        checks: Checks,
-        modes: LineModes,
-        enclosed: list[list[Interval]],
-        look: Callable[[Ints, Floats], None],
-    ) -> None:
-        self._lines, self._checks, self._modes, self._enclosed, self._look = (
-            lines,
-            checks,
-            modes,
-            enclosed,
-            look,
-        )
+    `tighten(ranges, sets)` may narrow the boxes in other ways.
+    """
 
-    def run(self, widest: Floats, budget: int) -> Bools:
-        """The sets for which all is excluded, with at most `budget` boxes each."""
-        sets, batch = len(self._modes), max(1, _LINES_PER_BATCH // len(widest))
-        reach = np.where(self._modes == NORMAL, widest, self._checks.farthest)
-        boxes, spent, rounds = Boxes(np.arange(sets), -reach, reach), np.zeros(sets, np.int64), 0
+    lines: LineBounds
+    checks: Checks
+    modes: LineModes
+    enclosed: list[list[Interval]]
+    look: Callable[[Ints, Floats], None]
+    tighten: Callable[[Interval, Ints], Interval] | None = None
+
+    def run(self, ranges: Interval, budget: int | Ints) -> Bools:
+        """The sets for which all else in the ranges is excluded, with at most `budget` boxes each."""
+        sets, batch = len(self.modes), max(1, _LINES_PER_BATCH // self.modes.shape[1])
+        boxes = Boxes(np.arange(sets), ranges.low.copy(), ranges.high.copy())
+        spent, rounds = np.zeros(sets, np.int64), 0
         while True:
             spent += np.bincount(boxes.owner, minlength=sets)
-            boxes, rounds = boxes.only(spent[boxes.owner] <= budget), rounds + 1
+            boxes, rounds = boxes.only((spent <= budget)[boxes.owner]), rounds + 1
             if not len(boxes.owner):
                 return spent <= budget
             search = rounds >= _FIRST_SEARCH and (rounds - _FIRST_SEARCH) % 3 == 0
@@ -75,7 +71,7 @@ class Exclusion:
         for row, (owner, low, high) in enumerate(
             zip(boxes.owner.tolist(), boxes.low, boxes.high, strict=True)
         ):
-            for level in self._enclosed[owner]:
+            for level in self.enclosed[owner]:
                 if (level.low <= high).all() and (low <= level.high).all():
                     holds[row], low[:], high[:] = (
                         True,
@@ -85,9 +81,12 @@ class Exclusion:
         return holds
 
     def _step(self, boxes: Boxes, search: bool) -> Boxes:
-        checks, holds = self._checks, self._take_in_levels(boxes)
-        ranges, modes = Interval(boxes.low, boxes.high), self._modes[boxes.owner]
-        strips = self._lines.strips(ranges, modes)
+        if self.tighten:
+            tight = self.tighten(Interval(boxes.low, boxes.high), boxes.owner)
+            boxes = Boxes(boxes.owner, *tight).only(~(tight.low > tight.high).any(axis=1))
+        checks, holds = self.checks, self._take_in_levels(boxes)
+        ranges, modes = Interval(boxes.low, boxes.high), self.modes[boxes.owner]
+        strips = self.lines.strips(ranges, modes)
         multipliers, angles = proposals.linear_flow(checks, strips)
         narrow = checks.narrowed(ranges, strips, multipliers)
         left = ~(narrow.low > narrow.high).any(axis=1)
@@ -97,13 +96,13 @@ class Exclusion:
             stiffest = strips.stiffness.high[rows]
             left[rows] = ~checks.curves_down(stiffest, proposals.softest_direction(checks, stiffest))
         if search and (rows := left & ~holds & np.isfinite(angles).all(axis=1)).any():
-            self._look(boxes.owner[rows], angles[rows])
+            self.look(boxes.owner[rows], angles[rows])
 
         # The line to split is the one whose strip does most to keep the ranges wide.
         width = (narrow.high - narrow.low)[left]
         weight = (modes[left] != OPEN) / (width + LARGEST_RADIUS / 10)
         blame = (weight[:, None] @ np.abs(multipliers[left] @ checks.incidence.T))[:, 0]
-        line = np.argmax(blame * (strips.offset.high - strips.offset.low)[left], axis=1)
+        line = np.argmax(np.sqrt(blame) * (strips.offset.high - strips.offset.low)[left], axis=1)
         chosen = np.arange(len(line)), line
         stalled = width[chosen] > _STALLED * (boxes.high - boxes.low)[left][chosen]
         return _split(Boxes(boxes.owner, *narrow).only(left), line, stalled)

@@ -54,6 +54,10 @@ class LineBounds:
         passed = (guess < np.pi) & (self._loading(exactly(guess)).low > branches.most_normal_loading)
         self.widest = np.where(passed, guess, HALF_TURN)
         """No line in service has a larger angle: it would be past its fold, or have slipped a pole."""
+        sine = intervals.sine(exactly(np.minimum(np.where(both, np.pi, self.widest), np.pi / 2)))
+        self.most_flow = multiply(multiply(exactly(self._unloaded_status), self._susceptance), sine).high
+        """The most that each line carries in service, and failed."""
+        self.most_flow[1] = np.minimum(self.most_flow[1], self._most_residual)
 
     def _loading(self, angle: Interval) -> Interval:
         half = intervals.sine(multiply(angle, exactly(0.5)))
@@ -62,6 +66,13 @@ class LineBounds:
     def _at(self, angle: Interval, failed: Bools) -> tuple[Interval, Interval]:
         status = self._branches.status(self._loading(angle), failed)
         return status, multiply(multiply(status, self._susceptance), intervals.sine(angle))
+
+    def strength(self, modes: LineModes) -> Interval:
+        """η B at any angle. No stiffness is larger."""
+        ends = (
+            np.where(modes == FAILED, own[1], own[0]) for own in (self._least_status, self._unloaded_status)
+        )
+        return multiply(Interval(*ends), self._susceptance)
 
     def flow(self, angle: Interval, modes: LineModes) -> Interval:
         """Tight only for narrow ranges."""

@@ -11,14 +11,18 @@ def _laplacian(checks: Checks, weights: Floats) -> Floats:
     return checks.laplacian(np.clip(np.nan_to_num(weights), -1e30, 1e30))
 
 
+def inverse_laplacian(checks: Checks, weights: Floats) -> Floats:
+    laplacian = _laplacian(checks, weights)
+    try:
+        return np.linalg.inv(laplacian)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(laplacian, hermitian=True)
+
+
 def linear_flow(checks: Checks, strips: Strips) -> tuple[Floats, Floats]:
     """The multipliers of the flow along the strips' middles, and its angles at all buses."""
-    laplacian = _laplacian(checks, strips.slope)
-    try:
-        inverse = np.linalg.inv(laplacian)
-    except np.linalg.LinAlgError:
-        inverse = np.linalg.pinv(laplacian, hermitian=True)
     offset = (strips.offset.low + strips.offset.high) / 2 - strips.slope * checks.shift.low
+    inverse = inverse_laplacian(checks, strips.slope)
     angles = np.zeros((len(inverse), len(checks.free)))
     angles[:, checks.free] = -(inverse @ (checks.power.low + offset @ checks.incidence)[..., None])[..., 0]
     return checks.incidence @ inverse, angles

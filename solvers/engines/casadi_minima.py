@@ -23,13 +23,13 @@ class CasadiMinima:
         self._energy = Evaluator(system.assembly).energy
         self._function = on_arrays(self._switch, self._switch.function)
 
-    def minimise(self, starts: Floats, modes: LineModes) -> Minima:
+    def minimise(self, starts: Floats, modes: LineModes, wound: bool) -> Minima:
         minima = Minima(np.zeros(len(starts), np.int64), np.array(starts), np.full(len(starts), np.nan))
         intact = Regime.intact(self._system.network)
         for row, (state, mode) in enumerate(zip(minima.state, modes, strict=True)):
             regime = intact._replace(mode=mode)
             try:
-                minima.verdict[row] = self._minimise(state, regime)
+                minima.verdict[row] = self._minimise(state, regime, wound * state)
             except _AtABoundError:
                 minima.verdict[row] = Finding.SLIPS
             if minima.verdict[row] == Finding.STABLE:
@@ -43,12 +43,13 @@ class CasadiMinima:
         among_angles = system.is_angle[rows] & system.is_angle[columns]
         return np.where(among_angles, hessian, (rows == columns) * (np.abs(hessian) + (hessian == 0)))
 
-    def _minimise(self, state: Floats, regime: Regime) -> Finding:
+    def _minimise(self, state: Floats, regime: Regime, origin: Floats) -> Finding:
         """Descend with each η kept at its steady value, then refine by rootfinding."""
         system, failed, normal = self._system, regime.mode == FAILED, regime.mode == NORMAL
         parameters, unknown = system.parameters(regime), system.unknown(regime)
         flat, in_service = system.flat_state(regime.mode), system.in_service(regime)
-        overloaded, status, switching = np.zeros_like(failed), flat[system.status].copy(), failed | normal
+        overloaded, switching = np.zeros_like(failed), failed | normal
+        status = np.where(regime.mode == HELD, state[system.status], flat[system.status])
         lower, upper = (bound[system.plain] for bound in (system.assembly.lower, system.assembly.upper))
 
         def linearise(state: Floats) -> Slope:
@@ -73,12 +74,14 @@ class CasadiMinima:
             return system.link_angles(state) * in_service
 
         metric = self._metric(flat, regime)
-        verdict = descend(state, linearise, self._roots.pattern, metric, line_angles, other_changes)
+        verdict = descend(state, linearise, self._roots.pattern, metric, line_angles, other_changes, origin)
         if verdict is not Finding.STABLE:
             return verdict
         if overloaded.any():
             return Finding.OVERLOADED
-        root = self._root_by_descent(state, regime, parameters, metric) if self._roots.is_large else None
+        root = (
+            self._root_by_descent(state, regime, parameters, metric, origin) if self._roots.is_large else None
+        )
         if root is None:
             state[system.status] = status
             root = self._stable_root(state, regime, parameters)
@@ -88,7 +91,7 @@ class CasadiMinima:
         return Finding.STABLE
 
     def _root_by_descent(
-        self, end: Floats, regime: Regime, parameters: Floats, metric: Floats
+        self, end: Floats, regime: Regime, parameters: Floats, metric: Floats, origin: Floats
     ) -> Floats | None:
         """Spares a large system the rootfinder. The descent's last step was Newton's, so its `end` is mostly
         a root already. Where a status was only estimated, as for a negative B, it goes on with η free.
@@ -102,6 +105,7 @@ class CasadiMinima:
                 metric,
                 lambda x: system.link_angles(x) * system.in_service(regime),
                 lambda _, step: step[~system.is_angle],
+                origin,
             )
             if not roots.is_root(root, parameters, unknown):
                 return None

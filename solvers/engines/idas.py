@@ -50,8 +50,8 @@ class IdasEngine:
     def _integrator(self) -> Integrator:
         return Integrator(self.system.assembly, compiled=self._compiled)
 
-    def minimise(self, starts: Floats, modes: LineModes) -> Minima:
-        return self._minima.minimise(starts, modes)
+    def minimise(self, starts: Floats, modes: LineModes, *, wound: bool = False) -> Minima:
+        return self._minima.minimise(starts, modes, wound)
 
     def advance(self, segments: Sequence[Segment], tolerance: float) -> list[SegmentEnd]:
         return [self._advance(segment, tolerance) for segment in segments]

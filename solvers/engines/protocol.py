@@ -85,8 +85,11 @@ class Engine(Protocol):
     system: AbsoluteSystem
     default_tolerance: float
 
-    def minimise(self, starts: Floats, modes: LineModes) -> Minima:
-        """Descend from each start, in one piece, with lines on the branches that its row of `modes` gives."""
+    def minimise(self, starts: Floats, modes: LineModes, *, wound: bool = False) -> Minima:
+        """Descend from each start, in one piece, with lines on the branches that its row of `modes` gives.
+
+        A link in service slips at half a turn from zero, or if `wound`, from where it starts.
+        """
 
     def advance(self, segments: Sequence[Segment], tolerance: float) -> list[SegmentEnd]:
         """The result for one segment never depends on the others."""

@@ -47,15 +47,17 @@ def descend(
     metric: Floats,
     line_angles: Callable[[Floats], Floats],
     other_changes: Callable[[Floats, Floats], Floats] | None = None,
+    origin: Floats | float = 0.0,
 ) -> Finding:
     """Move `state`, in place, to a minimum, and say STABLE if it got there.
 
     Where the Hessian is not positive definite, a multiple of `metric` (the Hessian with no load) is added.
     A step is measured by the angles across lines, and by the `other_changes` that it makes from a state.
+    A line slips when its angle is half a turn from that at `origin`.
     """
     longest, step, length, fall = LONGEST_STEP, np.zeros_like(state), 0.0, 0.0
     for _ in range(MOST_ITERATIONS):
-        if np.abs(line_angles(state)).max(initial=0) > np.pi:
+        if np.abs(line_angles(state - origin)).max(initial=0) > np.pi:
             return Finding.SLIPS
         gradient, hessian, unknown = linearise(state)
         overshot = (gradient * unknown) @ step > fall / 2

@@ -15,6 +15,7 @@ import sympy as sp
 from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.proofs.enclosures import enclosure
 
+TURN = 2 * np.pi
 ROUNDING = 8 * np.finfo(float).eps
 """Allowed for each of the library's elementary functions."""
 UNDERFLOW = 1e-300
@@ -142,6 +143,10 @@ def power(a: Interval, exponent: float) -> Interval:
     """For a whole or half exponent."""
     if exponent < 0:
         return reciprocal(a if exponent == -1 else power(a, -exponent))
+    if exponent in (3, 4):  # far quicker than `np.power`, and within the allowance for rounding
+        return _odd(lambda end: reduce(np.multiply, [end] * int(exponent)))(
+            a if exponent == 3 else absolute(a)
+        )
     return _odd(lambda end: np.power(end, exponent))(a if exponent % 2 else absolute(a))
 
 

@@ -138,7 +138,7 @@ class NativeEngine:
             gaps += [(found.gradient - gradient, np.abs(gradient))]
         return all(np.abs(gap).max() <= 1e-7 * np.max(size) for gap, size in gaps)
 
-    def minimise(self, starts: Floats, modes: LineModes) -> Minima:
+    def minimise(self, starts: Floats, modes: LineModes, *, wound: bool = False) -> Minima:
         assert self.system.is_conservative
         count, regime = len(starts), typed(Regime.intact(self.system.network)._replace(mode=modes))
         minima = Minima(np.zeros(count, np.int64), np.array(starts, float, order="C"), np.zeros(count))
@@ -147,6 +147,7 @@ class NativeEngine:
             count,
             self._tables,
             ctypes.c_int64(count),
+            ctypes.c_int64(wound),
             *_addresses(*regime, minima.state, minima.verdict, minima.energy),
         )
         return minima

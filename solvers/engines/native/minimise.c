@@ -2,7 +2,7 @@
 typedef struct {
     Regime regime;
     Newton newton;
-    vec *state, *last_step;
+    vec *state, *last_step, *origin; /* a link's slip is measured between the state and the origin */
 } Descents;
 
 typedef struct {
@@ -17,6 +17,7 @@ static Descents take_descents(const Model *model, Arena *arena) {
     work.newton = take_newton(model, arena);
     work.state = take(arena, model->size);
     work.last_step = take(arena, model->size);
+    work.origin = take(arena, model->size);
     return work;
 }
 
@@ -46,10 +47,10 @@ static mask steady_statuses(const Model *model, const Descents *work, mask which
 }
 
 /* A link has passed half a turn, or a plain state has run into its bound. */
-static mask has_slipped(const Model *model, Regime regime, const vec *state) {
+static mask has_slipped(const Model *model, Regime regime, const vec *state, const vec *origin) {
     mask slipped = {0};
     for (const Link *link = model->links; link < model->links + model->link_count; link++)
-        slipped |= regime.in_service[link->site] & (mask)(absolute(across(*link, state)) > PI);
+        slipped |= regime.in_service[link->site] & (mask)(absolute(across(*link, state) - across(*link, origin)) > PI);
     for (const int32_t *i = model->plain; i < model->plain + model->plain_count; i++) {
         const double lower = model->lower[*i], upper = model->upper[*i], rest = model->rest[*i];
         slipped |= (mask)(state[*i] - lower < AT_A_BOUND * (rest - lower)) | (mask)(upper - state[*i] < AT_A_BOUND * (upper - rest));
@@ -59,7 +60,7 @@ static mask has_slipped(const Model *model, Regime regime, const vec *state) {
 
 /* Each row of `states` is a start, and is replaced by where its descent ends. Returns 0 if out of memory. */
 EXPORT
-int minimise(const Model *model, int64_t count, const int8_t *modes, const double *power, const double *frame,
+int minimise(const Model *model, int64_t count, int64_t wound, const int8_t *modes, const double *power, const double *frame,
              const int32_t *anchor, double *states, int64_t *verdicts, double *energies) {
     Arena arena = {0};
     take_descents(model, &arena);
@@ -76,10 +77,11 @@ int minimise(const Model *model, int64_t count, const int8_t *modes, const doubl
             lanes[lane] = (Descent){.job = next++, .longest = LONGEST_STEP};
             set_lines(model, work.regime, lane, modes + lanes[lane].job * model->lines);
             put_lane(work.state, lane, states + lanes[lane].job * size, size);
+            for (size_t i = 0; i < size; i++) work.origin[i][lane] = wound ? work.state[i][lane] : 0;
             busy[lane] = descending[lane] = -1;
             shift[lane] = 0;
         }
-        mask overloaded = steady_statuses(model, &work, descending), slipped = has_slipped(model, work.regime, work.state), stable = {0};
+        mask overloaded = steady_statuses(model, &work, descending), slipped = has_slipped(model, work.regime, work.state, work.origin), stable = {0};
         NewtonStep step = newton_step(model, work.regime, &work.newton, work.state, shift);
         mask root = has_converged(step), moves = step.at_minimum & busy & ~slipped;
         vec rise = {0}, share = splat(1);

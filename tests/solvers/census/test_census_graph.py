@@ -270,7 +270,8 @@ def test_uncoupled_parts_multiply():
 
 def test_branches_meet_at_the_lowest_saddle_that_joins_them():
     joined, alone = trees_of([0, 2, 1, 3], [(0, 1, 9), (1, 2, 4), (0, 2, 6)])
-    assert (joined.energy, joined.minima, joined.parts[1].energy, alone.minima) == (6, [0, 2, 1], 4, [3])
+    assert (joined.energy, sorted(joined.minima), alone.minima) == (6, [0, 1, 2], [3])
+    assert joined.joins == [(1, 2, 4), (2, 0, 6)]
 
 
 @slow
@@ -279,7 +280,7 @@ def test_the_figure_joins_the_minima_at_their_saddles():
         psigrid.EnergySystem([x], sp.integrate((x + 3) * (x + 1) * x * (x - 1) * (x - 2)), [[-1]])
     )
     (tree,) = (axes for axes in result.plot().axes if "join" in axes.get_title("left"))
-    heights = sorted(line.get_ydata()[0] for line in tree.lines)
+    heights = sorted([*tree.lines[0].get_ydata(), *(bar[0, 1] for bar in tree.collections[0].get_segments())])
     assert heights == pytest.approx(sorted(point.energy for point in result.equilibria))
 
 

@@ -77,7 +77,7 @@ def test_a_corrupted_level_is_rejected():
 
     assert accepted(problem.angles)
     assert not accepted(problem.angles, np.roll(problem.modes, 1))
-    for error in 1e-5, 2 * np.pi, np.nan:
+    for error in 1e-5, np.pi, np.nan:
         assert not accepted(problem.angles + error * (np.arange(14) == 5))
 
 
@@ -123,8 +123,18 @@ def test_a_level_that_is_kept_from_the_search_is_never_excluded(seed):
     removals = [r for size in (1, 2) for r in engine.system.network.topology.connected_removals(size)]
     prover, stable = Prover(engine), find_levels(engine, removals, {}).verdict == Finding.STABLE
     modes, nothing = line_modes(engine.system, removals), [[] for _ in removals]
+    reach = np.where(modes == NORMAL, prover.lines.widest, prover.checks.farthest)
     excluded = Exclusion(prover.lines, prover.checks, modes, nothing, lambda *_: None).run(
-        prover.lines.widest, 60
+        Interval(-reach, reach), 60
     )
     assert stable.any()
     assert (excluded == ~stable).all()
+
+
+def test_no_angles_understate_the_stiffness_beside_a_line():
+    checks, stiffness = Problem(model("ieee14"), ()).checks, np.random.default_rng(3).uniform(0.1, 3, (1, 20))
+    angles = checks.incidence @ proposals.inverse_laplacian(checks, stiffness)
+    exact = 1 / np.diag(angles[0] @ checks.incidence.T) - stiffness[0]
+    assert checks.stiffness_beside(stiffness, angles)[0] == pytest.approx(exact, abs=1e-10)
+    for corrupted in corruptions(angles):
+        assert not (checks.stiffness_beside(stiffness, corrupted)[0] < exact - 1e-10).any()
