@@ -30,13 +30,13 @@ SUMMARIES: dict[str, Callable[[Any], str]] = {
 }
 
 
-def measure(name: str, analysis: str, system: psigrid.EnergySystem) -> None:
+def measure(name: str, analysis: str, system: psigrid.EnergySystem, **options: Any) -> None:
     """The better of two runs, since the first may have to compile."""
     seconds = []
     for _ in range(2):
         arcs_of.cache_clear()
         start = time.process_time()
-        result = getattr(psigrid, analysis)(system)
+        result = getattr(psigrid, analysis)(system, **options)
         seconds.append(time.process_time() - start)
     print(f"{analysis:<12}{name:<24}{min(seconds):7.2f} s   {SUMMARIES[analysis](result)}", flush=True)
 
@@ -61,8 +61,13 @@ def main() -> None:
     measure("ieee9", "census", psigrid.model("ieee9"))
     measure("6 buses, two cycles", "census", small_grid([*ring, (1, 4)]))
     measure("6 buses, three cycles", "census", small_grid([*ring, (1, 4), (2, 5)]))
+    for buses, chords in (8, [(1, 4), (2, 6)]), (10, [(1, 4), (2, 7), (5, 9)]):
+        meshed = small_grid([*((bus, bus % buses + 1) for bus in range(1, buses + 1)), *chords])
+        measure(f"{buses} buses, stable states", "census", meshed, max_index=0, jobs=1)
+    for index in 0, 1:
+        measure(f"ieee14, to index {index}", "census", psigrid.model("ieee14"), max_index=index, jobs=1)
     for case in ("ieee14", "ieee118"):
-        for analysis in SUMMARIES:
+        for analysis in list(SUMMARIES)[1:]:
             measure(case, analysis, psigrid.model(case))
     for path in sys.argv[1:]:
         large = partial(psigrid.model, path, capacity="rating", margin=2)

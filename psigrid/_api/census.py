@@ -131,7 +131,7 @@ def _note(found: Survey, max_index: int | None, noun: str) -> str:
     which = noun + ("" if max_index is None else f" of index {max_index} or less")
     if found.proved:
         return f"Interval arithmetic proves that there is no {'other ' * bool(product.count)}{which}."
-    if not effort.starts:
+    if not effort.starts or (found.stable and max_index == 0 and product.count):
         return ""
     if not product.count:
         article = "an" if noun == "equilibrium" else "a"

@@ -11,11 +11,21 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from psigrid.solvers.census.angle_graph import TURN
 from psigrid.solvers.census.completeness import ONE_TURN
-from psigrid.solvers.census.isolation import halves, joined, turned
+from psigrid.solvers.census.isolation import turned
 from psigrid.solvers.census.krawczyk import excludes_zero, signs_proved
-from psigrid.solvers.numerics.intervals import Interval, add, centres, divide, exactly, multiply, subtract
+from psigrid.solvers.numerics.intervals import (
+    TURN,
+    Interval,
+    add,
+    centres,
+    divide,
+    exactly,
+    halves,
+    joined,
+    multiply,
+    subtract,
+)
 from psigrid.solvers.numerics.slope_bounds import SlopeBounds
 from psigrid.symbolic.arrays import Floats, Ints
 from psigrid.symbolic.terms import Kind, Terms

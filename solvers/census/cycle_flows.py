@@ -11,10 +11,18 @@ from functools import reduce
 
 import numpy as np
 
-from psigrid.solvers.census.angle_graph import TURN
 from psigrid.solvers.census.arcs import Arcs
-from psigrid.solvers.census.isolation import halves, joined, turned
-from psigrid.solvers.numerics.intervals import Interval, add, intersection, negate, subtract
+from psigrid.solvers.census.isolation import turned
+from psigrid.solvers.numerics.intervals import (
+    TURN,
+    Interval,
+    add,
+    halves,
+    intersection,
+    joined,
+    negate,
+    subtract,
+)
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 
 _SPARE_CELLS = 4

@@ -5,16 +5,18 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from psigrid.solvers.census.angle_graph import TURN
 from psigrid.solvers.census.krawczyk import excludes_zero, image, signs_proved
 from psigrid.solvers.numerics.intervals import (
+    TURN,
     Interval,
     add,
     ball,
     centres,
     constant,
     exactly,
+    halves,
     intersection,
+    joined,
     multiply,
 )
 from psigrid.solvers.numerics.slope_bounds import SlopeBounds, SlopeRanges
@@ -29,10 +31,6 @@ _WIDEST_ANGLE = 0.5
 class Roots(NamedTuple):
     states: Floats
     negatives: Ints
-
-
-def joined(parts: list[Interval]) -> Interval:
-    return Interval(*(np.concatenate(ends) for ends in zip(*parts, strict=True)))
 
 
 def turned(a: Interval, turns: Floats) -> Interval:
@@ -199,17 +197,3 @@ class Isolation:
         self.unresolved.extend(centres(inner.at(wanted & ~certain)))
         states = np.where((inner.low <= 0) & (inner.high >= 0), 0.0, centres(inner))
         return Roots(states[wanted & certain], negatives[wanted & certain])
-
-
-def halves(boxes: Interval, sides: Ints) -> Interval:
-    at = np.arange(len(sides)), sides
-    low, high = boxes.low[at], boxes.high[at]
-    # Off centre, so that roots at round numbers do not fall on a cut.
-    cut = np.select(
-        [np.isfinite(low) & np.isfinite(high), np.isfinite(low), np.isfinite(high)],
-        [0.51 * low + 0.49 * high, low + 1.1 + np.abs(low) ** 1.2, high - 1.1 - np.abs(high) ** 1.2],
-        0.03,
-    )
-    middle_low, middle_high = boxes.low.copy(), boxes.high.copy()
-    middle_low[at] = middle_high[at] = np.clip(cut, low, high)
-    return joined([Interval(boxes.low, middle_high), Interval(middle_low, boxes.high)])

@@ -15,6 +15,7 @@ from psigrid.solvers.numerics.intervals import (
     exactly,
     multiply,
     subtract,
+    times,
 )
 from psigrid.solvers.numerics.slope_bounds import SlopeBounds, SlopeRanges
 from psigrid.symbolic.arrays import Bools, Floats, Ints
@@ -36,9 +37,6 @@ def image(bounds: SlopeBounds, boxes: Interval, slopes: SlopeRanges) -> Interval
     force, size = ball(at_centre), centre.shape[1]
     # A sum of n products, in any order, is off by at most n ε times the sum of their sizes.
     identity, slack, inverse = np.eye(size), ROUNDING * (size + 2), _guess_inverse(hessian.middle)
-
-    def times(matrices: Floats, vectors: Floats) -> Floats:
-        return (matrices @ vectors[..., None])[..., 0]
 
     doubt = force.spread + slack * np.abs(force.middle) + UNDERFLOW
     doubt += times(hessian.spread + slack * np.abs(hessian.middle), radius)

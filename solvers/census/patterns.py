@@ -14,7 +14,8 @@ from psigrid.solvers.certificates.cuts import possible_patterns
 from psigrid.solvers.certificates.prover import Prover
 from psigrid.solvers.engines.protocol import Engine
 from psigrid.solvers.engines.selection import make_engine
-from psigrid.solvers.equilibria.levels import Removal, neighbouring_levels
+from psigrid.solvers.equilibria.levels import Removal
+from psigrid.solvers.equilibria.neighbours import neighbouring_levels
 from psigrid.solvers.numerics.descent import Finding
 from psigrid.solvers.parallel import Workers
 from psigrid.symbolic.arrays import Floats, Ints
@@ -83,7 +84,7 @@ class Patterns:
                 f"The stable states will not be proved complete, since {self.possible}."
             )
             found, left, obstacle = (
-                list(neighbouring_levels(self.engine, self.most).values()),
+                list(neighbouring_levels(self.engine.system.model, self.most, self.jobs).values()),
                 None,
                 self.possible,
             )

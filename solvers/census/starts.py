@@ -10,8 +10,9 @@ from scipy import sparse
 from psigrid.models.components.line_functions import line_energy
 from psigrid.models.grid.grid import Grid
 from psigrid.models.switch import branch_status
-from psigrid.solvers.census.angle_graph import TURN, AngleGraph
+from psigrid.solvers.census.angle_graph import AngleGraph
 from psigrid.solvers.numerics.energy_surface import Surface
+from psigrid.solvers.numerics.intervals import TURN
 from psigrid.solvers.numerics.linear import sparse_lu
 from psigrid.symbolic.arrays import Floats, Ints
 

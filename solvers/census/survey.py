@@ -27,6 +27,7 @@ _QUICK_BOXES = 10_000
 class Effort:
     """What the searches did, one after the other. `discoveries` are the starts that found something new."""
 
+    max_index: int | None
     starts: int = 0
     converged: int = 0
     discoveries: list[int] = field(default_factory=list)
@@ -34,7 +35,9 @@ class Effort:
     has_continuum: bool = False
 
     def note(self, search: Search) -> None:
-        found = search.distinct()
+        found = [
+            one for one in search.distinct() if self.max_index is None or one.negatives <= self.max_index
+        ]
         self.discoveries += [self.starts + one.start for one in found]
         self.starts, self.converged = self.starts + search.starts, self.converged + search.converged
         self.has_continuum |= any(one.continuum for one in found)
@@ -68,7 +71,7 @@ def survey(
 ) -> Survey:
     require_values(assembly)
     graph = angle_graph(assembly, model)
-    free, effort, passes = unwound(assembly, graph.turning), Effort(), None
+    free, effort, passes = unwound(assembly, graph.turning), Effort(max_index), None
     starts = budget or int(np.clip(100 * FULL_BUDGET // len(assembly.states), 200, FULL_BUDGET))
     patterns = Patterns(model, budget or FULL_BUDGET, jobs) if model and len(model.layout.status) else None
     if patterns and max_index == 0 and patterns.is_meshed and not isinstance(patterns.possible, str):
@@ -88,7 +91,11 @@ def survey(
             if patterns and max_index == 1 and 0 < sum(catalogue.product.by_index[:1]) <= patterns.most:
                 passes = find_passes(patterns, np.array([entry.state for entry in catalogue.of_index(0)]))
             return Survey(catalogue, complete, effort, None, passes)
-    search, effort, stable = Search(free, graph, model), Effort(), patterns.stable if patterns else None
+    search, effort, stable = (
+        Search(free, graph, model),
+        Effort(max_index),
+        patterns.stable if patterns else None,
+    )
     if patterns and stable and len(stable.states):
         search.take_in(stable.states, 0)
         if max_index != 0:

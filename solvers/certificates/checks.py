@@ -9,12 +9,8 @@ import numpy as np
 from psigrid.solvers.certificates.line_bounds import Strips
 from psigrid.solvers.certificates.structure import FlowNetwork
 from psigrid.solvers.numerics import intervals
-from psigrid.solvers.numerics.intervals import UNDERFLOW, Interval, ball, exactly, intersection
+from psigrid.solvers.numerics.intervals import UNDERFLOW, Interval, ball, exactly, intersection, times
 from psigrid.symbolic.arrays import Bools, Floats
-
-
-def _times(matrix: Floats, vector: Floats) -> Floats:
-    return (matrix @ vector[..., None])[..., 0]
 
 
 class Checks:
@@ -55,9 +51,9 @@ class Checks:
         for matrix, bounds in (multipliers, self.power), (weights, strips.offset), (-cycles, self.shift):
             middle, half_width = ball(bounds)
             magnitude = np.abs(matrix)
-            centre -= _times(matrix, middle)
-            radius += _times(magnitude, half_width)
-            size += _times(magnitude, np.abs(middle) + half_width)
+            centre -= times(matrix, middle)
+            radius += times(magnitude, half_width)
+            size += times(magnitude, np.abs(middle) + half_width)
         radius += self.farthest * np.abs(cycles @ self.incidence).sum(axis=-1)
         size += 3 * self.farthest * (np.abs(cycles).sum(axis=-1) + 2)
         radius += self._rounding * (size + radius) + UNDERFLOW
@@ -71,7 +67,7 @@ class Checks:
         rest = self.laplacian(stiffness) - root @ root.mT
         diagonal = np.diagonal(rest, axis1=1, axis2=2)
         row_sums = np.abs(rest).sum(axis=-1)
-        size = 2 * np.abs(stiffness) @ np.abs(self.incidence) + _times(np.abs(root), np.abs(root).sum(axis=1))
+        size = 2 * np.abs(stiffness) @ np.abs(self.incidence) + times(np.abs(root), np.abs(root).sum(axis=1))
         discs = diagonal - (row_sums - np.abs(diagonal))
         return (discs - self._rounding * (size + row_sums) - UNDERFLOW).min(axis=-1)
 
@@ -87,7 +83,7 @@ class Checks:
         By Dirichlet's principle, any angles that have such a turn take at least that much work.
         """
         across = (angles @ self.incidence.T) ** 2
-        others = _times((across + UNDERFLOW) * (1 - np.eye(len(self.incidence))), stiffness)
+        others = times((across + UNDERFLOW) * (1 - np.eye(len(self.incidence))), stiffness)
         return others / np.diagonal(across, axis1=1, axis2=2) * (1 + self._rounding)
 
     def imbalance(self, flows: Interval) -> Floats:

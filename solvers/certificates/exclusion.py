@@ -15,7 +15,7 @@ from psigrid.solvers.certificates import proposals
 from psigrid.solvers.certificates.checks import Checks
 from psigrid.solvers.certificates.enclosure import LARGEST_RADIUS, least_curvature
 from psigrid.solvers.certificates.line_bounds import LineBounds
-from psigrid.solvers.numerics.intervals import Interval
+from psigrid.solvers.numerics.intervals import Interval, halves
 from psigrid.symbolic.arrays import Bools, Floats, Ints
 
 _STALLED = 0.7  # the share of its range that a line keeps
@@ -105,11 +105,8 @@ class Exclusion:
         line = np.argmax(np.sqrt(blame) * (strips.offset.high - strips.offset.low)[left], axis=1)
         chosen = np.arange(len(line)), line
         stalled = width[chosen] > _STALLED * (boxes.high - boxes.low)[left][chosen]
-        return _split(Boxes(boxes.owner, *narrow).only(left), line, stalled)
-
-
-def _split(boxes: Boxes, line: Ints, which: Bools) -> Boxes:
-    lower, upper = boxes.only(which), boxes.only(which)
-    at = np.arange(len(lower.owner)), line[which]
-    lower.high[at] = upper.low[at] = (lower.low[at] + upper.high[at]) / 2
-    return _joined([boxes.only(~which), lower, upper])
+        boxes = Boxes(boxes.owner, *narrow).only(left)
+        split = Boxes(
+            np.tile(boxes.owner[stalled], 2), *halves(Interval(*boxes.only(stalled)[1:]), line[stalled])
+        )
+        return _joined([boxes.only(~stalled), split])

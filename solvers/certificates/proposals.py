@@ -14,9 +14,9 @@ def _laplacian(checks: Checks, weights: Floats) -> Floats:
 def inverse_laplacian(checks: Checks, weights: Floats) -> Floats:
     laplacian = _laplacian(checks, weights)
     try:
-        return np.linalg.inv(laplacian)
+        return np.asarray(np.linalg.inv(laplacian), float)
     except np.linalg.LinAlgError:
-        return np.linalg.pinv(laplacian, hermitian=True)
+        return np.asarray(np.linalg.pinv(laplacian, hermitian=True), float)
 
 
 def linear_flow(checks: Checks, strips: Strips) -> tuple[Floats, Floats]:

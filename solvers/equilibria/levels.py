@@ -10,7 +10,6 @@ import numpy as np
 from psigrid.models.grid.absolute import AbsoluteSystem
 from psigrid.models.grid.regime import LineModes, Regime
 from psigrid.models.network.unserved import no_flow
-from psigrid.solvers import progress
 from psigrid.solvers.engines.protocol import Engine, Minima
 from psigrid.solvers.engines.selection import make_engine
 from psigrid.solvers.equilibria.further_starts import below_the_fold, letting_go
@@ -20,7 +19,6 @@ from psigrid.symbolic.errors import InputError, SolverError, listing
 
 Removal = tuple[int, ...]
 """Positions of lines, in increasing order."""
-_SETS_PER_BATCH = 500
 _FOUND = Finding.STABLE, Finding.UNJUDGED
 
 
@@ -98,25 +96,6 @@ def find_levels(engine: Engine, removals: Sequence[Removal], known: Mapping[Remo
 def stable_states(removals: Iterable[Removal], minima: Minima) -> dict[Removal, Floats]:
     stable = minima.verdict == Finding.STABLE
     return dict(zip(itertools.compress(removals, stable.tolist()), minima.state[stable], strict=True))
-
-
-def neighbouring_levels(engine: Engine, most: int) -> dict[Removal, Floats]:
-    """From the intact grid and each level to the sets with one line more or fewer, up to `most` sets.
-
-    These may split the lines in service, so that some buses are fed only through failed lines.
-    """
-    lines, levels = range(len(engine.system.network.lines)), dict[Removal, Floats]()
-    queue: list[Removal] = [(), *((line,) for line in lines)][:most]
-    seen, done = set(queue), 0
-    while removals := queue[done : done + 1 + min(done, _SETS_PER_BATCH)]:
-        levels |= (found := stable_states(removals, find_levels(engine, removals, levels)))
-        for removal, line in itertools.product(found, lines):
-            if len(queue) < most and (neighbour := tuple(sorted({*removal} ^ {line}))) not in seen:
-                seen.add(neighbour)
-                queue.append(neighbour)
-        progress.report("Patterns", done := done + len(removals), most, may_end_early=True)
-    progress.report("Patterns", most, most)
-    return levels
 
 
 def find_level(engine: Engine, removal: Removal) -> Minima:

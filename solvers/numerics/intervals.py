@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from psigrid.symbolic.arrays import Floats
+from psigrid.symbolic.arrays import Floats, Ints
 from psigrid.symbolic.proofs.enclosures import enclosure
 
 TURN = 2 * np.pi
@@ -78,6 +78,29 @@ def ball(a: Interval) -> Ball:
 def intersection(a: Interval, b: Interval) -> Interval:
     """It is empty where its low exceeds its high. A NaN narrows nothing."""
     return Interval(np.fmax(a.low, b.low), np.fmin(a.high, b.high))
+
+
+def joined(parts: list[Interval]) -> Interval:
+    return Interval(*(np.concatenate(ends) for ends in zip(*parts, strict=True)))
+
+
+def halves(boxes: Interval, sides: Ints) -> Interval:
+    at = np.arange(len(sides)), sides
+    low, high = boxes.low[at], boxes.high[at]
+    # Off centre, so that roots at round numbers do not fall on a cut.
+    cut = np.select(
+        [np.isfinite(low) & np.isfinite(high), np.isfinite(low), np.isfinite(high)],
+        [0.51 * low + 0.49 * high, low + 1.1 + np.abs(low) ** 1.2, high - 1.1 - np.abs(high) ** 1.2],
+        0.03,
+    )
+    middle_low, middle_high = boxes.low.copy(), boxes.high.copy()
+    middle_low[at] = middle_high[at] = np.clip(cut, low, high)
+    return joined([Interval(boxes.low, middle_high), Interval(middle_low, boxes.high)])
+
+
+def times(matrices: Floats, vectors: Floats) -> Floats:
+    """In plain floating point."""
+    return (matrices @ vectors[..., None])[..., 0]
 
 
 def negate(a: Interval) -> Interval:
