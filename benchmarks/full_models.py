@@ -82,11 +82,13 @@ def agreement(folder: Path) -> None:
         "ieee39": ("ieee39", None),
         "Kundur": (folder / "kundur.raw", folder / "kundur_full.dyr"),
         "RTS-24": (folder / "case24_ieee_rts.m", None),
+        "WECC": (folder / "wecc.raw", folder / "wecc_full.dyr"),
+        "ACTIVSg2000": (folder / "case_ACTIVSg2000.m", None),
     }
     for name, (case, dynamics) in cases.items():
         model = psigrid.model(case, dynamics=dynamics, preset="ac")
         ends = (
-            [row.worst for row in psigrid.sweep(model, sample=15, **own).rows]
+            [row.worst for row in psigrid.sweep(model, sample=6 if name == "ACTIVSg2000" else 15, **own).rows]
             for own in ({}, {"engine": "idas", "tolerance": 1e-9})
         )
         first, second = (
@@ -114,6 +116,7 @@ def large(folder: Path) -> None:
         for preset in ("real", "ac")
     ]
     rows += [_command("20 modes, ac", "modes", case, "--preset", "ac", *band)]
+    rows += [_command("20 modes, governors", "modes", case, "--preset", "real", "--droop", 0.05, *band)]
     print_rows(["ACTIVSg10k", "seconds", "peak MB"], rows)
 
 
@@ -147,11 +150,18 @@ def scaling(folder: Path) -> None:
             for line in lines
         ]
         engine.advance(segments, cascades.tolerance)
+        factor = len(engine._tables.slot_rows) / size, len(engine._tables.update_slots) / size
         steps, begun = engine.lane_steps, time.process_time()
         engine.advance(segments, cascades.tolerance)
         each = (time.process_time() - begun) / (engine.lane_steps - steps)
-        rows.append([f"ACTIVSg{name}", size, 1e3 * each, 1e9 * each / size])
-    print_rows(["case", "states", "ms for a step of one run", "ns for each state"], rows)
+        words = "simulate", folder / f"case_ACTIVSg{name}.m", "--preset", "ac", "--horizon", 0.5, "--remove"
+        megabytes = measure([*PSIGRID, *words, cascades.network.line_names[lines[0]]], 1).megabytes
+        rows.append([f"ACTIVSg{name}", size, 1e3 * each, 1e9 * each / size, *factor, megabytes])
+    print("The middle three are for each state.")
+    print_rows(
+        ["case", "states", "ms for a step of one run", "ns", "factor's entries", "updates", "MB of simulate"],
+        rows,
+    )
 
 
 PARTS = {own.__name__: own for own in (andes, sweep, sample, agreement, large, start, scaling)}

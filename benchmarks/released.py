@@ -1,4 +1,4 @@
-"""This tree beside the first release, command by command, and the cost of governors. It needs the git
+"""This tree beside the last release, command by command, and the cost of governors. It needs the git
 history.
 """
 
@@ -16,7 +16,7 @@ from pathlib import Path
 from measuring import PSIGRID, measure, print_rows
 
 ROOT = Path(__file__).resolve().parent.parent
-RELEASE = "2bca9a0"
+RELEASE = "ec16396"
 COMMANDS = {
     "equilibrium ieee14": 9,
     "simulate ieee14 --remove 2-3": 9,

@@ -1,4 +1,4 @@
-"""Sweeps beside those of the first release, on one core: their times, and whether each row is the same."""
+"""Sweeps beside those of the last release, on one core: their times, and whether each row is the same."""
 
 import argparse
 import csv
@@ -42,14 +42,11 @@ def outcomes(folder: Path) -> dict[str, dict[str, object]]:
 
 
 def compare(release: list[str], words: list[object], folder: Path) -> list[object]:
-    """Our run that writes the rows, and draws a figure that the release does not, is not timed."""
     words = ["sweep", *words, "--jobs", 1]
-    measure([*release, *words, "--horizon", 1e-6])
-    measure([*PSIGRID, *words, "--out", folder / "now"])
-    before, now = (
-        measure([*release, *words, "--out", folder / "before"]).seconds,
-        measure([*PSIGRID, *words]).seconds,
-    )
+    programs = {"before": release, "now": PSIGRID}
+    for name, program in programs.items():
+        measure([*program, *words, "--out", folder / name])
+    before, now = (measure([*program, *words]).seconds for program in programs.values())
     for _ in range(2 * (before < _LONG)):
         before, now = (
             min(before, measure([*release, *words]).seconds),

@@ -4,6 +4,9 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 #if !defined(WIDE)
 #define LANES 2
@@ -69,6 +72,10 @@ static vec *take(Arena *arena, size_t count) {
 static int allocate(Arena *arena) {
     if (!(arena->allocation = calloc(arena->used + 1, sizeof(vec)))) return 0;
     arena->block = (vec *)(((uintptr_t)arena->allocation + sizeof(vec) - 1) & ~(uintptr_t)(sizeof(vec) - 1));
+#ifdef MADV_HUGEPAGE /* a large grid's vectors are read all over, which small pages make slow */
+    const uintptr_t page = 1 << 21, first = ((uintptr_t)arena->block + page - 1) & -page, end = (uintptr_t)(arena->block + arena->used);
+    if (end > first + page) madvise((void *)first, (end - first) & -page, MADV_HUGEPAGE);
+#endif
     arena->used = 0;
     return 1;
 }

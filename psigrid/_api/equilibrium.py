@@ -88,12 +88,13 @@ def _judged(system: EnergySystem, state: Floats) -> Equilibrium:
             else decays(leading, jacobian)
         )
     except TooManyStatesError as error:
+        from psigrid.solvers.stability.decay import all_modes_decay
         from psigrid.solvers.stability.eigenvalue_count import pencil_of
 
         # In M ẍ + D ẋ + H x = 0, with D and H positive definite, every mode decays.
-        is_grid = isinstance(system, GridModel)
-        leading, stable = None, True if is_grid and pencil_of(system, jacobian) is not None else None
-        if not stable:
+        is_damped = isinstance(system, GridModel) and pencil_of(system, jacobian) is not None
+        leading, stable = None, is_damped or all_modes_decay(jacobian, assembly_of(system).is_algebraic)
+        if stable is None:
             logging.getLogger("psigrid").warning("%s So it is not known whether this state is stable.", error)
     return Equilibrium(
         exists=True,

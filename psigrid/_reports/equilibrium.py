@@ -23,7 +23,8 @@ def _figures(result: Equilibrium) -> Table:
     rows = [
         *[("energy Ψ", result.energy, "its level in the landscape" if result.status else "")]
         * (result.energy is not None),
-        ("leading real part", decay, "1/s; if negative, small disturbances die away"),
+        *[("leading real part", decay, "1/s; if negative, small disturbances die away")]
+        * (decay is not None),
         ("residual", Figures(f"{result.residual:.1e}"), "the largest rate of change that is left"),
     ]
     if voltages := result.voltages:
@@ -79,7 +80,9 @@ def report(result: Equilibrium) -> Report:
         result.at_reactive_limit
     )
     if result.stable is None:
-        answer = "It is not known whether this equilibrium is stable, as its eigenvalues were not computed."
+        answer = (
+            "It is not known whether this equilibrium is stable, as it has too many eigenvalues to compute."
+        )
         return [answer, _proof(result), _figures(result), _most_loaded(result), limited]
     if result.status is None:
         return [f"This equilibrium is {'stable' if result.stable else 'not stable'}.", _figures(result)]

@@ -3,6 +3,7 @@ import re
 from psigrid._reports.layout import Report, Table
 from psigrid._reports.words import counted, grid_without, percent, significant
 from psigrid._results.modes import Mode, Modes
+from psigrid.solvers.stability.least_damped import MOST_GROWTH
 from psigrid.symbolic.errors import listing
 
 _SHOWN = 8
@@ -36,7 +37,7 @@ def report(result: Modes, most: int | None = None) -> Report:
         if result.stable
         else "The state is not stable."
         if result.stable is False
-        else "Only the band was searched, from a damping ratio of -2%, so stability is not judged."
+        else f"Only the band was searched, from {-MOST_GROWTH:.0%} damping up, so stability is not judged."
     )
     if result.band:
         answer += (

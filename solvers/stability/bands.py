@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from psigrid.solvers import progress
+from psigrid.solvers.stability.least_damped import MOST_DAMPING
 from psigrid.solvers.stability.rightmost import Pair, nearest
 from psigrid.symbolic.errors import SolverError
 
-MOST_DAMPING = 0.3
 _SLOPE = MOST_DAMPING / math.sqrt(1 - MOST_DAMPING**2)
 _GROWTH = 1.35
 _MOST_PER_DISC = 1500

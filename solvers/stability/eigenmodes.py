@@ -87,22 +87,21 @@ def band_modes(
 
     With a `count`, or with too many states for any other way, only the least damped are sought.
     """
-    from psigrid.solvers.stability.bands import MOST_DAMPING, within_band
+    from psigrid.solvers.stability.bands import within_band
     from psigrid.solvers.stability.eigenvalue_count import pencil_of
+    from psigrid.solvers.stability.least_damped import MOST_DAMPING, least_damped
 
     size, pencil = jacobian.shape[0], pencil_of(system, jacobian)
     is_algebraic = assembly_of(system).is_algebraic
     free = int((~is_algebraic).sum())
-    if (free > _LARGEST_DENSE_BAND and count) or (free > _LARGEST_DENSE and not (pencil and is_level)):
-        from psigrid.solvers.stability.least_damped import least_damped
-
-        if low <= 0:
-            raise InputError("In a grid this large a band must start above 0 Hz; try --band 0.1:2.")
+    finds_all = pencil is not None and is_level and size > _LARGEST_DENSE_BAND
+    finds_few = (free > _LARGEST_DENSE_BAND and count) or (free > _LARGEST_DENSE and not finds_all)
+    if (finds_all or finds_few) and low <= 0:
+        raise InputError("In a grid this large a band must start above 0 Hz; try --band 0.1:2.")
+    if finds_few:
         pairs, left, most = least_damped(jacobian, is_algebraic, low, high, count or _LEAST_DAMPED)
         return _modes(system, pencil, pairs, left, size), most, None
-    if pencil is not None and is_level and size > _LARGEST_DENSE_BAND:
-        if low <= 0:
-            raise InputError("In a grid this large a band must start above 0 Hz; try --band 0.1:2.")
+    if finds_all and pencil is not None:
         # By the pencil's bound, |s|² is at most its value for no damping plus 4 Re(s)².
         top = min(high, pencil.highest_frequency(0, 0) / (1 - 4 * MOST_DAMPING**2) ** 0.5)
         pairs = within_band(jacobian, low, top) if low < top else []

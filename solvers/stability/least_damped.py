@@ -5,11 +5,9 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from psigrid.solvers import progress
-from psigrid.solvers.numerics.linear import sparse_lu
+from psigrid.solvers.stability.shifted import Shifted
 from psigrid.symbolic.arrays import Bools
 from psigrid.symbolic.errors import SolverError
 
@@ -17,7 +15,7 @@ MOST_DAMPING, MOST_GROWTH = 0.3, 0.02
 """The damping ratios that are searched at most run from −MOST_GROWTH to MOST_DAMPING."""
 _PER_DISC, _MOST_DISCS, _WIDEST = 12, 2000, 0.2
 # A rough search for the nearest eigenvalue would, in its 40 steps, bring out any that is 15% nearer.
-_ROUGH, _SAFE, _FINE = 0.02, 0.85, 1e-8
+_ROUGH, _SAFE, _FINE = 0.2, 0.85, 1e-8
 _SAME = 1e-6
 
 
@@ -27,48 +25,6 @@ def _slope(ratio: float) -> float:
 
 def _ratio(value: complex) -> float:
     return -value.real / abs(value)
-
-
-class _Shifted:
-    """(A − σM)⁻¹M on the differential states, whose eigenvalues are 1/(λ − σ)."""
-
-    def __init__(self, jacobian: Any, is_algebraic: Bools, shift: complex) -> None:
-        self.shift, self._free = shift, ~is_algebraic
-        self._factors = sparse_lu(jacobian - shift * sparse.diags_array(1.0 * self._free), 1e-3)
-        if self._factors is None:
-            raise SolverError(f"The equations are singular near {shift.imag / math.tau:.3g} Hz.")
-
-    def whole(self, vector: Any, side: str = "N") -> Any:
-        right = np.zeros(len(self._free), complex)
-        right[self._free] = vector
-        return self._factors.solve(right, side)
-
-    def nearest(self, count: int, tolerance: float) -> list[complex]:
-        """Empty if ARPACK does not converge soon."""
-        size = int(self._free.sum())
-        operator = LinearOperator((size, size), lambda v: self.whole(v)[self._free], dtype=complex)
-        start = np.random.default_rng(0).standard_normal(size) + 0j
-        try:
-            values = eigs(
-                operator,
-                count,
-                v0=start,
-                ncv=min(size, 2 * count + 38),
-                maxiter=6,
-                tol=tolerance,
-                return_eigenvectors=False,
-            )
-        except ArpackError:
-            return []
-        return list(self.shift + 1 / values)
-
-    def vectors(self) -> tuple[Any, Any]:
-        """The right and the left one of the eigenvalue at the shift."""
-        right = left = np.random.default_rng(0).standard_normal(len(self._free)) + 0j
-        for _ in range(2):
-            right, left = self.whole(right[self._free]), self.whole(left[self._free], "T")
-            right, left = right / np.abs(right).max(), left / np.abs(left).max()
-        return right, left * self._free
 
 
 def least_damped(
@@ -98,7 +54,7 @@ def least_damped(
                 raise SolverError(
                     f"The eigenvalue solver did not converge near {top / math.tau:.3g} Hz; narrow the band."
                 )
-            shifted = _Shifted(jacobian, is_algebraic, centre)
+            shifted = Shifted(jacobian, is_algebraic, centre)
             distance = min((abs(value - centre) for value in shifted.nearest(1, _ROUGH)), default=0.0)
             discs.append((centre, _SAFE * distance))
             if distance < np.abs(corners - centre).max() / 2 and (
@@ -122,6 +78,6 @@ def least_damped(
             heapq.heappush(cells, half)
     progress.report("Modes", 1, 1)
     chosen = sorted((value for value in found if _ratio(value) <= most), key=_ratio)
-    vectors = [_Shifted(jacobian, is_algebraic, value * (1 + 1e-9)).vectors() for value in chosen]
+    vectors = [Shifted(jacobian, is_algebraic, value * (1 + 1e-9)).vectors() for value in chosen]
     left = np.array([own for _, own in vectors]).reshape(-1, len(is_algebraic)).T
     return [(value, right) for value, (right, _) in zip(chosen, vectors, strict=True)], left, most

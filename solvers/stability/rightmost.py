@@ -9,12 +9,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from psigrid.solvers import progress
-from psigrid.solvers.numerics.linear import sparse_lu
 from psigrid.solvers.stability.eigenvalue_count import Pencil
+from psigrid.solvers.stability.shifted import Shifted
 from psigrid.symbolic.errors import SolverError
 
 Pair = tuple[complex, Any]
@@ -40,16 +39,13 @@ def nearest(jacobian: Any, centre: complex, count: int, restarts: int) -> list[P
     if count >= size - 1:
         values, vectors = np.linalg.eig(jacobian.toarray())
         return [(values[i], vectors[:, i]) for i in np.argsort(np.abs(values - centre))[:count]]
-    shifted = sparse.csc_array(jacobian - centre * sparse.eye_array(size))
-    start = np.random.default_rng(0).standard_normal(size).astype(shifted.dtype)
-    # Pivots stay near the diagonal, where the first generator's dense row and column cause no fill.
-    if (factors := sparse_lu(shifted, 1e-3)) is None:
-        return None
+    start = np.random.default_rng(0).standard_normal(size).astype(type(centre))
     try:
-        inverse = LinearOperator(shifted.shape, factors.solve, dtype=shifted.dtype)
+        solve = Shifted(jacobian, np.zeros(size, bool), centre).whole
+        inverse = LinearOperator((size, size), solve, dtype=start.dtype)
         basis = min(size, 2 * count + 20)
         values, vectors = eigs(inverse, count, v0=start, ncv=basis, maxiter=restarts, tol=1e-13)
-    except (ArpackError, RuntimeError):
+    except (ArpackError, RuntimeError, SolverError):
         return None
     return [(centre + 1 / value, vector.copy()) for value, vector in zip(values, vectors.T, strict=True)]
 

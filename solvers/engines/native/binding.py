@@ -21,7 +21,7 @@ from psigrid.symbolic.arrays import Bools, Floats
 from psigrid.symbolic.memory import remembered
 
 _STARTS_WIDE = 5000  # states
-_LARGEST_WIDE = 50_000  # states; eight lanes take 2 kB for each
+_LARGEST_WIDE = 60_000  # states; eight lanes take 2 kB for each
 _NARROW_LANES = 2
 _WORTH_LOADING, _WORTH_COMPILING = 0.02, 1.0  # seconds spent at the width that suits less
 _SMALLEST_DIVIDED = 100  # states; below this, making a part costs more than it saves

@@ -16,7 +16,7 @@ typedef struct {
     const Link *links;
     const int32_t *pivots, *column_ends, *slot_rows, *slot_columns, *update_slots;
     const int32_t *plain, *bounded, *state_sites;
-    const double *lower, *upper, *rest, *drive, *drag, *algebraic, *capacity, *normal_table, *failed_table;
+    const double *lower, *upper, *rest, *drive, *drag, *algebraic, *error_weight, *capacity, *normal_table, *failed_table;
 } Model;
 
 /* A pin is 0, or infinite for a state that stays put. Newton's method also pins an angle in each island. */

@@ -13,7 +13,7 @@ from psigrid.solvers.engines.native.safe_region import Bound
 from psigrid.solvers.engines.native.tables import Indices, Sites, Tables, indices
 from psigrid.symbolic.arrays import Bools, Ints
 
-_BY_STATE = "lower", "upper", "rest", "drive", "drag", "algebraic"
+_BY_STATE = "lower", "upper", "rest", "drive", "drag", "algebraic", "error_weight"
 
 
 def _places(kept: Bools) -> Indices:

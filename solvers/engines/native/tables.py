@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from psigrid.solvers.engines.native.kernels import SiteKernel
 
 Indices = NDArray[np.int32]
+_LIMITED_WEIGHT = 0.1
 
 
 def words(*values: int | np.ndarray) -> "ctypes.Array[ctypes.c_int64]":
@@ -66,6 +67,7 @@ class Tables:
     drive: Floats
     drag: Floats
     algebraic: Floats
+    error_weight: Floats
     capacity: Floats
     normal_table: Floats
     failed_table: Floats
@@ -83,6 +85,17 @@ class Tables:
         return words(
             *sizes, *map(len, counted), statuses, self.guards, ctypes.addressof(self._sites), *arrays
         )
+
+
+def _error_weights(system: AbsoluteSystem) -> Floats:
+    """A controller's rate jumps at its limit. In a large grid, such corners would set every step."""
+    from psigrid.symbolic.limiters import Clip
+
+    weights = np.ones(system.size)
+    for sites in (own for own in system.placement.classes if own.on == "generator"):
+        limited = [position for position, rate in sites.rates.items() if isinstance(rate, Clip)]
+        weights[sites.terms.states[:, limited]] = _LIMITED_WEIGHT
+    return weights
 
 
 def tables_of(system: AbsoluteSystem, kernels: list["SiteKernel"]) -> Tables:
@@ -127,7 +140,12 @@ def tables_of(system: AbsoluteSystem, kernels: list["SiteKernel"]) -> Tables:
     ]
     arrays += [
         np.array(own, float, order="C")
-        for own in (*numbers, system.model.capacity, *branch_tables(system.model.switch))
+        for own in (
+            *numbers,
+            _error_weights(system),
+            system.model.capacity,
+            *branch_tables(system.model.switch),
+        )
     ]
     return Tables(
         len(network.power),

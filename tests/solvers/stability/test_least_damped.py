@@ -6,6 +6,7 @@ from scipy import sparse
 
 import psigrid
 from psigrid.solvers.stability import eigenmodes
+from psigrid.solvers.stability.decay import all_modes_decay
 from psigrid.solvers.stability.least_damped import least_damped
 
 
@@ -40,3 +41,27 @@ def test_a_minimum_with_damping_everywhere_is_stable_without_its_modes(monkeypat
     monkeypatch.setattr(eigenmodes, "_LARGEST_SEARCHED", 10)
     found = psigrid.equilibrium("ieee39", preset="real")
     assert found.stable is True and found.leading_real_part is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("planted", [-0.3 + 2j, 0, 7j, 1e-4 + 30j, 1e-6, 0.2 + 5j, 40])
+def test_one_mode_among_many_that_does_not_decay_is_never_overlooked(seed, planted):
+    random = np.random.default_rng(seed)
+    values = np.append(random.uniform(0, 12, 200) * 1j - random.uniform(0.3, 3, 200), planted)
+    blocks = sparse.block_diag([[[v.real, v.imag], [-v.imag, v.real]] for v in values], format="csc")
+    # Couplings above the blocks leave the eigenvalues, but make the matrix far from normal.
+    matrix = blocks + sparse.diags_array(random.uniform(-1, 1, 399), offsets=3)
+    verdict = all_modes_decay(matrix, np.zeros(402, bool))
+    assert (verdict is True) == (planted.real < 0)
+    assert verdict is False or planted.real < 0.1
+
+
+@pytest.mark.parametrize("gain", [1, 1000])
+def test_a_grid_with_too_many_states_for_its_spectrum_gets_the_same_verdict(monkeypatch, gain):
+    grid = psigrid.model("ieee39", preset="ac")
+    values = psigrid.functions(grid).values
+    grid = grid.with_values({name: gain * values[name] for name in values if name.startswith("SEXS_K_")})
+    known = psigrid.equilibrium(grid)
+    monkeypatch.setattr(eigenmodes, "_LARGEST_DENSE", 10)
+    found = psigrid.equilibrium(grid)
+    assert (found.stable, found.leading_real_part) == (known.stable, None) and known.stable == (gain == 1)
