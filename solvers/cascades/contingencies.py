@@ -73,6 +73,8 @@ def after(
     """Faults begin together. Lines and generators go as the last one is cleared."""
     network, start = cascades.network, snapshot.time
     lines, others = lines_among(network, elements), _others(network, elements)
+    if not others:
+        return (yield from cascades.after(snapshot, lines, stop_early=stop_early))
     reactance = _FAULT_REACTANCE * network.base_mva / 100
     faults = sorted((time, Shunt(node - len(network.generators), reactance)) for time, node in others if time)
     changes = Changes(faults=[shunt for _, shunt in faults])

@@ -70,7 +70,7 @@ def formed(system: AbsoluteSystem, regime: Regime, islands: Sequence[Sequence[in
 
 def balanced(system: AbsoluteSystem, regime: Regime, rule: str) -> Regime:
     """The regime once the rule has dealt with each island that was newly `formed`."""
-    if not (is_new := np.isnan(regime.frame)).any():
+    if not np.count_nonzero(is_new := np.isnan(regime.frame)):
         return regime
     power, frame = regime.power.copy(), regime.frame.copy()
     for island in set(regime.anchor[is_new].tolist()):

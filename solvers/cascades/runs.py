@@ -105,7 +105,8 @@ class Cascades:
 
     def balanced(self, snapshot: Snapshot) -> Snapshot:
         """Ends the changes of one instant: each island that they touched is rebalanced, once."""
-        return snapshot._replace(regime=islands.balanced(self.system, snapshot.regime, self.island_rule))
+        regime = islands.balanced(self.system, snapshot.regime, self.island_rule)
+        return snapshot if regime is snapshot.regime else snapshot._replace(regime=regime)
 
     def opened(self, snapshot: Snapshot, lines: Sequence[int]) -> Snapshot:
         """Not yet `balanced`. Removing a line that is already out does nothing."""

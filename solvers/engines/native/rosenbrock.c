@@ -120,7 +120,7 @@ static Step attempt(const Model *restrict model, const Stepper *restrict s, vec 
 
     Step step = {zero, zero, {0}, {0}};
     for (int i = 0; i < model->size; i++) {
-        vec value = trial[i] += last[i], error = model->error_weight[i] * absolute(last[i]);
+        vec value = trial[i] += last[i], error = (SYMMETRIC ? 1 : model->error_weight[i]) * absolute(last[i]);
         total += error;
         step.error = larger(step.error, error);
         step.change = larger(step.change, absolute(value - s->state[i]));
