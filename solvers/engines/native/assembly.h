@@ -55,9 +55,8 @@ static void factor_unsymmetric(const Model *model, const Matrix *matrix) {
             vec below = off[2 * slot] * inverse, above = off[2 * slot + 1] * inverse;
             diagonal[rows[slot]] -= below * off[2 * slot + 1];
             for (int other = slot + 1; other < end; other++, target++) {
-                const int is_above = rows[*target] != rows[slot];
-                off[2 * *target + is_above] -= below * off[2 * other + 1];
-                off[2 * *target + !is_above] -= above * off[2 * other];
+                off[2 * *target + 1] -= below * off[2 * other + 1];
+                off[2 * *target] -= above * off[2 * other];
             }
             off[2 * slot] = below, off[2 * slot + 1] = above;
         }

@@ -10,7 +10,7 @@ _MOST_UPDATES = 10_000_000
 
 
 class Elimination(NamedTuple):
-    """The factor's off-diagonal entries sit in slots, column after column."""
+    """The factor's off-diagonal entries sit in slots, column after column, with rows in the pivots' order."""
 
     pivots: list[int]
     column_ends: list[int]
@@ -47,6 +47,8 @@ def plan_elimination(nodes: int, edges: Ints) -> Elimination | None:
             heapq.heappush(queue, (len(neighbours[other]), height[other], other))
 
     pivots = sorted(columns, key=height.__getitem__)
+    rank = {node: at for at, node in enumerate(pivots)}
+    columns = {node: sorted(rows, key=rank.__getitem__) for node, rows in columns.items()}
     entries = [(row, pivot) for pivot in pivots for row in columns[pivot]]
     slots = {place: slot for slot, entry in enumerate(entries) for place in (entry, entry[::-1])}
     return Elimination(
