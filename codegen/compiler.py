@@ -111,6 +111,9 @@ def compiled(
         if (library := stored(key)) is None:
             if not build:
                 return None
+            _log.debug(
+                "Compiling the equations; later runs will find them in the cache.", extra={"at_once": True}
+            )
             _require_strict(command, defined)
             library = store(key, command, source)
         loaded = opened(library, load)

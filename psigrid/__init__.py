@@ -5,4 +5,5 @@ The public names are those of `__init__.pyi`, each imported on first use. Every 
 
 import lazy_loader
 
+__version__ = "0.2.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

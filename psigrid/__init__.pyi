@@ -53,3 +53,5 @@ from .symbolic.errors import InputError as InputError
 from .symbolic.errors import PsigridError as PsigridError
 from .symbolic.errors import SolverError as SolverError
 from .symbolic.system import EnergySystem as EnergySystem
+
+__version__: str

@@ -1,12 +1,16 @@
-"""Spelling out, in a public function's signature and docstring, the arguments that many of them share."""
+"""The arguments that many public functions share: in their signatures, docstrings and records."""
 
+import functools
 import inspect
-import textwrap
 from collections.abc import Callable
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from psigrid._provenance import calling, write_provenance
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_WITH_OWN_FILE = ("sweep", "landscape", "export")
 _SHARED = {
     "case": "a built-in name, a file, a Network, a model, a NetworkX graph, or a PYPOWER or pandapower case",
     "engine": '"native" (compiled C), "idas" (the reference), or "auto" for the first that can run',
@@ -51,9 +55,7 @@ _CASE_OPTIONS = {
 
 
 def _section(title: str, entries: dict[str, str]) -> str:
-    return f"\n\n{title}\n" + textwrap.indent(
-        "\n".join(f"`{n}`: {text}." for n, text in entries.items()), "    "
-    )
+    return f"\n\n{title}\n\n" + "\n".join(f"- `{name}`: {text}." for name, text in entries.items())
 
 
 def takes_a_case(function: Function) -> Function:
@@ -65,12 +67,28 @@ def takes_a_case(function: Function) -> Function:
         for name, (kind, _) in _CASE_OPTIONS.items()
     ]
     assert rest.kind is rest.VAR_KEYWORD
-    function.__signature__ = signature.replace(parameters=[*own, *options])  # type: ignore[attr-defined]
+
+    @functools.wraps(function)
+    def recorded(*arguments: Any, **named: Any) -> Any:
+        try:
+            bound = signature.bind(*arguments, **named)
+        except TypeError:
+            return function(*arguments, **named)  # for Python's own message
+        bound.apply_defaults()
+        given = bound.arguments | dict.fromkeys(_CASE_OPTIONS) | bound.arguments[rest.name]
+        del given[rest.name]
+        with calling(function.__name__, given) as is_first:
+            result = function(*arguments, **named)
+            if is_first and function.__name__ not in _WITH_OWN_FILE and given.get("out") is not None:
+                write_provenance(Path(given["out"]))
+            return result
+
+    recorded.__signature__ = signature.replace(parameters=[*own, *options])  # type: ignore[attr-defined]
     words = inspect.cleandoc(function.__doc__ or "")
     shared = {p.name: _SHARED[p.name] for p in own if p.name in _SHARED and f"`{p.name}`" not in words}
-    function.__doc__ = (
+    recorded.__doc__ = (
         words
         + _section("Shared arguments:", shared)
         + _section("Options of the case:", {name: text for name, (_, text) in _CASE_OPTIONS.items()})
     )
-    return function
+    return cast(Function, recorded)

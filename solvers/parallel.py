@@ -120,12 +120,11 @@ class Workers(Generic[Context]):
         items: Sequence[Task],
         least: int,
         most: int,
-        opening: int | None = None,
     ) -> Iterator[Result]:
         """`function` on batches of the items, as they finish.
 
         Large batches waste least. But none should take so long that a kill loses much, and the last ones
-        shrink so that all workers finish together. A small `opening` batch soon tells how long all will take.
+        shrink so that all workers finish together.
         """
         parts, affordable = 1 if self._jobs == 1 else 2 * self._jobs, least
         if self._executor is not None:
@@ -136,7 +135,6 @@ class Workers(Generic[Context]):
             first = 0
             while first < len(items):
                 size = min(most, max(least, min(affordable, (len(items) - first) // parts)))
-                size = opening if opening and not first else size
                 yield items[first : (first := first + size)]
 
         for result, items_per_second in self.map(partial(_timed, function), batches(), in_order=False):

@@ -6,9 +6,14 @@ import numbers
 from collections.abc import Iterable
 from typing import Any
 
+from psigrid.symbolic.spelling import for_the_caller
+
 
 class PsigridError(Exception):
     """Base of all errors that psigrid raises on purpose."""
+
+    def __str__(self) -> str:
+        return for_the_caller(super().__str__())
 
 
 class InputError(PsigridError, ValueError):

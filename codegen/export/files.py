@@ -38,6 +38,7 @@ class Exported:
     """By a state's index, a value whose crossing is an event in an FMU."""
     out_status: float | None = None
     """If the last parameters are breakers, one for each threshold: where an FMU puts a state that crosses."""
+    provenance: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def point(self) -> Floats:
@@ -82,6 +83,7 @@ def _manifest(name: str, exported: Exported, places: Patterns, files: list[str])
         "name": name,
         "system": assembly.name,
         "credit": exported.credit,
+        **exported.provenance,
         "files": files,
         "has_operating_point": exported.operating_point is not None,
         "jacobian_is_exact": assembly.has_constant_structure,

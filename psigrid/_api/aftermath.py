@@ -118,5 +118,6 @@ def grid_trajectory(system: AbsoluteSystem, record: Recording) -> Trajectory:
         island_energy=Named([network.node_names[anchor] for anchor in record.anchors], record.island_energy),
         flows_mw=Named(network.branch_names, network.base_mva * network.branch_flows(record.flows)),
         voltage=voltage,
+        load_lost_mw=frozen(record.load_lost_mw),
         **controls,
     )

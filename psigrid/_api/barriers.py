@@ -3,6 +3,7 @@
 import logging
 from typing import Unpack
 
+from psigrid._api.runs import cascades_of
 from psigrid._case.model import Case, CaseOptions, system_of
 from psigrid._files import FilePath, output_folder, save_figure
 from psigrid._options import takes_a_case
@@ -68,7 +69,9 @@ def barriers(
     else:
         in_service = [line for line, fixed in enumerate(network.fixed) if not fixed and line not in removal]
         result = _of_grid(
-            Cascades(grid_of(system), engine, islands, horizon, tolerance), removal, [*chosen] or in_service
+            cascades_of(grid_of(system), engine, islands, horizon, tolerance),
+            removal,
+            [*chosen] or in_service,
         )
     if folder:
         save_figure(result.plot(), folder / "barriers.png")

@@ -13,6 +13,7 @@ from psigrid.models.grid.model import GridModel, grid_of
 from psigrid.solvers.census.survey import Survey, survey
 from psigrid.solvers.equilibria.singular_structure import is_singular_at, structure_doubt
 from psigrid.symbolic.errors import InputError, listing, whole
+from psigrid.symbolic.spelling import for_the_caller
 from psigrid.symbolic.system import assembly_of
 
 _OPEN_BREAKERS = (
@@ -80,7 +81,7 @@ def census(
         starts=found.effort.starts,
         converged=found.effort.converged,
         last_new=max(found.effort.discoveries, default=0),
-        note=" ".join(filter(None, remarks)),
+        note=for_the_caller(" ".join(filter(None, remarks))),
         count=product.count,
         max_index=max_index,
         minima_complete=minima_proved and not doubt,

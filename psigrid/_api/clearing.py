@@ -11,6 +11,7 @@ from typing import Unpack
 import numpy as np
 
 from psigrid._api.disturbances import find_bus, shunt_of
+from psigrid._api.runs import cascades_of
 from psigrid._case.model import Case, CaseOptions, grid_for, network_of
 from psigrid._files import FilePath, cell, output_folder, replacing, save_figure
 from psigrid._options import takes_a_case
@@ -22,7 +23,6 @@ from psigrid.models.network.indexed import IndexedNetwork, LineNames
 from psigrid.models.network.network import indexed
 from psigrid.models.network.records import BusName
 from psigrid.solvers import progress
-from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.cascades.slipping import slipped_links
 from psigrid.solvers.cascades.snapshot import Snapshot
 from psigrid.solvers.engines.protocol import Segment, Shunt
@@ -78,7 +78,7 @@ def clearing(
     longest, folder = positive(longest, "The longest fault"), output_folder(out)
     grid = grid_for(case, described, options)
     faults = [shunt_of(grid, bus, reactance) for bus in buses]
-    screener = Screener(Cascades(grid, engine, islands, horizon, tolerance), opened, longest)
+    screener = Screener(cascades_of(grid, engine, islands, horizon, tolerance), opened, longest)
     found, errors = [], []
     with Workers(screener, jobs, executor) as workers:
         for batch in workers.map_batches(Screener.verdicts, faults, _FAULTS_AT_ONCE, 4 * _FAULTS_AT_ONCE):
@@ -187,10 +187,13 @@ def _notes(screener: Screener, verdict: FaultLimits, is_bound: bool | None) -> I
             break
     if is_bound is False:
         yield (
-            "The energy estimate is NOT a lower bound here: step is lost with less energy than the saddle's. "
+            "The energy estimate is NOT a lower bound here: synchronism is lost below the saddle's energy. "
             "Use the simulated time."
         )
-    for limit, words in ((verdict.held, "loses step"), (verdict.free, "trips a line or loses step")):
+    for limit, words in (
+        (verdict.held, "loses synchronism"),
+        (verdict.free, "trips a line or loses synchronism"),
+    ):
         if limit.late is not None:
             yield (
                 f"A fault of {SHORTER * (limit.bracket.survived or 0):.3f} s still {words}, but "

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
@@ -12,6 +13,7 @@ import numpy as np
 from psigrid._case.model import Case, CaseOptions, system_of
 from psigrid._files import FilePath, output_folder, path_of, replacing
 from psigrid._options import takes_a_case
+from psigrid._provenance import provenance
 from psigrid._results.export import Export
 from psigrid.codegen.export import seal
 from psigrid.codegen.export.files import Constant, Exported, casadi_file, file_names, fmu_file, render
@@ -88,7 +90,7 @@ def export(
             "FMI 2.0 has no algebraic states, and this model has some. Leave out --fmu, and give the "
             "exported residual to a solver such as IDA."
         )
-    contents = render(name, exported, casadi=bool(casadi), fmu=bool(fmu))
+    contents = render(name, replace(exported, provenance=provenance()), casadi=bool(casadi), fmu=bool(fmu))
     if fmu:
         contents[fmu_file(name)] = packed(name, exported, contents)
     # Asked again, since a large case leaves time to edit a file.

@@ -6,6 +6,7 @@ import logging
 from concurrent.futures import Executor
 from typing import Unpack
 
+from psigrid._api.runs import cascades_of
 from psigrid._case.model import Case, CaseOptions, grid_for, network_of
 from psigrid._files import FilePath, output_folder, replacing, save_figure
 from psigrid._options import takes_a_case
@@ -16,11 +17,12 @@ from psigrid.models.network.network import indexed
 from psigrid.models.network.presets import HORIZON
 from psigrid.models.readers.native import to_json
 from psigrid.solvers import progress
-from psigrid.solvers.cascades.runs import Cascades
 from psigrid.solvers.equilibria.landscape import landscape_rows
 from psigrid.solvers.equilibria.levels import find_level
 from psigrid.solvers.equilibria.removal_counts import landscape_size
 from psigrid.symbolic.errors import whole
+
+_WORTH_ANNOUNCING = 50_000
 
 
 @takes_a_case
@@ -52,8 +54,10 @@ def landscape(
     network = indexed(described := network_of(case, **options))
     max_removals = min(whole(max_removals, "The number of removals"), max(1, len(network.lines)))
     size = landscape_size(network.topology, max_removals, whole(max_sets, "The limit on sets"))
-    logging.getLogger("psigrid").info("The landscape has %s connected sets.", size)
-    cascades = Cascades(grid_for(case, described, options), engine, islands, horizon, tolerance)
+    logging.getLogger("psigrid").info(
+        "The landscape has %s connected sets.", size, extra={"at_once": size.sets >= _WORTH_ANNOUNCING}
+    )
+    cascades = cascades_of(grid_for(case, described, options), engine, islands, horizon, tolerance)
     folder, done = output_folder(out), 0
     tally = Tally(network, reach=reach, certify=certify, keep_levels=keep_levels)
 

@@ -4,6 +4,7 @@ import contextlib
 from concurrent.futures import Executor
 from typing import Unpack
 
+from psigrid._api.runs import cascades_of
 from psigrid._case.model import Case, CaseOptions, grid_for, network_of
 from psigrid._options import takes_a_case
 from psigrid._results.records import (
@@ -17,7 +18,7 @@ from psigrid.models.network.indexed import LineNames
 from psigrid.models.network.network import indexed
 from psigrid.models.network.presets import HORIZON
 from psigrid.solvers import progress
-from psigrid.solvers.cascades.runs import Cascades, protected
+from psigrid.solvers.cascades.runs import protected
 from psigrid.solvers.cascades.sweep import CascadeRow, End, Sweeper, lines_of, sweep_rows
 from psigrid.solvers.equilibria.levels import Removal
 from psigrid.symbolic.errors import InputError, SolverError
@@ -54,7 +55,7 @@ def rescue(
     network = indexed(described := network_of(case, **options))
     if not (removal := network.find_lines(remove)):
         raise InputError("No line is removed; name one, as in --remove 2-3.")
-    cascades = Cascades(protected(grid_for(case, described, options)), engine, islands, horizon, tolerance)
+    cascades = cascades_of(protected(grid_for(case, described, options)), engine, islands, horizon, tolerance)
     (unaided,) = Sweeper(cascades).together([(removal,)])
     if unaided.error or not _has_ended(unaided.ends[0]):
         raise SolverError(unaided.error or _UNSETTLED)
@@ -113,6 +114,7 @@ def rescue(
         collapse=base.collapse,
         load_lost_is_lower_bound=bool(base.collapse),
         failed_after_overload=line_events(network, base.relieved),
+        _network=described,
         ranked_by="load_lost_mw" if load_first else "largest_island",
         errors=tuple(
             Unsolved(network.name_lines(lines_of(row.outages)), row.error or _UNSETTLED)

@@ -5,6 +5,7 @@ from typing import Unpack
 
 from psigrid._api.aftermath import failed_after_overload, final_islands, grid_trajectory, redispatch, shed
 from psigrid._api.disturbances import Disturbance
+from psigrid._api.runs import assumptions, cascades_of
 from psigrid._api.schedule import Performance, Schedule, schedule_of
 from psigrid._case.model import Case, CaseOptions, system_of
 from psigrid._files import FilePath, output_folder, replacing, save_figure
@@ -84,7 +85,7 @@ def simulate(
                 f"Line {listing(network.name_lines(both))} is both removed and held; choose one."
             )
         cascades, folder = (
-            Cascades(protected(grid_of(system)), engine, islands, horizon, tolerance),
+            cascades_of(protected(grid_of(system)), engine, islands, horizon, tolerance),
             output_folder(out),
         )
         result, error = _cascade(cascades, _first_snapshot(cascades, start), schedule, held, step)
@@ -136,6 +137,7 @@ def _cascade(
         removals=line_events(network, tuple(performance.removals)),
         failures=line_events(network, snapshot.failures),
         held=network.name_lines(held),
+        _assumptions=assumptions(cascades),
         largest_island=cascades.largest_island(snapshot),
         islands=final_islands(cascades, snapshot),
         load_lost_mw=cascades.load_lost_mw(snapshot),

@@ -6,8 +6,10 @@ import logging
 import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any, Unpack
 
+from psigrid._api.runs import cascades_of
 from psigrid._api.sweep_sets import Selection, every_set, listed_sets, sampled_sets
 from psigrid._case.model import Case, CaseOptions, grid_for, network_of
 from psigrid._files import FilePath, output_folder, save_figure
@@ -86,7 +88,7 @@ def sweep(
         selection = sampled_sets(network, order, sample, seed, max_sets, splitting=splitting)
     else:
         selection = every_set(network, order, max_sets, splitting=splitting, generators=generators)
-    cascades = Cascades(protected(grid_for(case, described, options)), engine, islands, horizon, tolerance)
+    cascades = cascades_of(protected(grid_for(case, described, options)), engine, islands, horizon, tolerance)
     if any(has_fault(network, lines_of(own)) for own in selection.sets.values()) and not has_voltages(
         cascades.model
     ):
@@ -98,6 +100,7 @@ def sweep(
     store = SweepStore(folder, settings, scope._asdict()) if folder else None
     with store.locked() if store else contextlib.nullcontext():
         result = summary(settings, scope, _run(cascades, selection, store, jobs, executor))
+        result = replace(result, _network=described)
         if folder:
             save_figure(result.plot(), folder / "sweep.png")
     return result
@@ -139,7 +142,12 @@ def _run(
     sets, total = selection.sets, f"{len(selection.sets):,}"
     done = {row.removed: row for row in store.resume(sets)} if store else {}
     if done or len(sets) >= _WORTH_ANNOUNCING:
-        _log.info("The sweep has %s sets%s.", total, f"; {len(done):,} are done already" * bool(done))
+        _log.info(
+            "The sweep has %s sets%s.",
+            total,
+            f"; {len(done):,} are done already" * bool(done),
+            extra={"at_once": True},
+        )
     waiting = {outages: names for names, outages in sets.items() if names not in done}
     progress.report("Sweep", len(done), len(sets))
     try:

@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypedDict, TypeGua
 
 from psigrid._files import FilePath
 from psigrid._options import takes_a_case
+from psigrid._provenance import in_effect, keep_with
 from psigrid.models.dynamics.registry import has_users_models
+from psigrid.models.grid.protection import REAL_TRIP_TIME
 from psigrid.models.grid.sizing import DEFAULT_MARGINS, Sizing
 from psigrid.models.network.network import Network, at_status, indexed
 from psigrid.models.network.notes import cautions, with_voltages
+from psigrid.models.network.presets import CHOICES
 from psigrid.models.network.unserved import check_sources
 from psigrid.models.readers.capacities import has_ratings, read_capacities, with_ratings
 from psigrid.models.readers.load import load
@@ -127,6 +130,7 @@ def network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
         for caution in cautions(network, indexed(network)):
             _log.warning("%s", caution)
         rule = capacity_rule(network, options)
+        _note_choices(network, rule, bool(options.get("voltages")))
         instead = network.preset == "real" and options.get("capacity") is None and rule != "rating"
         _log.info(
             "%s Capacity: %s%s.",
@@ -135,13 +139,28 @@ def network_of(case: Case, **options: Unpack[CaseOptions]) -> Network:
             ", as no line is rated" * instead,
             extra={"choices": {"preset": network.preset, "capacity": rule}},
         )
-        _log.info("%s", indexed(network).balance_note)
+        _log.info("%s", indexed(network).balance_note, extra={"choices": {}})
         if instead:
             _log.warning(
                 "Each line is assumed to trip just above its worst flow after a single outage, and any "
                 "trips follow from that; --capacity FILE or --margin gives other limits."
             )
     return network
+
+
+def _note_choices(network: Network, capacity: str, voltages: bool) -> None:
+    view, is_ac = indexed(network), network.preset == "ac"
+    choices = {name: values[network.preset != "paper"] for name, values in CHOICES.items()} | dict(
+        network.choices
+    )
+    own = {"loads": "standard", "reactive_limits": "enforce"} if is_ac else {"voltages": voltages, **choices}
+    in_effect(
+        preset=network.preset,
+        capacity=capacity,
+        balance=view.dispatch[1],
+        relays="all" if is_ac else "none",
+        **own,
+    )
 
 
 def preset_note(network: Network) -> str:
@@ -202,7 +221,10 @@ def model(case: Case, **options: Unpack[CaseOptions]) -> "GridModel":
     from psigrid.models.grid.model import GridModel
 
     grid = grid_for(case, network_of(case, **options), options)
-    return case if isinstance(case, GridModel) else GridModel(grid)
+    if isinstance(case, GridModel):
+        return case
+    keep_with(built := GridModel(grid))
+    return built
 
 
 def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
@@ -223,8 +245,13 @@ def grid_for(case: Case, network: Network, options: CaseOptions) -> "Grid":
     )
     if network.preset == "ac" and is_plain and not has_users_models():
         known = _Known(network)
-        return _remembered_grid(known, own).known_by(repr((known.identity, own)))
-    return _built(network, options)
+        grid = _remembered_grid(known, own).known_by(repr((known.identity, own)))
+    else:
+        grid = _built(network, options)
+    in_effect(margin=grid.margin, **({} if network.preset == "ac" else grid.protection._asdict()))
+    if network.preset != "paper" and "switch" not in given:
+        in_effect(trip_time=REAL_TRIP_TIME)
+    return grid
 
 
 class _Known(NamedTuple):

@@ -47,7 +47,7 @@ def clearing(
     scheduler: str | None,
     **options: Any,
 ) -> None:
-    """Find how long a fault may last before step is lost.
+    """Find the critical clearing time of a fault.
 
     The model always has --voltages. Here --horizon is how long to watch after clearing, 3 s by default.
     """

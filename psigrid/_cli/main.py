@@ -8,10 +8,11 @@ from collections.abc import Sequence
 
 import click
 
-from psigrid._cli.display import reporting
+import psigrid
+from psigrid._cli.display import be_quiet, reporting
 from psigrid._cli.spelling import spell_on
 from psigrid.codegen.cache import cache_folder
-from psigrid.symbolic.errors import InputError, SolverError
+from psigrid.symbolic.errors import InputError, PsigridError, SolverError
 from psigrid.symbolic.memory import remember_in
 
 COMMANDS = (
@@ -20,16 +21,28 @@ COMMANDS = (
 )
 
 
+_QUIET = click.Option(
+    ["--quiet"],
+    is_flag=True,
+    expose_value=False,
+    callback=be_quiet,
+    help="Print only the answer, and any error.",
+)
+
+
 class _InGivenOrder(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
 
-def _application(wanted: str = "") -> click.Group:
+def application(wanted: str = "") -> click.Group:
     """With the `wanted` command alone if there is one of that name, since each takes time to import."""
     names = [wanted] if wanted in COMMANDS.split() else COMMANDS.split()
+    commands = [getattr(importlib.import_module(f"psigrid._cli.{name}"), name) for name in names]
+    for command in commands:
+        command.params += [_QUIET] * (_QUIET not in command.params)
     group = _InGivenOrder(
-        commands=[getattr(importlib.import_module(f"psigrid._cli.{name}"), name) for name in names],
+        commands=commands,
         help="Equation-based modelling of cascading failures in power grids.",
         context_settings={
             "help_option_names": ["-h", "--help"],
@@ -37,13 +50,16 @@ def _application(wanted: str = "") -> click.Group:
             "show_default": True,
         },
     )
-    return click.version_option(
-        package_name="psigrid", message="psigrid %(version)s", help="Show the version."
-    )(group)
+    return click.version_option(psigrid.__version__, message="psigrid %(version)s", help="Show the version.")(
+        group
+    )
 
 
 def _complain(message: object, code: int) -> int:
-    print("Error:", " ".join(str(message).split()), file=sys.stderr)
+    words = (
+        BaseException.__str__(message) if isinstance(message, PsigridError) else str(message)
+    )  # with flags
+    print("Error:", " ".join(words.split()), file=sys.stderr)
     return code
 
 
@@ -52,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         with reporting():
-            return _application(words[0]).main(words, "psigrid", standalone_mode=False) or 0
+            return application(words[0]).main(words, "psigrid", standalone_mode=False) or 0
     except InputError as error:
         return _complain(error, 2)
     except SolverError as error:

@@ -29,20 +29,26 @@ class _Task:
     done: int
     total: int
     may_end_early: bool
+    reports: int = 0
+    reported: float = 0.0
 
     def describe(self, now: float) -> str:
+        """Work comes in batches from several workers, so the rate is that up to the last, of at least two."""
         words = f"{self.name}: {self.done:,} of {self.total:,} in {duration(now - self.start)}"
-        if (gained := self.done - self.done_before) <= 0:
+        if (gained := self.done - self.done_before) <= 0 or self.reports < 2:
             return f"{words}, time left not yet known"
-        left = duration((now - self.start) * (self.total - self.done) / gained)
+        left = duration((self.reported - self.start) * (self.total - self.done) / gained)
         return f"{words}, {'up to' if self.may_end_early else 'about'} {left} left"
 
 
 class Status:
     """Shows a task once it has taken a while, and a sign of life during work that reports none."""
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock, self._lock = clock, threading.RLock()
+    def __init__(
+        self, clock: Callable[[], float] = time.monotonic, when_slow: Callable[[], object] = object
+    ) -> None:
+        """`when_slow` says what should not wait for the end of a long run."""
+        self._clock, self._lock, self._when_slow = clock, threading.RLock(), when_slow
         self._start = self._last_line = clock()
         self._task: _Task | None = None
         self._due, self._drawn, self._is_over = 0.0, 0, False
@@ -57,12 +63,15 @@ class Status:
                 self._due = self._task.start + (_PATIENCE if sys.stderr.isatty() else 2 * _PATIENCE)
             else:
                 self._task.done, self._task.total = done, total
+                self._task.reports, self._task.reported = self._task.reports + 1, self._clock()
 
     def tick(self) -> None:
         with self._lock:
             now, task = self._clock(), self._task
             if self._is_over or (task and now < self._due):
                 return
+            if now - self._start >= _LONGEST_SILENCE:
+                self._when_slow()
             if task is None:
                 if now - self._last_line >= _LONGEST_SILENCE:
                     self.say(f"Still working after {duration(now - self._start)}.")

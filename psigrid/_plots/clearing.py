@@ -41,7 +41,7 @@ def figure(result: Clearing) -> Figure:
         axes.set_ylabel(label)
     for axes in columns[-1]:
         axes.legend(frameon=False, fontsize=9, loc="lower right")
-    # Ψ plunges once step is lost, which would flatten all else.
+    # Ψ plunges once synchronism is lost, which would flatten all else.
     highest = max(np.nan_to_num(swing.energy).max() for swing in swings.values())
     columns[0][2].set_ylim(0, 1.25 * max(highest, result.critical_energy or 0) or 1)
     columns[0][1].set_ylim(bottom=0)

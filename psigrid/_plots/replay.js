@@ -53,12 +53,21 @@
       const isGenerator = node < generators, island = islands[node];
       const facts = [isGenerator ? `generator ${name}: ${megawatts(-data.power[node])} before the events`
         : `bus ${name}: load ${megawatts(data.power[node])} before the events`];
-      if (island >= 0 && isGenerator) facts.push(`ω = ${frequency(frame, node).toPrecision(3)} rad/s`);
+      if (island >= 0 && isGenerator) facts.push(`${data.frequencyName} = ${+frequency(frame, node).toPrecision(5)}`);
       if (island >= 0 && !isGenerator && data.voltage) facts.push(`V = ${voltage(frame, node - generators).toFixed(3)}`);
       facts.push(island < 0 ? "without power" : `island ${island + 1}`);
       const [x, y] = points[node], marker = isGenerator ? "square" : "circle";
       return { x, y, marker, size, colour: data.colours[island], tip: facts.join(", ") };
     });
+  }
+
+  // Of labels that would overlap, the first is kept. Zooming in shows the others.
+  function apart(labels) {
+    const pixels = element("map").clientHeight / (map.y_range.end - map.y_range.start), kept = [];
+    const clash = (a, b) => Math.abs(a.y - b.y) * pixels < 14
+      && Math.abs(a.x - b.x) * pixels < 7 * (a.x < b.x ? a : b).text.length + 4;
+    for (const label of labels) if (!kept.some((other) => clash(label, other))) kept.push(label);
+    return kept;
   }
 
   function draw() {
@@ -77,7 +86,7 @@
       x: middle(event.nodes, 0), y: middle(event.nodes, 1), colour: OUT[event.kind][0],
       text: event.number ? `${event.number}: ${event.target}` : `removed ${event.target}`,
     })).filter(({ x, y }) => inView(x, y));
-    fill("labels", [...buses, ...lost.filter((_, rank) => rank < 3 || rank >= lost.length - 12)]);
+    fill("labels", apart([...lost.slice(0, 2), ...lost.slice(2).reverse().slice(0, 30), ...buses]));
     for (const cursor of named("cursor")) cursor.location = now;
     element("clock").textContent = `t = ${now.toFixed(3)} s`;
     buttons.forEach((button, rank) => button.classList.toggle("past", data.events[rank].time <= now));

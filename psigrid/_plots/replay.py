@@ -14,6 +14,7 @@ from psigrid._plots.positions import positions
 from psigrid._plots.replay_plots import map_plot, trace_plots
 from psigrid._plots.stages import DEAD, Stage, nodes_of, stages, time_shown
 from psigrid._plots.style import island_colour
+from psigrid._reports.own_grids import frequency_of
 from psigrid._results.simulate import timeline
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.symbolic.arrays import Floats, Ints
@@ -55,7 +56,8 @@ def _data(run: "Simulation", network: IndexedNetwork, history: list[Stage], rows
     trajectory, points = run.trajectory, positions(network)
     branch = {name: column for column, name in enumerate(network.branch_names)}
     generators = len(network.generators)
-
+    assert run.network is not None
+    frequency, unit = frequency_of(run.network, trajectory.frequency.array[rows])
     return {
         "time": trajectory.time[rows].tolist(),
         "points": points.round(5).tolist(),
@@ -67,7 +69,8 @@ def _data(run: "Simulation", network: IndexedNetwork, history: list[Stage], rows
         "branch": [branch.get(name, -1) for name in network.line_names],
         "loading": _packed(trajectory.loading.array[rows] * ~network.fixed),
         "flows": _packed(trajectory.flows_mw.array[rows]),
-        "frequency": _packed(trajectory.frequency.array[rows]),
+        "frequency": _packed(frequency),
+        "frequencyName": unit,
         "voltage": _packed(trajectory.voltage.array[rows]) if trajectory.voltage else "",
         "hosts": network.virtual_ends[:, 1].tolist(),
         "stages": [
@@ -100,10 +103,12 @@ def replay_page(run: "Simulation", network: IndexedNetwork, summary: str) -> str
         logging.getLogger("psigrid").warning(advice, __version__, *_LOWEST_BOKEH, *_UNTRIED_BOKEH)
     rows, folder = _frames(run, len(network.lines)), files("psigrid._plots")
     data = _data(run, network, history := stages(run, network), rows)
-    data |= {"map": json_item(map_plot()), "traces": json_item(trace_plots(run, network, history, rows))}
+    data |= {"map": json_item(map_plot()), "traces": json_item(trace_plots(run, network, history))}
     parts = {
         "title": html.escape(network.name),
         "summary": html.escape(summary),
+        "assumptions": html.escape("".join(run._assumptions[:1])),
+        "notes": html.escape(" ".join(run._assumptions[1:])),
         # Without "<", nothing in the data can end its element.
         "data": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
         "bokeh": "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw),

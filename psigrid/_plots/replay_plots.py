@@ -6,11 +6,12 @@ import numpy as np
 
 from psigrid._plots.stages import Stage, time_shown, while_in_service
 from psigrid._plots.style import GREY, island_colour
+from psigrid._reports.own_grids import frequency_of
 from psigrid._results.simulate import Simulation
 from psigrid.models.network.indexed import IndexedNetwork
-from psigrid.symbolic.arrays import Floats, Ints
+from psigrid.symbolic.arrays import Floats
 
-_MOST_TRACES = 30
+_MOST_TRACES, _MOST_POINTS = 8, 3000
 _FAILED = "#c2189b"  # as in replay.js, where red is a high loading
 
 
@@ -39,47 +40,49 @@ def _trace_plot(
     return plot
 
 
-def trace_plots(run: Simulation, network: IndexedNetwork, history: list[Stage], rows: Ints) -> Any:
+def trace_plots(run: Simulation, network: IndexedNetwork, history: list[Stage]) -> Any:
     from bokeh.layouts import column
     from bokeh.models import Range1d, Span
 
-    trajectory, span = run.trajectory, Range1d(0, time_shown(run))
+    assert run.network is not None
+    trajectory, span, generators = run.trajectory, Range1d(0, time_shown(run)), len(network.generators)
+    rows = slice(None, None, 1 + len(trajectory.time) // _MOST_POINTS)
     time, colours = trajectory.time[rows], [island_colour(number) for number in history[-1].islands.tolist()]
 
-    def widest(label: str, noun: str, values: Any, colours: list[str]) -> Any:
-        chosen = np.argsort(-np.ptp(values.array[rows], axis=0), kind="stable")[:_MOST_TRACES]
-        names, own = [f"{noun} {values.names[i]}" for i in chosen], [colours[i] for i in chosen]
-        return _trace_plot(label, time, values.array[rows][:, chosen], names, own, span)
+    def widest(label: str, names: list[str], values: Floats, colours: list[str]) -> Any:
+        chosen = np.argsort(-np.ptp(values, axis=0), kind="stable")[:_MOST_TRACES]
+        return _trace_plot(
+            label, time, values[:, chosen], [names[i] for i in chosen], [colours[i] for i in chosen], span
+        )
 
-    plots = [widest("Frequency ω (rad/s)", "generator", trajectory.frequency, colours)]
+    def single(label: str, name: str, values: Floats) -> Any:
+        return _trace_plot(label, time, values[rows, None], [name], ["black"], span)
+
+    frequency, unit = frequency_of(run.network, trajectory.frequency.array[rows])
+    plots = [widest(unit, [f"generator {name}" for name in trajectory.frequency], frequency, colours)]
     if trajectory.voltage:
-        plots.append(widest("Voltage (p.u.)", "bus", trajectory.voltage, colours[len(network.generators) :]))
+        buses = [f"bus {name}" for name in trajectory.voltage]
+        plots.append(widest("V (p.u.)", buses, trajectory.voltage.array[rows], colours[generators:]))
     loading = while_in_service(trajectory.loading.array[rows], time, history)
     failed = network.find_lines(failure.line for failure in run.failures)
+    first = [
+        line for failure in run.failures[: _MOST_TRACES - 2] for line in network.find_lines([failure.line])
+    ]
     peaks = np.nan_to_num(loading * ~network.fixed).max(axis=0)
-    spread = failed[:: 1 + len(failed) // (_MOST_TRACES - 10)]
-    others = [line for line in np.argsort(-peaks, kind="stable").tolist() if line not in failed]
-    chosen = [*spread, *others][:_MOST_TRACES][::-1]
+    chosen = list(dict.fromkeys([*first, *np.argsort(-peaks, kind="stable").tolist()]))[:_MOST_TRACES][::-1]
     names, own = (
         [f"line {network.line_names[i]}" for i in chosen],
         [_FAILED if i in failed else GREY for i in chosen],
     )
     plots.append(
         _trace_plot(
-            "Loading λ" if trajectory.status else "Current / limit",
-            time,
-            loading[:, chosen],
-            names,
-            own,
-            span,
+            "Loading λ" if trajectory.status else "I / limit", time, loading[:, chosen], names, own, span
         )
     )
-    plots[-1].y_range = Range1d(0, float(np.clip(1.05 * peaks.max(initial=0), 1.1, 3)))
+    plots[-1].y_range = Range1d(0, max(1.1, 1.05 * float(peaks.max(initial=0))))
     plots[-1].add_layout(Span(location=1, dimension="width", line_dash="dashed", line_color="grey"))
-    if trajectory.status:
-        plots.append(
-            _trace_plot("Energy Ψ (p.u.)", time, trajectory.energy[rows, None], ["Ψ"], ["black"], span)
-        )
+    plots += [single("Energy Ψ", "Ψ", trajectory.energy)] if trajectory.status else []
+    plots.append(single("MW lost", "load lost", trajectory.load_lost_mw))
     plots[-1].xaxis.axis_label = "Time (s)"
     return column(plots, sizing_mode="stretch_both")
 

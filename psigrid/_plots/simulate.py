@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from psigrid._plots.network import Label, draw_network
-from psigrid._plots.stages import last_of_interest, nodes_of, stages, time_shown, while_in_service
+from psigrid._plots.stages import Stage, last_of_interest, nodes_of, stages, time_shown, while_in_service
 from psigrid._plots.style import (
+    BLUE,
     GREEN,
     GREY,
+    ORANGE,
     PURPLE,
     RED,
     YELLOW,
@@ -21,6 +22,7 @@ from psigrid._plots.style import (
     new_figure,
     tidy,
 )
+from psigrid._reports.own_grids import frequency_of
 from psigrid._reports.words import megawatts
 from psigrid._results.records import Event
 from psigrid._results.simulate import Simulation, timeline
@@ -28,29 +30,40 @@ from psigrid._results.trajectory import Trajectory
 from psigrid.models.grid.regime import DEAD
 from psigrid.models.network.indexed import IndexedNetwork
 from psigrid.models.network.network import indexed
-from psigrid.symbolic.arrays import Floats, Named
+from psigrid.symbolic.arrays import Floats
 from psigrid.symbolic.errors import listing
 
 _MOST_NAMED, _MOST_NUMBERED = 10, 20
+_CURVES = RED, BLUE, GREEN, ORANGE, PURPLE
 
 
-def _curves(axes: Axes, time: Floats, values: Floats, **style: Any) -> None:
-    axes.add_collection(LineCollection([np.column_stack([time, column]) for column in values.T], **style))
-    axes.autoscale_view()
+def _few_of(axes: Axes, time: Floats, values: Floats, names: Sequence[str], chosen: Sequence[int]) -> None:
+    """The chosen columns by name, and a band that holds all the others."""
+    if (others := np.delete(values, chosen, axis=1)).size:
+        low, high = np.fmin.reduce(others, axis=1), np.fmax.reduce(others, axis=1)
+        axes.fill_between(time, low, high, color="0.86", linewidth=0.6, label=f"{others.shape[1]:,} more")
+    for rank, column in enumerate(chosen):
+        axes.plot(time, values[:, column], color=_CURVES[rank], linewidth=1, label=f" {names[column]}")
+    _legend(axes)
 
 
-def _voltages(axes: Axes, time: Floats, voltage: Named, colours: list[str]) -> None:
-    values = voltage.array[: len(time)]
-    _curves(axes, time, values, colors=colours, linewidths=0.6)
-    lowest = int(np.argmin(np.where(values[-1] > 0, values[-1], np.inf)))
-    axes.plot(time, values[:, lowest], color=RED, linewidth=1.1)
-    axes.set_title(
-        f"Lowest at the end: bus {voltage.names[lowest]}",
-        loc="right",
-        fontsize=8,
-        color=RED,
-        parse_math=False,
-    )
+def _legend(axes: Axes) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        legend = axes.legend(
+            loc="center left",
+            bbox_to_anchor=(1, 0.5),
+            frameon=False,
+            fontsize=7.5,
+            labelspacing=0.2,
+            handlelength=1.2,
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+
+
+def _largest(sizes: Floats, first: Sequence[int] = ()) -> list[int]:
+    ranked = np.argsort(-np.nan_to_num(sizes, nan=-np.inf), kind="stable")[: len(_CURVES)].tolist()
+    return list(dict.fromkeys([*first, *ranked]))[: len(_CURVES)]
 
 
 def _mark_disturbances(panels: Sequence[Axes], events: tuple[Event, ...], end: float) -> None:
@@ -86,8 +99,8 @@ def _mark_splits(axes: Axes, trajectory: Trajectory, times: Sequence[float]) -> 
     after = np.minimum(np.searchsorted(trajectory.time, times), len(trajectory.time) - 1)
     ends = trajectory.energy[np.maximum(after - 1, 0)], trajectory.energy[after]
     axes.vlines(times, *ends, color=GREEN, linewidth=2.2, zorder=3)
-    axes.plot(times, ends[1], "D", color=GREEN, markersize=4, zorder=4, label="jump at a split")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.95), frameon=False, fontsize=8, borderpad=0)
+    axes.plot(times, ends[1], "D", color=GREEN, markersize=4, zorder=4, label="a split")
+    _legend(axes)
 
 
 def _title(run: Simulation, network: IndexedNetwork) -> str:
@@ -102,108 +115,123 @@ def _title(run: Simulation, network: IndexedNetwork) -> str:
     return title
 
 
-def _load_lost(axes: Any, run: Simulation, end: float) -> None:
-    """A mark for each action, by its relay, on the load that they have cost so far."""
-    actions = run.relay_actions
-    times, lost = np.array([0, *(a.time for a in actions), end]), np.cumsum([0, *(a.mw for a in actions), 0])
-    axes.step(times, lost, where="post", color="black", linewidth=1)
-    for relay in dict.fromkeys(action.relay for action in actions):
-        own = [k for k, action in enumerate(actions, 1) if action.relay == relay]
-        axes.plot(times[own], lost[own], "o", markersize=3.5, label=relay)
-    if actions:
-        axes.legend(frameon=False, fontsize=7, ncols=2)
+def _draw_grid(axes: Axes, run: Simulation, network: IndexedNetwork, last: Stage) -> None:
+    colours = [island_colour(number) for number in last.islands.tolist()]
+    removed, failed = (
+        [line for line, own in last.out.items() if own == kind] for kind in ("removal", "failure")
+    )
+    marked: dict[str, tuple[Any, dict[str, Any]]] = {
+        "removed": (removed, {"color": "black", "linestyle": ":", "linewidth": 1.6}),
+        "failed, numbered in order": (failed, {"color": RED, "linestyle": "--", "linewidth": 1.6}),
+        "held closed": (network.find_lines(run.held), {"color": PURPLE, "linewidth": 2}),
+    }
+    dead = Line2D(
+        [], [], marker="o", linestyle="", color=GREY, markerfacecolor="white", label="without power"
+    )
+    draw_network(axes, network, colours, marked, [dead] * (GREY in colours), _labels(run, network))
+    tidy(axes, _title(run, network))
+
+
+def _draw_load_lost(axes: Axes, run: Simulation, time: Floats, lost: Floats) -> None:
+    """With a mark for each action of a relay."""
+    axes.step(time, lost, where="post", color="black", linewidth=1.1)
+    kinds = {action.relay: action.relay.rstrip("-123") for action in run.relay_actions}
+    for kind in dict.fromkeys(kinds.values()):
+        times = [action.time for action in run.relay_actions if kinds[action.relay] == kind]
+        rows = np.minimum(np.searchsorted(time, times), len(time) - 1)
+        axes.plot(times, lost[rows], "o", markersize=3.5, label=kind)
+    axes.set_ylim(np.array([-0.06, 1.1]) * (lost.max() or 1))
+    _legend(axes)
+    tidy(axes, y="Load lost (MW)")
+
+
+def _draw_lines(
+    panels: dict[str, Axes], run: Simulation, network: IndexedNetwork, history: list[Stage], time: Floats
+) -> None:
+    """The lines that are held, then the first to fail, then the most loaded."""
+    trajectory, axes = run.trajectory, panels["loading"]
+    loading = while_in_service(trajectory.loading.array[: len(time)], time, history)
+    loading[:, network.fixed] = np.nan
+    peaks = np.fmax.reduce(loading, axis=0)
+    failed = [
+        line for failure in run.failures[: len(_CURVES) - 1] for line in network.find_lines([failure.line])
+    ]
+    chosen = _largest(peaks, [*network.find_lines(run.held), *failed])
+    _few_of(axes, time, loading, network.line_names, chosen)
+    axes.axhline(1, color="black", linewidth=0.6, linestyle="--")
+    if (top := max(1.2, 1.08 * np.nan_to_num(peaks).max(initial=0))) > 3:
+        axes.set_yscale("symlog", linthresh=1, linscale=0.8)
+        ticks = [0, 1, *(tick for tick in 3.0 ** np.arange(1, 30) if tick < top)]
+        axes.set_yticks(
+            ticks[:: 1 + len(ticks) // 7], [f"{tick:g}" for tick in ticks[:: 1 + len(ticks) // 7]]
+        )
+        axes.minorticks_off()
+    axes.set_ylim(0, top)
+    tidy(axes, y="Loading λ" if trajectory.status else "Current / limit")
+    if "status" in panels:
+        status = trajectory.status.array[: len(time)]
+        for rank, line in enumerate(chosen):
+            panels["status"].plot(time, status[:, line], color=_CURVES[rank], linewidth=1)
+        panels["status"].set_ylim(-0.03, 1.03)
+        tidy(panels["status"], y="Status η")
+
+
+def _draw_frequency(
+    axes: Axes, run: Simulation, network: IndexedNetwork, history: list[Stage], time: Floats
+) -> None:
+    """The machines that fall out of step, then those that leave the nominal speed furthest."""
+    assert run.network is not None
+    speeds = run.trajectory.frequency.array[: len(time)].copy()
+    for stage in history:
+        speeds[np.ix_(time > stage.time, stage.islands[: len(network.generators)] == DEAD)] = np.nan
+    lost = [network.node_index[event.generator] for event in run.out_of_step]
+    values, unit = frequency_of(run.network, speeds)
+    _few_of(
+        axes, time, values, network.generator_names, _largest(np.fmax.reduce(np.abs(speeds), axis=0), lost)
+    )
+    if names := [event.generator for event in run.out_of_step]:
+        axes.set_title(f"Out of step: {listing(names)}", loc="right", fontsize=8, color=RED)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    tidy(axes, y=f"Frequency {unit}".replace(" f ", " "))
 
 
 def figure(run: Simulation) -> Figure:
     if run.network is None:
         return _system_figure(run.trajectory)
-    network = indexed(run.network)
-    trajectory, history, is_large = run.trajectory, stages(run, network), len(network.buses) > 60
-    figure = new_figure(13 if is_large else 11, 8 if trajectory.voltage or is_large else 7)
-    side, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 0.75 if is_large else 1.15])[0]
-    panels = right.subplots(5 if trajectory.voltage else 4, 1, sharex=True)
-    frequency, *voltage, status, loading, energy = panels
-    colours, out = [island_colour(number) for number in history[-1].islands.tolist()], history[-1].out
-    marked: dict[str, tuple[Any, dict[str, Any]]] = {
-        "removed": (
-            [line for line in out if out[line] == "removal"],
-            {"color": "black", "linestyle": ":", "linewidth": 1.6},
-        ),
-        "failed, numbered in order": (
-            [line for line in out if out[line] == "failure"],
-            {"color": RED, "linestyle": "--", "linewidth": 1.6},
-        ),
-        "held closed": (network.find_lines(run.held), {"color": PURPLE, "linewidth": 2}),
-    }
-    dead = [
-        Line2D([], [], marker="o", linestyle="", color=GREY, markerfacecolor="white", label="without power")
-    ]
-    draw_network(
-        axes := side.subplots(), network, colours, marked, dead * (GREY in colours), _labels(run, network)
-    )
-    tidy(axes, _title(run, network))
+    network, trajectory, end = indexed(run.network), run.trajectory, time_shown(run)
+    history, is_large = stages(run, network), len(network.buses) > 60
+    names = ["frequency", *["voltage"] * bool(trajectory.voltage), "loading"]
+    names += ["status", "energy", "lost"] if trajectory.status else ["turbines", "lost"]
+    figure = new_figure(13.5 if is_large else 12, 1.45 * len(names) + 0.8)
+    side, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 0.9 if is_large else 1.25])[0]
+    panels = dict(zip(names, right.subplots(len(names), 1, sharex=True), strict=True))
+    _draw_grid(side.subplots(), run, network, history[-1])
 
-    end = time_shown(run)
-    shown = slice(int(np.searchsorted(trajectory.time, end)) + 1)
-    time, generators = trajectory.time[shown], len(network.generators)
-    speeds = trajectory.frequency.array[shown].copy()
-    for stage in history if run.relay_actions else ():
-        speeds[np.ix_(time > stage.time, stage.islands[:generators] == DEAD)] = np.nan
-    _curves(frequency, time, speeds, colors=colours[:generators], linewidths=0.9)
-    for panel in voltage:
-        _voltages(panel, time, trajectory.voltage, colours[generators:])
-    others = np.setdiff1d(
-        np.flatnonzero(~network.fixed), [line for lines, _ in marked.values() for line in lines]
-    )
-    for panel, values in (
-        *([(status, trajectory.status.array[shown])] if trajectory.status else []),
-        (loading, while_in_service(trajectory.loading.array[shown], time, history)),
-    ):
-        _curves(panel, time, values[:, others], colors=GREY, linewidths=0.5)
-        for lines, style in marked.values():
-            _curves(panel, time, values[:, list(lines)], colors=style["color"], linewidths=1.1)
-    if not trajectory.status:
-        _curves(status, time, trajectory.turbine_mw.array[shown], colors=colours[:generators], linewidths=0.9)
-    elif len(run.failures) <= 5:
-        for rank, failure in enumerate(run.failures):
-            place = failure.time, 0.78 - 0.15 * (rank % 5)
-            status.annotate(
-                f"{rank + 1}: {failure.line}",
-                place,
-                (4, 0),
-                textcoords="offset points",
-                color=RED,
-                fontsize=8,
-                parse_math=False,
-            )
-    if names := [event.generator for event in run.out_of_step]:
-        frequency.set_title(f"Out of step: {listing(names)}", loc="right", fontsize=8, color=RED)
-    _mark_disturbances(list(panels), run.disturbances, end)
-    loading.axhline(1, color="black", linewidth=0.6, linestyle="--")
-    if not trajectory.status:
-        _load_lost(energy, run, end)
-    else:
-        energy.plot(time, trajectory.energy[shown], color="black", linewidth=1.1)
-        status.set_ylim(-0.03, 1.03)
+    time = trajectory.time[shown := slice(int(np.searchsorted(trajectory.time, end)) + 1)]
+    _draw_frequency(panels["frequency"], run, network, history, time)
+    _draw_lines(panels, run, network, history, time)
+    _draw_load_lost(panels["lost"], run, time, trajectory.load_lost_mw[shown])
+    if trajectory.voltage:
+        voltage = np.where(trajectory.voltage.array[shown] > 0, trajectory.voltage.array[shown], np.nan)
+        buses = [f"bus {name}" for name in trajectory.voltage.names]
+        _few_of(panels["voltage"], time, voltage, buses, _largest(-np.fmin.reduce(voltage, axis=0))[:3])
+        tidy(panels["voltage"], y="Voltage (p.u.)")
+    if trajectory.status:
+        panels["energy"].plot(time, trajectory.energy[shown], color="black", linewidth=1.1)
+        panels["energy"].ticklabel_format(axis="y", useOffset=False)
+        tidy(panels["energy"], y="Energy Ψ (p.u.)")
         if splits := [stage.time for stage in history if stage.splits and stage.time > 0]:
-            _mark_splits(energy, trajectory, splits)
-    energy.ticklabel_format(axis="y", useOffset=False)
-    loading.set_ylim(
-        0, max(1.4, 1.05 * trajectory.loading.array[shown][:, list(marked["held closed"][0])].max(initial=0))
-    )
-    labels = (
-        "Frequency ω (rad/s)",
-        *["Voltage V (p.u.)"] * len(voltage),
-        *(
-            ("Status η", "Loading λ", "Energy Ψ (p.u.)")
-            if trajectory.status
-            else ("Turbines (MW)", "Current / limit", "Lost by relays (MW)")
-        ),
-    )
-    for panel, label in zip(panels, labels, strict=True):
-        tidy(panel, y=label)
-    energy.set(xlabel="Time (s)", xlim=(-0.01 * end, end))
-    right.align_ylabels(panels)
+            _mark_splits(panels["energy"], trajectory, splits)
+    else:
+        change = trajectory.turbine_mw.array[shown] - trajectory.turbine_mw.array[0]
+        _few_of(
+            panels["turbines"], time, change, network.generator_names, _largest(np.abs(change).max(axis=0))
+        )
+        tidy(panels["turbines"], y="Turbines\n(MW of change)")
+    _mark_disturbances(list(panels.values()), run.disturbances, end)
+    panels["lost"].set(xlabel="Time (s)", xlim=(-0.01 * end, end))
+    right.align_ylabels(list(panels.values()))
+    figure.supxlabel("".join(run._assumptions[:1]), fontsize=8, color="0.35", parse_math=False)
     return figure
 
 

@@ -2,7 +2,11 @@
 
 import colorsys
 import io
+import logging
+import re
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
@@ -19,6 +23,7 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW, RED = (
     "#D55E00",
 )
 GREY = "#9A9A9A"
+_NO_GLYPH = r"Glyph \d+ |Matplotlib currently does not support"
 _ISLANDS = (BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW, "#332288", "#882255", "#7A4B00", "#004D40")
 
 
@@ -31,6 +36,20 @@ def island_colour(number: int) -> str:
 
 
 class _NotebookFigure(Figure):
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """Matplotlib warns of every letter that its font lacks, each time that it is drawn."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", _NO_GLYPH)
+            super().savefig(*arguments, **options)
+        others = [own for own in caught if not re.match(_NO_GLYPH, str(own.message))]
+        for own in others:
+            warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
+        if len(others) < len(caught):
+            logging.getLogger("psigrid").warning(
+                "Some names have letters that the figure's font lacks, and these are drawn as boxes. "
+                "Matplotlib's setting font.family chooses another font."
+            )
+
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=110)

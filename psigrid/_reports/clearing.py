@@ -20,10 +20,10 @@ def _answer(result: Clearing) -> str:
         result.opened
     )
     if result.critical_time is None:
-        return f"A {fault} keeps the machines in step even after {result.longest:g} s; --longest tries more."
+        return f"A {fault} leaves the grid stable even after {result.longest:g} s; --longest tries more."
     if result.critical_time == 0:
         return f"No {fault} is short enough: {result.cause}."
-    return f"A {fault} may last {result.critical_time:.3f} s before step is lost."
+    return f"A {fault} has a critical clearing time of {result.critical_time:.3f} s."
 
 
 def _of_one(result: Clearing) -> Report:

@@ -5,6 +5,8 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from psigrid.symbolic.spelling import for_the_caller
+
 WIDTH = 80
 _GLUED = re.compile(
     r"(?<=\d) (?=MW|s\b|Hz|p\.u\.)|(?<=--preset) |(?<=--breakers) |(?<=--capacity) | (?==)|(?<==) "
@@ -110,7 +112,7 @@ def _table_html(table: Table) -> str:
         )
         return f"<tr>{''.join(parts)}</tr>"
 
-    title = f"<p><b>{html.escape(table.title)}</b></p>" if table.title else ""
+    title = f"<p><b>{html.escape(for_the_caller(table.title))}</b></p>" if table.title else ""
     head = f"<thead>{row('th', table.header)}</thead>" if table.header else ""
     return f"{title}<table>{head}<tbody>{''.join(row('td', cells) for cells in table.rows)}</tbody></table>"
 
@@ -119,7 +121,7 @@ def as_html(report: Report) -> str:
     import html
 
     blocks = (
-        _table_html(block) if isinstance(block, Table) else f"<p>{html.escape(block)}</p>"
+        _table_html(block) if isinstance(block, Table) else f"<p>{html.escape(for_the_caller(block))}</p>"
         for block in _filled(report)
     )
     # The classes keep a notebook from reading a name with dollar signs as mathematics.

@@ -1,4 +1,5 @@
 from psigrid._reports.layout import Report, Table
+from psigrid._reports.own_grids import frequency_of, is_the_papers
 from psigrid._reports.words import (
     TYPICAL_SETTINGS,
     above_ratings,
@@ -12,14 +13,14 @@ from psigrid._reports.words import (
 )
 from psigrid._results.records import Island, PowerChange
 from psigrid._results.simulate import Simulation, timeline
-from psigrid.models.network.network import indexed
+from psigrid.models.network.network import Network, indexed
 from psigrid.symbolic.errors import listing
 
 _MOST_EVENTS, _MOST_ROWS = 20, 8
 _CONDITIONS = {
     "dead": "A dead island has no generator.",
     "unsolvable": "In an unsolvable island no generator could take up the imbalance.",
-    "drifting": "A drifting island runs off the nominal frequency, by ω.",
+    "drifting": "A drifting island runs off the nominal frequency.",
     "slipping": "The parts of a slipping island run at different frequencies.",
 }
 
@@ -27,7 +28,7 @@ _CONDITIONS = {
 def ending(run: Simulation) -> str:
     """How the run ended, as a sentence."""
     if run.settled:
-        return f"All is at rest by {run.end_time:.1f} s."
+        return "The grid then settles." if run.network else "The system settles."
     if run.slipping:
         return f"It never settles: poles slip steadily, as seen by {run.end_time:.1f} s."
     if run.collapse:
@@ -55,20 +56,26 @@ def _first(title: str, shown: int, count: int) -> str:
     return title + f" ({shown} of {count:,}; --json lists all)" * (shown < count)
 
 
-def _islands(islands: tuple[Island, ...], is_lower_bound: bool) -> Table:
-    drifts = any(island.frequency for island in islands[:_MOST_ROWS])
+def _islands(islands: tuple[Island, ...], is_lower_bound: bool, network: Network) -> Table:
+    drifts, in_nodes = any(own.frequency for own in islands[:_MOST_ROWS]), is_the_papers(network)
+
+    def frequency(island: Island) -> object:
+        value = frequency_of(network, island.frequency)[0]
+        return significant(value) if in_nodes else None if island.condition == "dead" else rounded(value, 3)
+
     rows = [
         (
-            island.size,
+            island.size if in_nodes else len(island.buses),
             island.condition,
             megawatts(island.load_mw),
             loss(island.load_lost_mw, is_lower_bound and island.condition != "dead"),
-            *[significant(island.frequency)] * drifts,
+            *[frequency(island)] * drifts,
             listing(island.buses, 4),
         )
-        for island in islands[:_MOST_ROWS]
+        for island in (islands if in_nodes else sorted(islands, key=lambda own: -len(own.buses)))[:_MOST_ROWS]
     ]
-    header = "size", "condition", "load (MW)", "lost (MW)", *["ω (rad/s)"] * drifts, "buses"
+    header = "condition", "load (MW)", "lost (MW)", *[frequency_of(network, 0)[1]] * drifts
+    header = ("size", *header, "buses") if in_nodes else ("buses", *header, "which")
     return Table(rows, header, _first("Islands at the end", _MOST_ROWS, len(islands)))
 
 
@@ -96,15 +103,14 @@ def report(run: Simulation) -> Report:
     ]
     blocks.append(TYPICAL_SETTINGS * bool(run.relay_actions))
     if late := [failure.line for failure in run.failed_after_overload]:
-        blocks.append(f"The loading of {lines_named(late)} fell below 1, but after the point of no return.")
+        blocks.append(f"The overload of {lines_named(late)} ended too late to prevent the trip.")
     if len(run.islands) > 1 or run.islands[0].condition != "balanced":
         view = indexed(run.network)
         present = {island.condition for island in run.islands[:_MOST_ROWS]}
         notes = [words for condition, words in _CONDITIONS.items() if condition in present]
-        blocks += [
-            _islands(run.islands, run.load_lost_is_lower_bound),
-            " ".join([island_size_note(len(view.buses), len(view.generators)), *notes]),
-        ]
+        if is_the_papers(run.network):
+            notes.insert(0, island_size_note(len(view.buses), len(view.generators)))
+        blocks += [_islands(run.islands, run.load_lost_is_lower_bound, run.network), " ".join(notes)]
     return [
         *blocks,
         above_ratings(run.overloaded),

@@ -1,14 +1,17 @@
 from psigrid._reports.layout import Report, Table
+from psigrid._reports.own_grids import is_the_papers, largest_in_buses
 from psigrid._reports.words import (
     LOWER_BOUND_NOTE,
     TYPICAL_SETTINGS,
     counted,
+    island_header,
     island_size_note,
     loss,
     megawatts,
     percent,
 )
 from psigrid._results.sweep import Sweep
+from psigrid.models.readers.load import BUILT_IN
 from psigrid.solvers.equilibria.removal_counts import Size
 from psigrid.symbolic.errors import listing
 
@@ -17,6 +20,11 @@ _MOST_SHOWN = 10
 
 def _has_relays(result: Sweep) -> bool:
     return any(outcome.relay_actions for row in result.rows for outcome in row.outcomes)
+
+
+def _in_papers_terms(result: Sweep) -> bool:
+    """Also for a sweep that was loaded, whose folder holds C′ and no network."""
+    return result._network is None or is_the_papers(result._network)
 
 
 def _near_misses(result: Sweep) -> Table:
@@ -112,14 +120,15 @@ def _counts(result: Sweep) -> Table:
         "a solver left open": len(result.errors),
     }
     rows += [(words, count, "") for words, count in rare.items() if count]
-    return Table(rows, ("outages that", "number", "in the paper"))
+    width = 3 if _in_papers_terms(result) and result.scope.name in ("", *BUILT_IN) else 2
+    return Table([row[:width] for row in rows], ("outages that", "number", "in the paper")[:width])
 
 
 def report(result: Sweep) -> Report:
     if not result.N:
         return ["The sweep has no sets of lines to remove."]
     worst, often = result.worst, list(result.failure_counts.items())
-    rows = []
+    rows, own_grid = [], None if _in_papers_terms(result) else result._network
     for row in worst[:_MOST_SHOWN]:
         end = row.worst
         events = [listing((failure.line for failure in end.failures), 4)] if end.failures else []
@@ -130,7 +139,8 @@ def report(result: Sweep) -> Report:
         events += [f"{listing(dict.fromkeys(a.relay.rstrip('-123') for a in sheds))} shedding"] * bool(sheds)
         events += [f"collapse: {end.collapse}"] * bool(end.collapse)
         lost = loss(end.load_lost_mw, row.load_lost_is_lower_bound)
-        rows.append((row.removed, lost, end.largest_island, "; ".join(events) or "none"))
+        size = largest_in_buses(own_grid, row.removed, end.failures) if own_grid else end.largest_island
+        rows.append((row.removed, lost, size, "; ".join(events) or "none"))
     title = "Worst outages" + ", each under its worst schedule" * result.paired
     if len(worst) > len(rows):
         title += f" ({len(rows)} of {len(worst):,}; --out writes all)"
@@ -138,8 +148,8 @@ def report(result: Sweep) -> Report:
         _headline(result),
         _estimates(result),
         _counts(result),
-        Table(rows, ("removed", "load lost\n(MW)", "largest\nisland", "what fails next"), title),
-        island_size_note(result.scope.buses, result.scope.generators) if rows else "",
+        Table(rows, ("removed", "load lost\n(MW)", island_header(bool(own_grid)), "what fails next"), title),
+        island_size_note(result.scope.buses, result.scope.generators) if rows and not own_grid else "",
         LOWER_BOUND_NOTE * any(row.load_lost_is_lower_bound for row in worst[:_MOST_SHOWN]),
         TYPICAL_SETTINGS * _has_relays(result),
         _near_misses(result),

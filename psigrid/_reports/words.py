@@ -46,6 +46,10 @@ def grid_without(removed: Iterable[str]) -> str:
     return f"Without {lines_named(removed)}, the grid" if removed else "The intact grid"
 
 
+def island_header(in_buses: bool) -> str:
+    return "largest island\n(buses)" if in_buses else "largest\nisland"
+
+
 def island_size_note(buses: int | None, generators: int | None) -> str:
     whole = f": {buses:,} + {generators:,} in the whole grid" if buses and generators else ""
     return f"An island's size (C′) counts buses and generators{whole}."

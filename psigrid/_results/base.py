@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from psigrid.symbolic.errors import InputError
+from psigrid.symbolic.spelling import for_the_caller
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -52,7 +53,7 @@ class Result(Brief):
         cls._command = report or cls._command
 
     def __str__(self) -> str:
-        return view("_reports.layout").as_text(report_of(self))
+        return view("_reports.layout").as_text(report_of(self), spell=for_the_caller)
 
     def _repr_html_(self) -> str:
         return view("_reports.layout").as_html(report_of(self))

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 class ClearingTime:
     """How long, in seconds, a fault at the bus `fault` may last. None means longer than was tried.
 
-    Beyond `critical_time` step is lost, with every line held closed: `cause` says how, and `machines` are
-    those that part from the rest. Beyond `critical_time_with_trips` a line trips or step is lost, with lines
-    free to trip: `cause_with_trips` says which, and `line` is the first to trip.
+    Beyond `critical_time` synchronism is lost, with every line held closed: `cause` says how, and `machines`
+    are those that part from the rest. Beyond `critical_time_with_trips` a line trips or synchronism is lost,
+    with lines free to trip: `cause_with_trips` says which, and `line` is the first to trip.
 
     `energy_estimate` is the longest fault that leaves less than the `critical_energy`, which is that of the
     controlling saddle over the stable state's. It estimates `critical_time`, and `estimate_is_lower_bound`

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from psigrid._files import replacing
+from psigrid._provenance import provenance
 from psigrid._results.landscape_rows import REACH, Level, LevelCount
 from psigrid._results.records import Unsolved
 from psigrid.models.readers.source import read_bytes, stored_lines
@@ -33,7 +34,9 @@ def _digest(folder: Path) -> str:
 def write_about(folder: Path, max_removals: int, intact_energy: float | None, network_json: str) -> None:
     about = {"max_removals": max_removals, "intact_energy": intact_energy, "levels": _digest(folder)}
     with replacing(folder / "landscape.json") as scratch:
-        scratch.write_text(json.dumps(FORMAT | about | {"network": json.loads(network_json)}) + "\n", "utf-8")
+        scratch.write_text(
+            json.dumps(FORMAT | about | provenance() | {"network": json.loads(network_json)}) + "\n", "utf-8"
+        )
 
 
 def _about(folder: Path) -> dict[str, Any]:

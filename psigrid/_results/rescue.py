@@ -1,10 +1,11 @@
 """The result of `rescue`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from psigrid._results.base import Result, frame
 from psigrid._results.records import GeneratorEvent, LineEvent, Unsolved
+from psigrid.models.network.network import Network
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -41,6 +42,7 @@ class Rescues(Result, report="rescue"):
     load_lost_is_lower_bound: bool = False
     failed_after_overload: tuple[LineEvent, ...] = ()
     ranked_by: str = "largest_island"
+    _network: Network | None = field(default=None, repr=False, compare=False)
 
     def to_frame(self) -> "DataFrame":
         """A row for each rescue, the best first."""

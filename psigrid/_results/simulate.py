@@ -54,6 +54,7 @@ class Simulation(Result, report="simulate"):
     failed_after_overload: tuple[LineEvent, ...] = ()
     overloaded: Named | None = field(default=None, repr=False)
     relay_actions: tuple[RelayAction, ...] = ()
+    _assumptions: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     def to_frame(self) -> "DataFrame":
         """A row for each event, and one for a collapse. `trajectory.to_frame()` has one for each time."""

@@ -11,6 +11,7 @@ from psigrid._results.base import Result, frame
 from psigrid._results.records import Unsolved
 from psigrid._results.sweep_rows import Outcome, SweepRow, header, to_values
 from psigrid._results.sweep_store import is_paired, read_folder
+from psigrid.models.network.network import Network
 from psigrid.solvers.cascades.sampling import Estimate, estimate_mean
 from psigrid.symbolic.errors import InputError
 
@@ -43,8 +44,8 @@ class Sweep(Result, report="sweep"):
 
     Those four are zero unless the sets are `paired`, that is, run in both orders and together. `unpredicted`
     counts the sets that cascade although a stable state exists, and `unsettled` those with a run that reached
-    the horizon. `out_of_step` counts those in which a generator lost step, and `slipping` those that ended
-    with poles slipping steadily. `errors` are counted in `N`, and never as safe. `selection` is "all",
+    the horizon. `out_of_step` counts those in which a generator fell out of step, and `slipping` those that
+    ended with poles slipping steadily. `errors` are counted in `N`, and never as safe. `selection` is "all",
     "sample" or "list". Only a sample has a `seed`, a `cascade_share` and a `mean_load_lost_mw`.
     """
 
@@ -69,6 +70,7 @@ class Sweep(Result, report="sweep"):
     mean_load_lost_mw: Estimate | None = None
     paired: bool = field(default=False, repr=False)
     scope: Scope = field(default=Scope(), repr=False)
+    _network: Network | None = field(default=None, repr=False, compare=False)
 
     @property
     def cascades(self) -> tuple[SweepRow, ...]:

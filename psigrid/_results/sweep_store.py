@@ -15,6 +15,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from psigrid._files import replacing
+from psigrid._provenance import provenance
 from psigrid._results.sweep_rows import VERSION, SweepRow, from_cells, header, to_cells
 from psigrid.models.readers.source import read_bytes, stored_lines
 from psigrid.symbolic.errors import InputError
@@ -139,7 +140,7 @@ class SweepStore:
 
     def _write_settings(self) -> None:
         with replacing(self._settings_file) as scratch:
-            content = self._settings | {"scope": self._scope}
+            content = self._settings | {"scope": self._scope} | provenance()
             scratch.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
 
     def resume(self, wanted: Collection[tuple[str, ...]]) -> list[SweepRow]:

@@ -42,6 +42,7 @@ class Trajectory:
     voltage: Named = field(default_factory=_nothing)
     field_voltage: Named = field(default_factory=_nothing)
     turbine_mw: Named = field(default_factory=_nothing)
+    load_lost_mw: Floats = field(default_factory=lambda: np.empty(0))
 
     def __repr__(self) -> str:
         return f"Trajectory({len(self.time)} times, to {self.time[-1]:g} s)"

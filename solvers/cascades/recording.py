@@ -23,6 +23,7 @@ _VALUES_BEFORE_THINNING = 10_000_000
 _VALUES_PER_SEGMENT = 4_000_000
 _TASK = "Seconds simulated"
 _FIRST_GAP, _GAP_GROWTH = 0.002, 0.01
+_SWING_GAP, _SWINGING = 0.04, 40.0  # s; a dozen samples for each swing at 2 Hz, for as long as they may last
 
 
 class Recording(NamedTuple):
@@ -35,6 +36,7 @@ class Recording(NamedTuple):
     anchors: list[int]
     island_energy: Floats
     is_live: Bools
+    load_lost_mw: Floats
 
 
 class _Row(NamedTuple):
@@ -43,6 +45,7 @@ class _Row(NamedTuple):
     regime: Regime
     phase: Floats
     """With time × the regime's frame, this takes angles out of their islands' rotating frames."""
+    demand: Floats | None
 
 
 def require_room(rows: int, size: int) -> None:
@@ -54,9 +57,11 @@ def require_room(rows: int, size: int) -> None:
 
 
 def _graded(span: float, growth: float) -> Floats:
-    """Offsets from 0 to about `span`, whose gaps grow by the share `growth`."""
-    unit = _FIRST_GAP / _GAP_GROWTH
-    return unit * np.expm1(growth * np.arange(math.log1p(span / unit) / growth + 1))
+    """Offsets from 0 to about `span`, whose gaps grow by the share `growth`, but not while rotors swing."""
+    unit, steady = _FIRST_GAP / _GAP_GROWTH, _SWING_GAP / _GAP_GROWTH
+    offsets = unit * np.expm1(growth * np.arange(math.log1p(span / unit) / growth + 1))
+    even = np.arange(steady, min(span, _SWINGING), steady * growth)
+    return np.concatenate([offsets[offsets < steady], even, offsets[offsets >= _SWINGING]])
 
 
 def _within(times: Floats, start: float, end: float) -> Floats:
@@ -78,6 +83,7 @@ class Recorder:
         self._cascades, self._system, self._step = cascades, cascades.engine.system, step
         self._rows: list[_Row] = []
         self._phase, self._regime = np.zeros(len(cascades.network.power)), cascades.start.regime
+        self._demand: Floats | None = None
         self._last_event, self._halted = 0.0, math.nan
         self._growth = _GAP_GROWTH * max(1, self._system.size / 3000)
 
@@ -95,7 +101,7 @@ class Recorder:
     def _keep(self, time: float, state: Floats) -> None:
         if self._rows and self._rows[-1].time >= time:
             self._rows.pop()
-        self._rows.append(_Row(time, state.copy(), self._regime, self._phase))
+        self._rows.append(_Row(time, state.copy(), self._regime, self._phase, self._demand))
         if not self._step and len(self._rows) > max(100, _VALUES_BEFORE_THINNING / self._system.size):
             self._thin()
         require_room(len(self._rows), self._system.size)
@@ -109,6 +115,7 @@ class Recorder:
         self._rows = [row for i, row in enumerate(rows) if i % 2 == 0 or i in spared]
 
     def mark(self, snapshot: Snapshot | Segment) -> None:
+        self._demand = snapshot.demand if isinstance(snapshot, Snapshot) else self._demand
         self._enter(snapshot.time, snapshot.regime)
         self._keep(snapshot.time, snapshot.state)
 
@@ -192,7 +199,10 @@ class Recorder:
             states[position] += (
                 system.is_angle * (row.phase + row.time * row.regime.frame)[system.state_nodes]
             )
+        lost = np.array(
+            [self._cascades.load_lost_mw(Snapshot(0, r.state, r.regime, demand=r.demand)) for r in rows]
+        )
         is_live = np.array([row.regime.anchor != DEAD for row in rows])
         return Recording(
-            np.array([row.time for row in rows]), states, loading, flows, anchors, energies, is_live
+            np.array([row.time for row in rows]), states, loading, flows, anchors, energies, is_live, lost
         )

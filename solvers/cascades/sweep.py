@@ -23,7 +23,6 @@ from psigrid.symbolic.errors import SolverError
 
 _STATES_PER_BATCH = 400_000
 _FILLS_THE_LANES = 48
-_SLOW_FROM_STATES = 1000
 
 Outages = tuple[Removal, ...]
 """The lines that go with each of a set of branches. Where no bus was eliminated, that is one line each."""
@@ -222,5 +221,4 @@ def sweep_rows(
     least = min(most, times * _FILLS_THE_LANES) if cascades.engine.name == "native" else 1
     with Workers(Sweeper(cascades), jobs, executor) as workers:
         work = Sweeper.together if only_together else Sweeper.all_schedules
-        opening = min(least, 4) if cascades.system.size > _SLOW_FROM_STATES else None
-        yield from workers.map_batches(work, sets, least, most, opening)
+        yield from workers.map_batches(work, sets, least, most)

@@ -81,7 +81,8 @@ class Patterns:
     def stable(self) -> StableStates:
         if isinstance(self.possible, str):
             logging.getLogger("psigrid").info(
-                f"The stable states will not be proved complete, since {self.possible}."
+                f"The stable states will not be proved complete, since {self.possible}.",
+                extra={"at_once": True},
             )
             found, left, obstacle = (
                 list(neighbouring_levels(self.engine.system.model, self.most, self.jobs).values()),

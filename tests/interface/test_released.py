@@ -10,7 +10,7 @@ from support import ROOT
 
 import psigrid
 from psigrid._case.model import CaseOptions
-from psigrid._cli.main import _application
+from psigrid._cli.main import application
 
 RELEASED = json.loads((ROOT / "tests" / "data" / "released_interface.json").read_text(encoding="utf-8"))
 
@@ -31,7 +31,7 @@ def test_classes_keep_their_attributes(name):
 
 
 def test_flags_and_case_options_stay():
-    commands = _application().commands
+    commands = application().commands
     for name, flags in RELEASED["flags"].items():
         assert set(flags.split()) <= {flag for parameter in commands[name].params for flag in parameter.opts}
     assert set(RELEASED["case_options"].split()) <= CaseOptions.__annotations__.keys()
