@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 LOWEST = build/lowest
 
 .DEFAULT_GOAL := demo
-.PHONY: demo test test-slow test-lowest lint benchmarks clean
+.PHONY: demo test test-slow test-lowest lint docs benchmarks clean
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -40,6 +40,9 @@ lint: $(VENV)/.extra-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	MYPY=$(abspath $(BIN))/mypy sh .ci/typecheck
+
+docs: $(VENV)/.extra-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
 
 benchmarks: $(VENV)/.extra-benchmarks
 	$(BIN)/python benchmarks/run.py

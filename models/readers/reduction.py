@@ -84,7 +84,7 @@ def _about_pieces(
             apart[0].place,
             f"the case is disconnected: it is in {len(pieces)} pieces, and no line in service joins bus "
             f"{names} to the largest ({counted(len(pieces[0]), 'bus', 'buses')}). Join them, or keep the "
-            "largest with --largest-piece (in Python, largest_piece=True).",
+            "largest with --largest-piece.",
         )
     gone = {bus.name for bus in apart}
     return (

@@ -32,6 +32,7 @@ from psigrid.solvers.stability.critical_energy import RECOVERY
 from psigrid.solvers.stability.screening import SHORTER, FaultLimits, Limit, Screener
 from psigrid.symbolic.arrays import Named, frozen
 from psigrid.symbolic.errors import InputError, SolverError, listing, positive
+from psigrid.symbolic.spelling import for_the_caller
 from psigrid.symbolic.system import EnergySystem
 
 _SAMPLES = 600
@@ -224,7 +225,7 @@ def clearing_time(screener: Screener, fault: Shunt, verdict: FaultLimits) -> Cle
         line=_line_that_trips(system, free.bracket.loss),
         cause=_cause(system, held),
         cause_with_trips=_cause(system, free),
-        notes=tuple(_notes(screener, verdict, is_bound)),
+        notes=tuple(map(for_the_caller, _notes(screener, verdict, is_bound))),
     )
 
 

@@ -168,7 +168,7 @@ def _require_replaceable(folder: Path, names: Iterable[str], force: bool) -> Non
     if foreign:
         raise InputError(
             f"In {folder}, {listing(foreign)} was edited or not written by an export, so nothing was "
-            "written. Use --force (force=True) to overwrite, or another folder."
+            "written. Use --force to overwrite, or another folder."
         )
 
 

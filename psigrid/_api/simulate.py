@@ -137,7 +137,7 @@ def _cascade(
         removals=line_events(network, tuple(performance.removals)),
         failures=line_events(network, snapshot.failures),
         held=network.name_lines(held),
-        _assumptions=assumptions(cascades),
+        assumptions=assumptions(cascades),
         largest_island=cascades.largest_island(snapshot),
         islands=final_islands(cascades, snapshot),
         load_lost_mw=cascades.load_lost_mw(snapshot),

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from psigrid._plots.disconnectivity import Minima, draw_disconnectivity
 from psigrid._plots.style import BLUE, GREY, ORANGE, RED, new_figure, tidy
 from psigrid._results.census import MOST_LISTED, Census, CriticalPoint
+from psigrid.models.grid.grid import Grid
 from psigrid.solvers.census.survey import Survey
 from psigrid.solvers.numerics.energy_surface import Surface
 from psigrid.solvers.stability.basin_saddles import Basins
@@ -20,13 +21,13 @@ _MOST_MINIMA_DRAWN, _MOST_SADDLES_FOLLOWED = 60, 500
 _MOST_LABELS = 12
 
 
-def _minima(result: Census, survey: Survey) -> Minima | None:
+def _minima(result: Census, survey: Survey, model: Grid | None) -> Minima | None:
     catalogue = survey.catalogue
     counts = [*catalogue.product.by_index, 0, 0]
     if not (1 < counts[0] <= _MOST_MINIMA_DRAWN and 0 < counts[1] <= _MOST_SADDLES_FOLLOWED):
-        if not (passes := survey.passes) or not passes.links or result._model is None:
+        if not (passes := survey.passes) or not passes.links or model is None:
             return None
-        failed = [*map(result._model.network.name_lines, passes.failed)]
+        failed = [*map(model.network.name_lines, passes.failed)]
         links = [(link.first, link.second, max(link[2:])) for link in passes.links]
         return Minima(passes.energies.tolist(), failed, links, passes.unconverged)
     points = [point for point in result.equilibria[: counts[0] + counts[1]] if not point.degenerate]
@@ -47,11 +48,11 @@ def _bands(points: Sequence[CriticalPoint]) -> list[Sequence[CriticalPoint]]:
     return [ranked[cuts[0] :], ranked[: cuts[0]]] if cuts else [ranked]
 
 
-def figure(result: Census, name: str, survey: Survey) -> Figure:
+def figure(result: Census, name: str, survey: Survey, model: Grid | None) -> Figure:
     """The last panel shows the counts by index if they are proved, or else how the search found them."""
     totals = itertools.accumulate(survey.catalogue.product.by_index)
     levels = result.equilibria[: max((total for total in totals if total <= MOST_LISTED), default=0)]
-    by_index, minima = result.by_index, _minima(result, survey)
+    by_index, minima = result.by_index, _minima(result, survey, model)
     ratios = (
         [3, 2]
         if not minima

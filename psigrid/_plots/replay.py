@@ -107,8 +107,8 @@ def replay_page(run: "Simulation", network: IndexedNetwork, summary: str) -> str
     parts = {
         "title": html.escape(network.name),
         "summary": html.escape(summary),
-        "assumptions": html.escape("".join(run._assumptions[:1])),
-        "notes": html.escape(" ".join(run._assumptions[1:])),
+        "assumptions": html.escape("".join(run.assumptions[:1])),
+        "notes": html.escape(" ".join(run.assumptions[1:])),
         # Without "<", nothing in the data can end its element.
         "data": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
         "bokeh": "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw),

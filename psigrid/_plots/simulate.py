@@ -231,7 +231,7 @@ def figure(run: Simulation) -> Figure:
     _mark_disturbances(list(panels.values()), run.disturbances, end)
     panels["lost"].set(xlabel="Time (s)", xlim=(-0.01 * end, end))
     right.align_ylabels(list(panels.values()))
-    figure.supxlabel("".join(run._assumptions[:1]), fontsize=8, color="0.35", parse_math=False)
+    figure.supxlabel("".join(run.assumptions[:1]), fontsize=8, color="0.35", parse_math=False)
     return figure
 
 

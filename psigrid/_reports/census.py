@@ -24,9 +24,9 @@ def _by_index(result: Census) -> Table:
     return Table(rows, ("index", "equilibria", "degenerate", "lowest energy", "highest energy", "residual"))
 
 
-def _lowest_pass(result: Census) -> Report:
+def _lowest_pass(result: Census, has_passes: bool) -> Report:
     if (way := result.lowest_pass) is None:
-        return ["The pass from the intact state was not found."] * bool(result._survey.passes)
+        return ["The pass from the intact state was not found."] * has_passes
     rows = [(step.fail, step.reclose, step.saddle_energy, step.energy) for step in way.steps]
     return [
         f"The lowest pass found from the intact state to that with {' '.join(way.failed) or 'no line'} "
@@ -35,12 +35,12 @@ def _lowest_pass(result: Census) -> Report:
     ]
 
 
-def report(result: Census) -> Report:
+def report(result: Census, has_passes: bool) -> Report:
     if not isinstance(result.equilibria, tuple):
         return [
             f"There are {result.count:,} in all. {result.note} --stream lists them, and --max-index fewer.",
             Table(list(enumerate(result.by_index)), ("index", "equilibria")),
-            *_lowest_pass(result),
+            *_lowest_pass(result, has_passes),
             _INDEX,
         ]
     if not result.count:
@@ -64,6 +64,6 @@ def report(result: Census) -> Report:
         f"{found}\n{result.note}" + f" --json lists all {result.count:,}." * (not listed),
         _by_index(result),
         Table([row[:width] for row in listed], ("index", "energy", "failed lines", "critical lines")[:width]),
-        *_lowest_pass(result),
+        *_lowest_pass(result, has_passes),
         _INDEX + _BRANCHES * has_lines,
     ]

@@ -30,7 +30,7 @@ def _row(result: Rescues, own_grid: Network | None, end: Rescue | Rescues) -> tu
     return "".join(more) or "(nothing)", loss(end.load_lost_mw, collapses), size, failures
 
 
-def report(result: Rescues) -> Report:
+def report(result: Rescues, network: Network | None) -> Report:
     removing = f"Removing {lines_named(result.removed)}"
     if not (result.failures or result.out_of_step or result.collapse):
         return [f"{removing} causes no further failure, so it needs no rescue."]
@@ -44,7 +44,6 @@ def report(result: Rescues) -> Report:
         )
     else:
         answer = "No rescue was found." if result.errors else "No single extra removal shrinks this cascade."
-    network = result._network
     own_grid = None if network is None or is_the_papers(network) else network
     ends: list[Rescue | Rescues] = [result, *result.rescues[:_MOST_SHOWN]]
     rows = [_row(result, own_grid, end) for end in ends]

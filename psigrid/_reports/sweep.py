@@ -11,6 +11,7 @@ from psigrid._reports.words import (
     percent,
 )
 from psigrid._results.sweep import Sweep
+from psigrid.models.network.network import Network
 from psigrid.models.readers.load import BUILT_IN
 from psigrid.solvers.equilibria.removal_counts import Size
 from psigrid.symbolic.errors import listing
@@ -20,11 +21,6 @@ _MOST_SHOWN = 10
 
 def _has_relays(result: Sweep) -> bool:
     return any(outcome.relay_actions for row in result.rows for outcome in row.outcomes)
-
-
-def _in_papers_terms(result: Sweep) -> bool:
-    """Also for a sweep that was loaded, whose folder holds C′ and no network."""
-    return result._network is None or is_the_papers(result._network)
 
 
 def _near_misses(result: Sweep) -> Table:
@@ -91,7 +87,7 @@ def _estimates(result: Sweep) -> Table:
     return Table(rows, ("over all such sets", "estimate", "95% confidence interval"))
 
 
-def _counts(result: Sweep) -> Table:
+def _counts(result: Sweep, is_own_grid: bool) -> Table:
     rows = [
         ("were simulated", result.N, "N"),
         (
@@ -120,15 +116,16 @@ def _counts(result: Sweep) -> Table:
         "a solver left open": len(result.errors),
     }
     rows += [(words, count, "") for words, count in rare.items() if count]
-    width = 3 if _in_papers_terms(result) and result.scope.name in ("", *BUILT_IN) else 2
+    width = 2 if is_own_grid or result.scope.name not in ("", *BUILT_IN) else 3
     return Table([row[:width] for row in rows], ("outages that", "number", "in the paper")[:width])
 
 
-def report(result: Sweep) -> Report:
+def report(result: Sweep, network: Network | None) -> Report:
+    """A sweep that was loaded has no network, and so gives the C′ that its folder holds."""
     if not result.N:
         return ["The sweep has no sets of lines to remove."]
     worst, often = result.worst, list(result.failure_counts.items())
-    rows, own_grid = [], None if _in_papers_terms(result) else result._network
+    rows, own_grid = [], None if network is None or is_the_papers(network) else network
     for row in worst[:_MOST_SHOWN]:
         end = row.worst
         events = [listing((failure.line for failure in end.failures), 4)] if end.failures else []
@@ -147,7 +144,7 @@ def report(result: Sweep) -> Report:
     return [
         _headline(result),
         _estimates(result),
-        _counts(result),
+        _counts(result, bool(own_grid)),
         Table(rows, ("removed", "load lost\n(MW)", island_header(bool(own_grid)), "what fails next"), title),
         island_size_note(result.scope.buses, result.scope.generators) if rows and not own_grid else "",
         LOWER_BOUND_NOTE * any(row.load_lost_is_lower_bound for row in worst[:_MOST_SHOWN]),

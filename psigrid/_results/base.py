@@ -58,12 +58,16 @@ class Result(Brief):
     def _repr_html_(self) -> str:
         return view("_reports.layout").as_html(report_of(self))
 
+    def _context(self) -> tuple[Any, ...]:
+        """What its report needs beside the public attributes."""
+        return ()
+
     def _figure(self, *more: Any) -> Any:
         return view(f"_plots.{self._command}").figure(self, *more)
 
 
-def report_of(result: Result, *more: Any) -> Any:
-    return view(f"_reports.{result._command}").report(result, *more)
+def report_of(result: Result) -> Any:
+    return view(f"_reports.{result._command}").report(result, *result._context())
 
 
 def frame(rows: Iterable[Any], columns: Sequence[str]) -> "DataFrame":

@@ -144,7 +144,7 @@ class Census(Result, report="census"):
         return frame_of(self.equilibria, "index energy failed critical residual degenerate")
 
     def pass_to(self, failed: str | Sequence[str] | None = None) -> Pass | None:
-        """The lowest way found from the intact state to a stable state with these failed lines, or to any.
+        """The lowest way found from the intact state to a stable state with these `failed` lines, or to any.
 
         None if no chain of the saddles that were found leads there.
         """
@@ -169,6 +169,9 @@ class Census(Result, report="census"):
         height = max(step.saddle_energy for step in steps) - float(passes.energies[0])
         return Pass(network.name_lines(passes.failed[route[-1].second]), height, tuple(steps))
 
+    def _context(self) -> tuple[bool]:
+        return (self._survey.passes is not None,)
+
     def plot(self) -> "Figure":
         """The energies by index; and how saddles join the minima, or else how the count came about."""
-        return self._figure(self._name, self._survey)
+        return self._figure(self._name, self._survey, self._model)

@@ -44,6 +44,9 @@ class Rescues(Result, report="rescue"):
     ranked_by: str = "largest_island"
     _network: Network | None = field(default=None, repr=False, compare=False)
 
+    def _context(self) -> tuple[Network | None]:
+        return (self._network,)
+
     def to_frame(self) -> "DataFrame":
         """A row for each rescue, the best first."""
         rows = (

@@ -27,7 +27,8 @@ class Simulation(Result, report="simulate"):
     A run that collapsed or met the horizon ended before its losses were known, and then
     `load_lost_is_lower_bound`. `failed_after_overload` has those `failures` whose line opened although its
     overload had ended, since its switch had passed the point of no return. `relay_actions` are in order of
-    time, and a line that a relay opened is among the `failures` too.
+    time, and a line that a relay opened is among the `failures` too. `assumptions` are in words, with a
+    summary first.
     """
 
     settled: bool
@@ -54,7 +55,7 @@ class Simulation(Result, report="simulate"):
     failed_after_overload: tuple[LineEvent, ...] = ()
     overloaded: Named | None = field(default=None, repr=False)
     relay_actions: tuple[RelayAction, ...] = ()
-    _assumptions: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    assumptions: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     def to_frame(self) -> "DataFrame":
         """A row for each event, and one for a collapse. `trajectory.to_frame()` has one for each time."""

@@ -72,6 +72,9 @@ class Sweep(Result, report="sweep"):
     scope: Scope = field(default=Scope(), repr=False)
     _network: Network | None = field(default=None, repr=False, compare=False)
 
+    def _context(self) -> tuple[Network | None]:
+        return (self._network,)
+
     @property
     def cascades(self) -> tuple[SweepRow, ...]:
         return tuple(row for row in self.rows if row.cascades)

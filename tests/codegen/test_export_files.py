@@ -117,7 +117,7 @@ def test_edited_and_foreign_files_need_force(file, edited, tmp_path):
     with (tmp_path / file).open("a") as stream:
         stream.write("\n")
     before = snapshot(tmp_path)
-    with pytest.raises(psigrid.InputError, match=f"{file}.*--force"):
+    with pytest.raises(psigrid.InputError, match=f"{file}.*force=True"):
         psigrid.export(well(2), "m", tmp_path, casadi=True)
     assert snapshot(tmp_path) == before
     psigrid.export(well(2), "m", tmp_path, casadi=True, force=True)
@@ -134,7 +134,7 @@ def test_a_link_is_not_followed(tmp_path):
     psigrid.export(well(1), "m", tmp_path / "kept")
     before = snapshot(tmp_path / "kept")
     (tmp_path / "m.c").symlink_to(tmp_path / "kept" / "m.c")
-    with pytest.raises(psigrid.InputError, match="--force"):
+    with pytest.raises(psigrid.InputError, match="force=True"):
         psigrid.export(well(2), "m", tmp_path)
     psigrid.export(well(2), "m", tmp_path, force=True)
     assert snapshot(tmp_path / "kept") == before and not (tmp_path / "m.c").is_symlink()

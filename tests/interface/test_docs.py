@@ -13,15 +13,12 @@ SLOW_EXAMPLES = {"table_s2.py"}
 
 
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```\n(?:\n```output\n(.*?)^```\n)?", re.M | re.S)
-# These take longer, or need the extra `html`.
-SLOW_PAGES = {
-    f"{name}.md" for name in ("tutorial-grid", "own-models", "voltages", "census", "components", "casadi")
-}
+QUICK_PAGES = {f"{name}.md" for name in ("README", "usage", "model", "tutorial-paper", "formats", "sweeps")}
 
 
 def tokens(text):
-    """Words and numbers. Rules, and the moment of settling, which depends on the engine, are left out."""
-    text = re.sub(r"─+|(?<=at rest by )[\d.]+", "", " ".join(text.split()))
+    """Words and numbers. Rules are left out."""
+    text = re.sub(r"─+", "", " ".join(text.split()))
     pieces = re.split(r"((?<![\w.-])-?\d[\d,]*\.\d+(?:e[-+]\d+)?)", text)
     return [
         t
@@ -50,10 +47,12 @@ def test_a_wrong_output_is_noticed():
 
 
 @pytest.mark.parametrize(
-    "page", [pytest.param(p, id=p.name, marks=[pytest.mark.slow] * (p.name in SLOW_PAGES)) for p in PAGES]
+    "page",
+    [pytest.param(p, id=p.name, marks=[pytest.mark.slow] * (p.name not in QUICK_PAGES)) for p in PAGES],
 )
 def test_the_examples_and_links_of_a_page_work(page, cli, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     names, text = {"__name__": "example"}, page.read_text(encoding="utf-8")
     examples = list(BLOCK.finditer(text))
     assert sum(example[3] is not None for example in examples) == text.count("```output")

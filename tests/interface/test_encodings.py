@@ -7,6 +7,7 @@ import subprocess
 import pytest
 from support import PSIGRID, ROOT
 
+import psigrid
 from psigrid._cli.display import print_json, print_table
 from psigrid._cli.spelling import spell_on
 
@@ -60,7 +61,7 @@ def test_tables_stay_aligned_and_json_exact(monkeypatch):
     assert first.startswith("grad Psi") and first.index("one") == second.index("two")
     monkeypatch.setattr("sys.stdout", document)
     print_json({"claim": "∇Ψ"})
-    assert json.loads(document.buffer.getvalue()) == {"claim": "∇Ψ"}
+    assert json.loads(document.buffer.getvalue()) == {"claim": "∇Ψ", "psigrid_version": psigrid.__version__}
 
 
 @pytest.mark.parametrize(

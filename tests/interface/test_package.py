@@ -66,7 +66,18 @@ def test_no_imports_form_a_circle():
 
 
 def test_functions_stand_above_figures_words_and_results():
-    order = ["_files", "_options", "_results", "_reports", "_plots", "_case", "_api", "_cli", "__main__"]
+    order = [
+        "_files",
+        "_provenance",
+        "_options",
+        "_results",
+        "_reports",
+        "_plots",
+        "_case",
+        "_api",
+        "_cli",
+        "__main__",
+    ]
     graph = imports_by_module()
     rank = {name: order.index(name.split(".")[0]) for name in graph if name.startswith("_")}
     assert not [(user, used) for user, used in graph.subgraph(rank).edges if rank[user] < rank[used]]

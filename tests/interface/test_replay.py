@@ -129,10 +129,10 @@ def test_html_says_what_it_needs(cli, tmp_path, monkeypatch):
 
 def test_the_figure_labels_events_in_order_and_marks_the_jumps():
     run = psigrid.simulate(model("ieee39"), "5-6,6-7")
-    *_, energy, network = run.plot().axes
+    *_, energy, _, network = run.plot().axes
     labels = [text.get_text() for text in network.texts if " " in text.get_text()]
     assert labels == ["removed 5-6", "removed 6-7", "1: 9-39", "2: 4-14", "3: 3-4", "4: 14-15"]
-    (jumps,) = (line for line in energy.lines if line.get_label() == "jump at a split")
+    (jumps,) = (line for line in energy.lines if line.get_label() == "a split")
     assert list(jumps.get_xdata()) == [failure.time for failure in run.failures[2:]]
     assert len({island_colour(number) for number in range(-1, 150)}) == 151
 

@@ -42,7 +42,7 @@ ALL_GIVEN = {"inertia": 1, "damping": 1, "transient_reactance": 0.1, "load_dampi
 def test_a_deciding_choice_is_named_once_and_its_remedy_works(case, options, words, remedy, caplog):
     psigrid.model(case, **options)
     (message,) = [message for message in caplog.messages if words in message]
-    assert "--" in message
+    assert '="' in message
     caplog.clear()
     psigrid.model(case, **options | remedy)
     assert words not in caplog.text

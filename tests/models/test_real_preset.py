@@ -35,7 +35,7 @@ def test_a_series_capacitor_is_kept():
     assert 1 / psigrid.info(network).sum_of_line_susceptances == pytest.approx(0.12)
     assert model_flows(network) == pytest.approx({"1-2": 3, "2-3": 3})
     assert indexed(network).find_lines("3-2") == indexed(network).find_lines("1-2") == (0,)
-    with pytest.raises(InputError, match=r"negative reactances were replaced; --preset real"):
+    with pytest.raises(InputError, match=r"negative reactances were replaced; preset=.real"):
         psigrid.equilibrium(INPUTS / "series_capacitor.m")
 
 
@@ -63,7 +63,7 @@ def test_circuits_stay_apart():
     assert view.line_names == ("1-2#1", "1-2#2", "2-3")
     assert list(view.rating) == [1, 2, math.inf]
     assert [view.find_lines(name) for name in ("2-1", "2-1#2", "2-3#1")] == [(0, 1), (1,), (2,)]
-    with pytest.raises(InputError, match=r"merged.*--preset real"):
+    with pytest.raises(InputError, match=r"merged.*preset=.real"):
         psigrid.equilibrium(load(network, preset="paper"), remove="1-2#2")
     assert list(psigrid.model(network, capacity={"1-2": 0.5, "2-3": 0.7}).capacity.array) == [0.5, 0.5, 0.7]
 

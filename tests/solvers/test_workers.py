@@ -75,7 +75,7 @@ def test_a_system_without_semaphores_uses_one_core(monkeypatch, caplog):
 
 def test_only_a_users_own_executor_is_suspected_of_lacking_a_guard():
     with ProcessPoolExecutor(1) as theirs:
-        for executor, remedy in ((None, "fewer --jobs"), (theirs, "__main__")):
+        for executor, remedy in ((None, "fewer `jobs`"), (theirs, "__main__")):
             with pytest.raises(psigrid.SolverError, match=remedy), Workers(None, 2, executor) as workers:
                 list(workers.map(die, range(2), in_order=True))
 

@@ -239,7 +239,7 @@ def test_auto_falls_back_and_says_why(caplog):
     run = psigrid.simulate(model, "2-3", islands="drift")
     assert run.engine == "idas" and run.settled and run.islands[0].frequency == pytest.approx(0.1)
     assert caplog.text.count("J depends on the states of a bus") == 1
-    with pytest.raises(psigrid.InputError, match="--engine idas"):
+    with pytest.raises(psigrid.InputError, match='engine="idas"'):
         psigrid.simulate(model, "2-3", engine="native")
 
 
@@ -253,5 +253,7 @@ def test_twin_rotors_with_no_damping_swing_for_ever():
 
 def test_a_level_with_too_many_states_for_eigenvalues_is_still_reported(monkeypatch, caplog):
     monkeypatch.setattr(eigenmodes, "_LARGEST_DENSE", 3)
+    assert psigrid.equilibrium(two_islands(droop=0.05)).stable is True
+    monkeypatch.setattr("psigrid.solvers.stability.decay._MOST_ROUNDS", 1)
     level = psigrid.equilibrium(two_islands(droop=0.05))
     assert level.stable is None and level.leading_real_part is None and "not known" in caplog.text

@@ -72,7 +72,7 @@ def test_a_symbol_must_exist_wherever_it_is_used():
         ({"components": [Component("rotor", "bus")]}, "Two components"),
         ({"droop": 5}, "such as 0.05"),
         ({"droop": 0}, "positive"),
-        ({"governor_time": 1}, "--droop"),
+        ({"governor_time": 1}, "`droop`"),
     ],
 )
 def test_faulty_options(options, cause):

@@ -214,7 +214,7 @@ def test_a_faulty_file_gives_exit_2_with_file_line_and_cause(name, damage, place
 def test_a_case_in_pieces_offers_the_largest():
     case = pypower()
     case["branch"][-1, 10] = 0
-    with pytest.raises(InputError, match=r"in 2 pieces.* bus 7 .*--largest-piece"):
+    with pytest.raises(InputError, match=r"in 2 pieces.* bus 7 .*largest_piece=True"):
         load(case)
     network = load(case, largest_piece=True)
     assert [bus.name for bus in network.buses] == [1, 2, 3, 4]
@@ -247,7 +247,7 @@ def test_a_graph_can_be_cut_to_its_largest_piece():
         ("ieee41", {}, "did you mean ieee14"),
         ("nowhere/case.m", {}, "No such file"),
         (DATA, {}, "cannot be read"),
-        (DATA / "five.dyr", {}, "--dynamics"),
+        (DATA / "five.dyr", {}, "`dynamics`"),
         ("net.p", {}, "pickle"),
         (14, {}, "not a case"),
         ({"baseMVA": 100}, {}, 'no key "bus"'),

@@ -144,7 +144,7 @@ def test_a_slack_may_take_power(name, outputs, preset):
 
 def test_a_small_base_is_named_as_the_cause():
     with pytest.raises(
-        InputError, match=r"on a 1 MVA base the default x′ = 0.001 caps it at 1000 MW.*preset real"
+        InputError, match=r"on a 1 MVA base the default x′ = 0.001 caps it at 1000 MW.*preset=.real"
     ):
         psigrid.equilibrium(INPUTS / "default_base.json")
     assert psigrid.equilibrium(INPUTS / "default_base.json", preset="real").stable

@@ -169,7 +169,7 @@ def test_the_json_keeps_all_that_ac_needs(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"preset": "real", "loads": "power"}, "give --preset ac"),
+        ({"preset": "real", "loads": "power"}, "give preset=.ac"),
         ({"preset": "ac", "droop": 0.05}, "no part of the preset ac"),
         ({"preset": "ac", "capacity": "n-1"}, "go by their ratings"),
         ({"preset": "ac", "parallel": "merge"}, "no other choice of parallel"),

@@ -82,7 +82,7 @@ def radial(overload_lasts):
 def test_a_line_past_its_point_of_no_return_opens_with_next_to_no_load():
     run = radial(0.6)
     (failure,) = run.failed_after_overload
-    assert run.failures == (failure,) and "point of no return" in " ".join(str(run).split())
+    assert run.failures == (failure,) and "too late to prevent the trip" in " ".join(str(run).split())
     status = run.trajectory.status["1-2"][run.trajectory.time == 0.6][0]
     unloaded, _ = quad(lambda eta: -1 / ((1 / eta - 1 / (1 - eta)) / 10 + 10 * eta**4 - 5.26273), 0.5, status)
     assert failure.time - 0.6 == pytest.approx(unloaded / 0.14165, rel=0.03)

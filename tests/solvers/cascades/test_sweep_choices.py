@@ -84,11 +84,11 @@ def test_a_list_gives_what_simulate_gives(tmp_path, cli):
         ({"outages": [""]}, "names no line"),
         ({"outages": 3}, "give a file"),
         ({"outages": "absent.txt"}, "Cannot read"),
-        ({"outages": ["2-3"], "order": 2}, "leave out --order"),
+        ({"outages": ["2-3"], "order": 2}, "leave out `order`"),
         ({"sample": 0}, "whole number"),
         ({"sample": 5, "seed": -1}, "whole number"),
         ({"seed": 1}, "Only a sample"),
-        ({"order": 3}, "--sample"),
+        ({"order": 3}, "sample="),
     ],
 )
 def test_bad_choices_are_refused(arguments, cause):

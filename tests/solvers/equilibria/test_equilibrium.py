@@ -49,7 +49,7 @@ def test_ratings_give_capacities_and_an_overload_names_a_margin_that_does():
     assert psigrid.model(network, capacity="rating").capacity.array == pytest.approx(expected)
     with pytest.raises(psigrid.InputError, match="overloads line 1-2;") as error:
         psigrid.equilibrium(network, capacity="rating")
-    margin = float(re.search(r"--margin (\S+) would do", str(error.value))[1])
+    margin = float(re.search(r"margin=(\S+) would do", str(error.value))[1])
     assert psigrid.equilibrium(network, capacity="rating", margin=margin).stable
     with pytest.raises(psigrid.InputError, match="overloads"):
         psigrid.equilibrium(network, capacity="rating", margin=0.96 * margin)

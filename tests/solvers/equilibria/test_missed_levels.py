@@ -77,7 +77,7 @@ def test_a_removed_line_that_still_carries_much_is_named_once(analysis, caplog):
     with caplog.at_level(logging.WARNING, "psigrid"):
         analysis(grid, "317-6233")
     (message,) = caplog.messages
-    assert "317-6233 (433 MW, formerly 482)" in message and "--breakers open" in message
+    assert "317-6233 (433 MW, formerly 482)" in message and 'breakers="open"' in message
 
 
 def test_a_removed_line_that_carries_little_is_not_named(caplog):

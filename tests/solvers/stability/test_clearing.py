@@ -73,10 +73,10 @@ def test_an_opening_that_splits_has_no_estimate(model):
     assert "splits" in result.notes[0]
 
 
-def test_a_fault_that_is_borne_throughout_has_no_time(model):
+def test_a_fault_that_is_withstood_throughout_has_no_time(model):
     result = psigrid.clearing(model, 7, longest=0.05)
     assert (result.critical_time, result.first_unstable, result.last_stable.duration) == (None, None, 0.05)
-    assert "--longest" in str(result)
+    assert "`longest`" in str(result)
     result.plot()
 
 
@@ -85,7 +85,7 @@ def test_it_says_when_the_estimate_is_no_lower_bound():
     result = psigrid.clearing("ieee9", 9, preset="real")
     assert result.estimate_is_lower_bound is False
     assert "NOT a lower bound" in " ".join(result.notes)
-    assert "--load-damping" in result.notes[0]
+    assert "`load_damping`" in result.notes[0]
 
 
 @pytest.mark.slow
