@@ -17,6 +17,7 @@ commands = application()
 project, author, release = "psigrid", "The psigrid developers", psigrid.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx_click"]
 html_theme, html_show_copyright, html_math_renderer = "furo", False, "mathml"
+smartquotes = False  # which would turn the two hyphens of a flag into a dash
 myst_heading_anchors, myst_fence_as_directive = 3, ["math"]
 default_role, autodoc_member_order, autodoc_typehints = "literal", "bysource", "none"
 

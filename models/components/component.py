@@ -25,20 +25,20 @@ Values = float | Mapping[Any, float] | Sequence[float] | Floats | Callable[[Any]
 class Component:
     """A part of a grid, declared once in SymPy and placed `on` every "generator", "bus" or "line".
 
-    `name`: what messages call it, and what `replaces` refers to.
-    `where`: the generators, buses or lines that have it; all of them by default.
-    `states`: its new states. `angles` and `bounds` are as in EnergySystem, and `start` gives values at rest.
-    `parameters`: for each symbol a number, a mapping by site, a sequence in the order of the sites, or a
-        function of the Generator, Bus or Line. Those in `shared` are one parameter for all sites.
-    `energy`: its terms of Ψ.
-    `structure`: its entries of J, by (row, column). They join states of one site, and add to what is there.
-    `forces`, `rates`: its terms of f and g in ẋ = J(∇Ψ + f) + g, by state: its own, or any that it can see.
-    `algebraic`: states of its site whose entry of ∇Ψ + f is held at zero.
-    `signals`: expressions that the site's components can use, by the symbol that stands for each.
-    `drives`: expressions that take the place of other components' parameters.
-    `solved`: its parameters that are chosen, with its states, so that the operating point stays at rest.
-    `replaces`: components whose equations give way to this one's. Their symbols stay.
-    `units`: text for exports, by symbol.
+    - `name`: what messages call it, and what `replaces` refers to.
+    - `where`: the generators, buses or lines that have it; all of them by default.
+    - `states`: its new states. `angles` and `bounds` are as in EnergySystem; `start` has values at rest.
+    - `parameters`: for each symbol a number, a mapping by site, a sequence in the order of the sites, or a
+      function of the Generator, Bus or Line. Those in `shared` are one parameter for all sites.
+    - `energy`: its terms of Ψ.
+    - `structure`: its entries of J, by (row, column). They join states of one site, and add to any there.
+    - `forces`, `rates`: its terms of f and g in ẋ = J(∇Ψ + f) + g, by state: its own, or any it can see.
+    - `algebraic`: states of its site whose entry of ∇Ψ + f is held at zero.
+    - `signals`: expressions that the site's components can use, by the symbol that stands for each.
+    - `drives`: expressions that take the place of other components' parameters.
+    - `solved`: its parameters that are chosen, with its states, so that the operating point stays at rest.
+    - `replaces`: components whose equations give way to this one's. Their symbols stay.
+    - `units`: text for exports, by symbol.
 
     Other symbols are found by name: those of the same site (omega, delta, M, eta, W, ...), and those of its
     buses with the suffix _bus on a generator, or _i and _j on a line. P_e and Q_e are the power that a

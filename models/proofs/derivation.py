@@ -97,7 +97,6 @@ def page() -> str:
         *general_items(subject, is_dissipative=squares is not None),
         Heading("What is proved"),
         ANY_SIZE,
-        summary(checks),
         *check_items(checks),
         *_governors(checks),
         *_voltages(checks),
