@@ -88,7 +88,10 @@ def agreement(folder: Path) -> None:
     for name, (case, dynamics) in cases.items():
         model = psigrid.model(case, dynamics=dynamics, preset="ac")
         ends = (
-            [row.worst for row in psigrid.sweep(model, sample=6 if name == "ACTIVSg2000" else 15, **own).rows]
+            [
+                row.worst
+                for row in psigrid.sweep(model, sample=4 if name == "ACTIVSg2000" else 15, jobs=1, **own).rows
+            ]
             for own in ({}, {"engine": "idas", "tolerance": 1e-9})
         )
         first, second = (

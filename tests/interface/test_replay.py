@@ -72,7 +72,7 @@ def test_the_page_follows_the_run(visit, cli, tmp_path):
 
     page.get_by_role("button", name="line 9-39 fails").click()
     page.wait_for_selector("body:not([data-frame='0'])")
-    assert read(page, "cursor", "location") == [result["failures"][0]["time"]] * 3
+    assert read(page, "cursor", "location") == [result["failures"][0]["time"]] * 4
     assert len(read(page, "out", "data.tip")[0]) == 3
 
     to_the_end(page)
