@@ -1,7 +1,7 @@
 """The speed of `--preset ac`. It needs ANDES.
 
 Usage: python benchmarks/full_models.py FOLDER [PART ...], where FOLDER holds the cases of ANDES and MATPOWER.
-The parts are andes, sweep, sample, agreement, large, start and scaling; `sample` is a twentieth of `sweep`.
+The parts are memory, large, start, sweep, sample, andes, agreement and scaling; `sample` is part of `sweep`.
 """
 
 import logging
@@ -142,6 +142,29 @@ def start(folder: Path) -> None:
     print_rows(["simulate wecc240", "seconds", "peak MB"], rows)
 
 
+def memory(folder: Path) -> None:
+    """It goes first, since a command's peak counts the memory of the process that starts it."""
+    outages, rows = {"500": "2-1", "2000": "1001-1064#1", "10k": "10002-10001"}, []
+    for name, line in outages.items():
+        case = folder / f"case_ACTIVSg{name}.m"
+        rows.append(
+            _command(
+                case.stem,
+                "simulate",
+                case,
+                "--preset",
+                "ac",
+                "--horizon",
+                0.2,
+                "--step",
+                0.1,
+                "--remove",
+                line,
+            )
+        )
+    print_rows(["simulate for 0.2 s", "seconds", "peak MB"], rows)
+
+
 def scaling(folder: Path) -> None:
     rows = []
     for name in ("500", "2000", "10k"):
@@ -157,17 +180,15 @@ def scaling(folder: Path) -> None:
         steps, begun = engine.lane_steps, time.process_time()
         engine.advance(segments, cascades.tolerance)
         each = (time.process_time() - begun) / (engine.lane_steps - steps)
-        words = "simulate", folder / f"case_ACTIVSg{name}.m", "--preset", "ac", "--horizon", 0.5, "--remove"
-        megabytes = measure([*PSIGRID, *words, cascades.network.line_names[lines[0]]], 1).megabytes
-        rows.append([f"ACTIVSg{name}", size, 1e3 * each, 1e9 * each / size, *factor, megabytes])
-    print("The middle three are for each state.")
+        rows.append([f"ACTIVSg{name}", size, 1e3 * each, 1e9 * each / size, *factor])
+    print("The last three are for each state.")
     print_rows(
-        ["case", "states", "ms for a step of one run", "ns", "factor's entries", "updates", "MB of simulate"],
+        ["case", "states", "ms for a step of one run", "ns", "factor's entries", "updates"],
         rows,
     )
 
 
-PARTS = {own.__name__: own for own in (andes, sweep, sample, agreement, large, start, scaling)}
+PARTS = {own.__name__: own for own in (memory, large, start, sweep, sample, andes, agreement, scaling)}
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or not {*sys.argv[2:]} <= PARTS.keys():
