@@ -10,7 +10,7 @@
 
 #if !defined(WIDE)
 #define LANES 2
-#elif defined(__AVX512F__)
+#elif defined(__AVX512F__) && (defined(__EVEX512__) || !defined(__EVEX256__)) /* Clang 18 may have only 256 bits of it */
 #define LANES 8
 #elif defined(__AVX__)
 #define LANES 4
