@@ -97,37 +97,40 @@ class Patterns:
     def _boxes(self, patterns: int) -> int:
         return _BOXES_PER_START * self.budget // max(_FEWEST_SHARES, patterns)
 
+    def _with_bridges_in_service(self, modes: LineModes) -> Ints:
+        """For each pattern, the row of the one that differs only in having no failed bridge."""
+        restored = modes.copy()
+        restored[:, list(self.model.network.topology.bridges)] = NORMAL
+        row_of = {mode.tobytes(): row for row, mode in enumerate(modes)}
+        return np.array([row_of[mode.tobytes()] for mode in restored], int)
+
     def _proved(self, modes: LineModes) -> tuple[list[Floats], tuple[Removal, ...]]:
         """Patterns that stay open share out the budget of boxes, for as long as that gives each many more."""
-        found, known = [list[Floats]() for _ in modes], np.zeros((2, len(modes)), int)
-        cores, is_bridge = (
-            modes.copy(),
-            np.isin(np.arange(modes.shape[1]), self.model.network.topology.bridges),
-        )
-        cores[:, is_bridge], row_of = NORMAL, {mode.tobytes(): row for row, mode in enumerate(modes)}
-        core = np.array([row_of[mode.tobytes()] for mode in cores], int)
-        boxes = np.where((cores != modes).any(axis=1) & (modes.sum(axis=1) > 1), 0, self._boxes(len(modes)))
+        found = [list[Floats]() for _ in modes]
+        enclosed, complete = np.zeros(len(modes), int), np.zeros(len(modes), bool)
+        restored, at_most_one = self._with_bridges_in_service(modes), modes.sum(axis=1) <= 1
+        # Row 0 is the intact grid. It and each bridge alone may settle all others with a failed bridge.
+        references = (restored == 0) & at_most_one
+        boxes = np.where((restored == np.arange(len(modes))) | at_most_one, self._boxes(len(modes)), 0)
         # Shuffled, so that tasks take alike and the time left is known early.
-        left, before, (enclosed, complete) = np.random.default_rng(0).permutation(len(modes)), 0, known
+        left, before = np.random.default_rng(0).permutation(len(modes)), 0
         with Workers(self, self.jobs, None) as workers:
             while len(left) and (most := boxes.max()) > 2 * before:
                 batches, done = np.array_split(left, min(32, len(left) if before else 1 + len(left) // 40)), 0
-                answers = workers.map(
-                    Patterns._prove, ((modes[own], boxes[own]) for own in batches), in_order=True
-                )
-                for rows, (states, known[:, rows]) in zip(batches, answers, strict=True):
+                tasks = ((modes[rows], boxes[rows]) for rows in batches)
+                for rows, answer in zip(
+                    batches, workers.map(Patterns._prove, tasks, in_order=True), strict=True
+                ):
+                    states, (enclosed[rows], complete[rows]) = answer
                     for row, own in zip(rows, states, strict=True):
                         found[row] = own
-                    progress.report(
-                        "Hard patterns" if before else "Patterns", done := done + len(rows), len(left)
-                    )
+                    done += len(rows)
+                    progress.report("Hard patterns" if before else "Patterns", done, len(left))
                 # A bridge's flow is fixed, so its failure multiplies every pattern's count by one factor.
-                alone = (core == 0) & (modes.sum(axis=1) <= 1)
-                if enclosed[0] and complete[alone].all() and (enclosed[alone] <= enclosed[0]).all():
-                    complete |= (
-                        complete[core] & (enclosed == enclosed[core]) & (enclosed == [*map(len, found)])
-                    )
-                left, before = left[complete[left] == 0], most
+                if enclosed[0] and complete[references].all() and (enclosed[references] <= enclosed[0]).all():
+                    has_as_many = (enclosed == enclosed[restored]) & (enclosed == [*map(len, found)])
+                    complete |= complete[restored] & has_as_many
+                left, before = left[~complete[left]], most
                 boxes[:] = self._boxes(len(left))
         open_patterns = (tuple(np.flatnonzero(mode).tolist()) for mode in modes[np.sort(left)])
         return [state for own in found for state in own], tuple(open_patterns)
