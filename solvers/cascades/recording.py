@@ -187,10 +187,13 @@ class Recorder:
         flows = system.flows(
             states, rows[0].regime._replace(mode=np.array([row.regime.mode for row in rows]))
         )
+        lost = np.empty(len(rows))
         for position, row in enumerate(rows):
             if position == 0 or row.regime is not rows[position - 1].regime:
                 parameters, owners = system.parameters(row.regime), system.term_anchors(row.regime)
                 present = np.isin(anchors, row.regime.anchor)
+                snapshot = Snapshot(row.time, row.state, row.regime, demand=row.demand)
+                lost[position:] = self._cascades.load_lost_mw(snapshot)
             sums = np.bincount(
                 owners - DEAD, term_energies(row.state, parameters)[0], max(anchors, default=0) + 1 - DEAD
             )
@@ -199,9 +202,6 @@ class Recorder:
             states[position] += (
                 system.is_angle * (row.phase + row.time * row.regime.frame)[system.state_nodes]
             )
-        lost = np.array(
-            [self._cascades.load_lost_mw(Snapshot(0, r.state, r.regime, demand=r.demand)) for r in rows]
-        )
         is_live = np.array([row.regime.anchor != DEAD for row in rows])
         return Recording(
             np.array([row.time for row in rows]), states, loading, flows, anchors, energies, is_live, lost
