@@ -31,7 +31,7 @@ def all_modes_decay(jacobian: Any, is_algebraic: Bools) -> bool | None:
     def one_round(vector: Floats) -> Floats:
         for own, count in zip(shifted, _SHIFTS.values(), strict=True):
             for _ in range(count):
-                vector = vector + 2 * own.shift * own.whole(vector)[~is_algebraic]
+                vector = vector + 2 * own.shift * own.solve(vector)[~is_algebraic]
         return vector
 
     vector = np.random.default_rng(0).standard_normal(int((~is_algebraic).sum()))

@@ -41,7 +41,7 @@ def nearest(jacobian: Any, centre: complex, count: int, restarts: int) -> list[P
         return [(values[i], vectors[:, i]) for i in np.argsort(np.abs(values - centre))[:count]]
     start = np.random.default_rng(0).standard_normal(size).astype(type(centre))
     try:
-        solve = Shifted(jacobian, np.zeros(size, bool), centre).whole
+        solve = Shifted(jacobian, np.zeros(size, bool), centre).solve
         inverse = LinearOperator((size, size), solve, dtype=start.dtype)
         basis = min(size, 2 * count + 20)
         values, vectors = eigs(inverse, count, v0=start, ncv=basis, maxiter=restarts, tol=1e-13)

@@ -24,7 +24,7 @@ class Shifted:
         if self._factors is None:
             raise SolverError(f"The equations are singular near {shift.imag / math.tau:.3g} Hz.")
 
-    def whole(self, vector: Any, side: str = "N") -> Any:
+    def solve(self, vector: Any, side: str = "N") -> Any:
         right = np.zeros(len(self._free), type(self.shift))
         right[self._free] = vector
         if side == "T":
@@ -34,7 +34,7 @@ class Shifted:
     def nearest(self, count: int, tolerance: float) -> list[complex]:
         """Empty if ARPACK does not converge soon."""
         size = int(self._free.sum())
-        operator = LinearOperator((size, size), lambda v: self.whole(v)[self._free], dtype=complex)
+        operator = LinearOperator((size, size), lambda v: self.solve(v)[self._free], dtype=complex)
         start = np.random.default_rng(0).standard_normal(size) + 0j
         try:
             values = eigs(
@@ -54,6 +54,6 @@ class Shifted:
         """The right and the left one of the eigenvalue at the shift."""
         right = left = np.random.default_rng(0).standard_normal(len(self._free)) + 0j
         for _ in range(2):
-            right, left = self.whole(right[self._free]), self.whole(left[self._free], "T")
+            right, left = self.solve(right[self._free]), self.solve(left[self._free], "T")
             right, left = right / np.abs(right).max(), left / np.abs(left).max()
         return right, left * self._free
