@@ -25,14 +25,10 @@ def _plain(value: Any) -> Any:
     """What JSON cannot hold, such as a Component, is only described."""
     if isinstance(value, bool | str | None):
         return value
+    if isinstance(value, numbers.Integral):
+        return int(value)
     if isinstance(value, numbers.Real):
-        return (
-            int(value)
-            if isinstance(value, numbers.Integral)
-            else float(value)
-            if math.isfinite(value)
-            else str(value)
-        )
+        return float(value) if math.isfinite(value) else str(value)
     if isinstance(value, Mapping):
         return {str(key): _plain(own) for key, own in value.items()}
     if isinstance(value, list | tuple):

@@ -3,6 +3,7 @@
 import psigrid
 from psigrid._case.model import preset_note
 from psigrid._provenance import in_effect
+from psigrid._reports.words import without_stage
 from psigrid.models.grid.grid import Grid
 from psigrid.models.network.notes import cautions
 from psigrid.models.network.presets import is_given
@@ -21,7 +22,7 @@ def cascades_of(
 def assumptions(cascades: Cascades) -> tuple[str, ...]:
     """For a figure or a page, which is passed on without the command's notes. The first is a summary."""
     model, network = cascades.model, cascades.model.described
-    relays = dict.fromkeys(relay.name.rstrip("-123") for relay in model.relays[0])
+    relays = dict.fromkeys(without_stage(relay.name) for relay in model.relays[0])
     bare = [g for g in network.generators if not (g.records or g.inverter or is_given(g.inertia))]
     choices = [
         preset_note(network),

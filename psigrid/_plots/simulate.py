@@ -23,7 +23,7 @@ from psigrid._plots.style import (
     tidy,
 )
 from psigrid._reports.own_grids import frequency_of
-from psigrid._reports.words import megawatts
+from psigrid._reports.words import megawatts, without_stage
 from psigrid._results.records import Event
 from psigrid._results.simulate import Simulation, timeline
 from psigrid._results.trajectory import Trajectory
@@ -135,7 +135,7 @@ def _draw_grid(axes: Axes, run: Simulation, network: IndexedNetwork, last: Stage
 def _draw_load_lost(axes: Axes, run: Simulation, time: Floats, lost: Floats) -> None:
     """With a mark for each action of a relay."""
     axes.step(time, lost, where="post", color="black", linewidth=1.1)
-    kinds = {action.relay: action.relay.rstrip("-123") for action in run.relay_actions}
+    kinds = {action.relay: without_stage(action.relay) for action in run.relay_actions}
     for kind in dict.fromkeys(kinds.values()):
         times = [action.time for action in run.relay_actions if kinds[action.relay] == kind]
         rows = np.minimum(np.searchsorted(time, times), len(time) - 1)

@@ -9,6 +9,7 @@ from psigrid._reports.words import (
     loss,
     megawatts,
     percent,
+    without_stage,
 )
 from psigrid._results.sweep import Sweep
 from psigrid.models.network.network import Network
@@ -133,7 +134,8 @@ def report(result: Sweep, network: Network | None) -> Report:
             events.append(f"{listing((event.generator for event in end.out_of_step), 3)} out of step")
         trips, sheds = ([a for a in end.relay_actions if a.action == kind] for kind in ("trip", "shed"))
         events += [f"{listing((a.target for a in trips), 3)} tripped"] * bool(trips)
-        events += [f"{listing(dict.fromkeys(a.relay.rstrip('-123') for a in sheds))} shedding"] * bool(sheds)
+        relays = dict.fromkeys(without_stage(action.relay) for action in sheds)
+        events += [f"{listing(relays)} shedding"] * bool(relays)
         events += [f"collapse: {end.collapse}"] * bool(end.collapse)
         lost = loss(end.load_lost_mw, row.load_lost_is_lower_bound)
         size = largest_in_buses(own_grid, row.removed, end.failures) if own_grid else end.largest_island

@@ -46,6 +46,11 @@ def grid_without(removed: Iterable[str]) -> str:
     return f"Without {lines_named(removed)}, the grid" if removed else "The intact grid"
 
 
+def without_stage(relay: str) -> str:
+    """The stages of underfrequency shedding are named as one relay."""
+    return relay.rstrip("-123")
+
+
 def island_header(in_buses: bool) -> str:
     return "largest island\n(buses)" if in_buses else "largest\nisland"
 
